@@ -1,0 +1,51 @@
+"""Sequence labelling in PyTorch. The names below are the whole public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from neurotag.errors import NeurotagError
+
+if TYPE_CHECKING:
+    from neurotag.api import train
+    from neurotag.chain import CRF, LinearChain
+    from neurotag.data.reading import read
+    from neurotag.data.sentence import Sentence
+    from neurotag.prediction import Prediction, Span
+    from neurotag.tagger import Tagger, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "CRF",
+    "LinearChain",
+    "NeurotagError",
+    "Prediction",
+    "Sentence",
+    "Span",
+    "Tagger",
+    "load",
+    "read",
+    "train",
+]
+
+# Imported on first use, so that `neurotag --help` does not wait for torch.
+_HOMES = {
+    "CRF": "chain",
+    "LinearChain": "chain",
+    "Prediction": "prediction",
+    "Sentence": "data.sentence",
+    "Span": "prediction",
+    "Tagger": "tagger",
+    "load": "tagger",
+    "read": "data.reading",
+    "train": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'neurotag' has no attribute {name!r}")
+    return getattr(import_module(f"neurotag.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,8 @@
+"""Inference on chains of scores. Knows nothing of words, files or training."""
+
+from neurotag.chain.crf import CRF
+from neurotag.chain.linear import LinearChain
+from neurotag.chain.search import Chain, Paths, beam_search
+from neurotag.chain.second_order import SecondOrderChain
+
+__all__ = ["CRF", "Chain", "LinearChain", "Paths", "SecondOrderChain", "beam_search"]

@@ -1,0 +1,78 @@
+"""Choose the fastest pass that is right, and give its answers gradients."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from neurotag.chain.reference import LogSpacePass
+from neurotag.chain.scaled import ScaledPass
+from neurotag.chain.scores import Scores
+from neurotag.chain.semiring import widest
+
+Pass = ScaledPass | LogSpacePass
+
+
+def full_precision(device: torch.device) -> AbstractContextManager[Any]:
+    """Mixed-precision training must not round the products of probabilities."""
+    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
+        return torch.autocast(device.type, enabled=False)
+    return nullcontext()
+
+
+def forward_backward(scores: Scores) -> Pass:
+    scores = scores.detach()
+    device = scores.emissions.device
+    with full_precision(device):
+        for dtype in dict.fromkeys([scores.emissions.dtype, widest(device)]):
+            scaled = ScaledPass(scores.to(dtype))
+            if not scaled.underflowed():
+                return scaled
+    return LogSpacePass(scores)
+
+
+class LogPartition(torch.autograd.Function):
+    """The gradient of log Z is the marginals, so no step of the recurrence is recorded."""
+
+    @staticmethod
+    def forward(ctx: Any, emissions: Tensor, transitions: Tensor, done: Pass) -> Tensor:
+        ctx.done = done
+        ctx.save_for_backward(emissions, transitions)
+        return done.log_partition.to(emissions.dtype, copy=True)
+
+    @staticmethod
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor, Tensor | None, None]:
+        done: Pass = ctx.done
+        if torch.is_grad_enabled():  # a second derivative is wanted
+            emissions, transitions = ctx.saved_tensors
+            done = LogSpacePass(Scores(emissions, transitions, done.scores.mask))
+        by_emission = done.marginals() * weights[:, None, None]
+        if not ctx.needs_input_grad[1]:
+            return by_emission, None, None
+        if not done.scores.static:
+            return by_emission, done.pair_marginals() * weights[:, None, None, None], None
+        with full_precision(weights.device):
+            return by_emission, done.transition_counts(weights), None
+
+
+class Query(torch.autograd.Function):
+    """Any other answer of a pass. Its gradient, seldom wanted, comes from the reference."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, emissions: Tensor, transitions: Tensor, done: Pass, ask: Callable[[Pass], Tensor]
+    ) -> Tensor:
+        ctx.mask, ctx.ask = done.scores.mask, ask
+        ctx.save_for_backward(emissions, transitions)
+        return ask(done).to(emissions.dtype).contiguous()
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, weights: Tensor) -> tuple[Tensor | None, ...]:
+        emissions, transitions = (saved.detach().requires_grad_() for saved in ctx.saved_tensors)
+        with torch.enable_grad():
+            answer = ctx.ask(LogSpacePass(Scores(emissions, transitions, ctx.mask)))
+        inputs = (emissions, transitions)
+        return *torch.autograd.grad(answer, inputs, weights, allow_unused=True), None, None

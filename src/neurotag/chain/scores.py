@@ -1,0 +1,65 @@
+"""The one form of a chain that every algorithm reads."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from neurotag.errors import NeurotagError
+
+
+class Scores(NamedTuple):
+    """Real positions come first in each row, and start and end are part of the emissions."""
+
+    emissions: Tensor  # [batch, time, tags], 0 where masked
+    transitions: Tensor  # [from, to] or [batch, time - 1, from, to]
+    mask: Tensor  # [batch, time]
+
+    @property
+    def static(self) -> bool:
+        return self.transitions.dim() == 2
+
+    def into(self, position: int) -> Tensor:
+        """Transitions into `position`: [1 or batch, from, to]."""
+        return self.transitions[None] if self.static else self.transitions[:, position - 1]
+
+    def along(self, tags: Tensor) -> Tensor:
+        """The transitions that a path takes: [batch, time] -> [batch, time - 1]."""
+        pairs = tags[:, :-1] * self.emissions.shape[2] + tags[:, 1:]
+        if self.static:
+            return self.transitions.flatten().gather(0, pairs.flatten()).view(pairs.shape)
+        return pick(self.transitions.flatten(2), pairs)
+
+    def to(self, dtype: torch.dtype) -> "Scores":
+        return Scores(self.emissions.to(dtype), self.transitions.to(dtype), self.mask)
+
+    def detach(self) -> "Scores":
+        return Scores(self.emissions.detach(), self.transitions.detach(), self.mask)
+
+
+def pick(values: Tensor, tags: Tensor) -> Tensor:
+    """[batch, time, tags], [batch, time] -> [batch, time]."""
+    return values.gather(2, tags[..., None]).squeeze(2)
+
+
+def last_positions(mask: Tensor) -> Tensor:
+    """True at each row's last real position: [batch, time]."""
+    return mask.diff(dim=1, append=mask.new_zeros(mask.shape[0], 1))
+
+
+def known_true(condition: Tensor) -> bool:
+    """Read a flag back from the device. Meta tensors have no values, so never."""
+    return not condition.is_meta and bool(condition)
+
+
+def require_paths(best: Tensor) -> None:
+    """Refuse to decode rows whose best score, [batch], is not a finite number."""
+    failed = ~best.isfinite()
+    if known_true(failed.any()):
+        row = int(failed.nonzero()[0])
+        if best[row] == -torch.inf:
+            raise NeurotagError(
+                f"Row {row} of the batch has no legal path: every tag sequence meets a score "
+                "of -inf. Loosen the constraints."
+            )
+        raise NeurotagError(f"Row {row} of the batch holds NaN or +inf scores.")

@@ -1,0 +1,25 @@
+"""How alternative paths are summed. Scores along one path always add."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+Semiring = Callable[[Tensor, int], Tensor]
+
+
+def log_sum(scores: Tensor, dim: int) -> Tensor:
+    """logsumexp, but with a zero gradient in place of NaN where every score is -inf."""
+    if not scores.requires_grad:
+        return scores.logsumexp(dim)
+    dead = scores.isneginf().all(dim, keepdim=True)
+    return scores.masked_fill(dead, 0).logsumexp(dim).masked_fill(dead.squeeze(dim), -torch.inf)
+
+
+def maximum(scores: Tensor, dim: int) -> Tensor:
+    return scores.amax(dim)
+
+
+def widest(device: torch.device) -> torch.dtype:
+    """Log scores grow with the length of a chain, so they want every digit there is."""
+    return torch.float32 if device.type == "mps" else torch.float64
