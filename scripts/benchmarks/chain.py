@@ -67,7 +67,9 @@ def compare(count: int) -> list[str]:
     assert decoders["neurotag"]() == decoders["pytorch-crf"]()
 
     rows = {
-        "loss and gradient, ms": medians({k: lambda f=f: f().backward() for k, f in losses.items()}),
+        "loss and gradient, ms": medians(
+            {k: lambda f=f: f().backward() for k, f in losses.items()}
+        ),
         "Viterbi, ms": medians(decoders),
         "held for the gradient, MB": {name: saved_megabytes(f) for name, f in losses.items()},
     }

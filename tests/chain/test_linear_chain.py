@@ -119,9 +119,13 @@ def test_gradients_are_finite_and_match_the_reference(chain):
     weights = torch.arange(1.0, len(chain.mask) + 1)
     options = {"retain_graph": True, "materialize_grads": True}
     fast = torch.autograd.grad(chain.log_partition(), inputs, weights, **options)
-    plain = torch.autograd.grad(LogSpacePass(chain._scores).log_partition, inputs, weights, **options)
+    plain = torch.autograd.grad(
+        LogSpacePass(chain._scores).log_partition, inputs, weights, **options
+    )
     assert_close(fast, plain, atol=1e-4, rtol=1e-4)
-    assert all(g.isfinite().all() for g in torch.autograd.grad(chain.entropy().sum(), inputs, **options))
+    assert all(
+        g.isfinite().all() for g in torch.autograd.grad(chain.entropy().sum(), inputs, **options)
+    )
 
 
 @pytest.mark.parametrize("steps", [(), (2, 3)])
@@ -160,7 +164,9 @@ def test_samples_follow_the_distribution():
         assert draws[path] / 20_000 == pytest.approx(p, abs=0.01)
 
 
-@pytest.mark.parametrize(("gap", "length", "kind"), [(120, 12, ScaledPass), (900, 51, LogSpacePass)])
+@pytest.mark.parametrize(
+    ("gap", "length", "kind"), [(120, 12, ScaledPass), (900, 51, LogSpacePass)]
+)
 def test_a_state_that_underflows_and_later_wins(gap, length, kind):
     transitions = torch.zeros(3, 3)
     transitions[0, 2] = -INF

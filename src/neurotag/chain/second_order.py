@@ -93,7 +93,9 @@ class SecondOrderChain:
 
         def outlook(t: int, previous: Tensor | None) -> Tensor:
             ahead = to_come[:, t, :, : self._edge]
-            return ahead[:, -1:] if previous is None else ahead.take_along_dim(previous[..., None], 1)
+            return (
+                ahead[:, -1:] if previous is None else ahead.take_along_dim(previous[..., None], 1)
+            )
 
         return beam_search(self._step, self.mask, n, outlook=outlook)
 

@@ -44,7 +44,7 @@ def sample(scores: Scores, log_alphas: Tensor, n: int, generator: torch.Generato
 
 def _walk_back(prefixes: Tensor, scores: Scores, copies: int) -> Tensor:
     """[time, batch * copies, tags] -> [batch * copies, time]."""
-    time, rows, tags = prefixes.shape
+    time, rows, _ = prefixes.shape
     mask = scores.mask.repeat_interleave(copies, 0) if copies > 1 else scores.mask
     # One more tag stands for padding: it always wins there, and moving into it is free.
     padding = torch.where(mask.T, -torch.inf, torch.inf)[..., None].to(prefixes.dtype)

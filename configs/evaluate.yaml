@@ -1,0 +1,10 @@
+defaults:
+  - _self_
+  - _loading
+  - _reading
+  - decoder: null  # the checkpoint's own
+  - data: null
+
+output: null
+report: null
+strict: false

@@ -1,0 +1,9 @@
+defaults:
+  - _self_
+  - _loading
+  - _reading
+  - data: null
+
+top: 10
+samples: 0
+seed: 1

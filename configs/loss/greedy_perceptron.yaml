@@ -1,0 +1,3 @@
+_target_: neurotag.model.losses.Margin
+cost: 0
+search: greedy

@@ -1,0 +1,3 @@
+_target_: neurotag.model.losses.Margin
+cost: 1
+search: viterbi

@@ -1,0 +1,30 @@
+# @package _global_
+defaults:
+  - _inputs
+  - _self_
+
+model:
+  dropout: 0.35
+  word:
+    _target_: neurotag.model.WordEmbedding
+    attribute: norm
+    width: 64
+    hide: 1
+  shape:
+    _target_: neurotag.model.WordEmbedding
+    attribute: shape
+    width: 16
+    hide: 0.5
+  suffix:
+    _target_: neurotag.model.WordEmbedding
+    attribute: suffix3
+    width: 32
+    hide: 0.5
+  prefix:
+    _target_: neurotag.model.WordEmbedding
+    attribute: prefix2
+    width: 16
+    hide: 0.5
+  columns:
+    _target_: neurotag.model.ColumnEmbedding
+    width: 16

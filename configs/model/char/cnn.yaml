@@ -1,0 +1,4 @@
+_target_: neurotag.model.CharCnn
+embedding_width: 32
+width: 96
+window: 3

@@ -1,0 +1,3 @@
+_target_: neurotag.model.CharRnn
+embedding_width: 32
+width: 96  # both directions together

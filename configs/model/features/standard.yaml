@@ -1,0 +1,35 @@
+_target_: neurotag.model.SparseFeatures
+dropout: 0.25
+min_count: 1  # for features of several atoms
+max_width: 64  # with more tags than this, they share a feature's weights; null never does
+gazetteers: []
+templates:
+  - bias
+  - word
+  - lower
+  - lower[-2]
+  - lower[-1]
+  - lower[+1]
+  - lower[+2]
+  - lower[-1] lower
+  - lower lower[+1]
+  - shape
+  - shape[-1]
+  - shape[+1]
+  - prefix1
+  - prefix2
+  - prefix3
+  - prefix4
+  - suffix1
+  - suffix2
+  - suffix3
+  - suffix4
+  - suffix3[-1]
+  - suffix3[+1]
+  # These are written out once for each extra column or gazetteer that there is.
+  - extra
+  - extra[-1]
+  - extra[+1]
+  - extra[-1] extra
+  - extra extra[+1]
+  - gazetteer

@@ -1,0 +1,2 @@
+_target_: neurotag.model.BigramHead
+smoothing: 1

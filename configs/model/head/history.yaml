@@ -1,0 +1,2 @@
+_target_: neurotag.model.HistoryHead
+hidden: 64

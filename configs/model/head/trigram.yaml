@@ -1,0 +1,2 @@
+_target_: neurotag.model.TrigramHead
+smoothing: 3

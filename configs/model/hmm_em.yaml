@@ -1,0 +1,14 @@
+# @package _global_
+# An HMM learned without labels, by Baum-Welch.
+defaults:
+  - _unsupervised
+  - _self_
+  - override /model/char: none
+  - override /model/encoder: none
+  - override /model/features: none
+  - override /model/head: bigram
+
+model:
+  name: hmm_em
+learner:
+  _target_: neurotag.training.unsupervised.BaumWelchLearner

@@ -1,0 +1,13 @@
+defaults:
+  - _self_
+  - _loading
+  - _reading
+  - decoder: null  # the checkpoint's own
+
+input: null  # null or -: standard input
+text: null
+output: null
+format: null  # jsonl, columns, conllu or pretty
+nbest: null
+top: null
+segmenter: null

@@ -1,0 +1,24 @@
+defaults:
+  - _self_
+  - _reading
+  - trainer: default
+  - optimizer: adamw
+  - loss: likelihood
+  - decoder: viterbi
+  - model/char: cnn
+  - model/encoder: bilstm
+  - model/head: crf
+  - model/features: standard
+  - model: bilstm_crf
+  - data: null
+  - experiment: null
+
+output_dir: null  # null: a new folder under runs/
+seed: 1
+resume: false
+overwrite: false
+init_from: null
+trust_code: false  # whether init_from may hold parts of your own
+
+data:
+  holdout: 0.1  # the share of train that stands in for a missing dev

@@ -1,0 +1,26 @@
+# @package _global_
+learner:
+  _target_: neurotag.training.gradient.GradientLearner
+
+trainer:
+  max_epochs: null  # null: as the schedule says
+  batch_tokens: null  # null: as the schedule says
+  patience: null  # epochs with no better dev score before stopping; null: half the run, at least 5
+  gradient_clip_val: 5
+  threads: null
+  # These go to Lightning's Trainer; add any other of its arguments with +trainer.NAME=VALUE.
+  accelerator: auto
+  devices: 1
+  num_nodes: 1
+  precision: 32-true
+  accumulate_grad_batches: 1
+
+schedule:
+  shape: linear  # warm up, then fall to 0; or constant; or inverse: 1 / (1 + decay * epoch)
+  warmup: 0.05
+  decay: 0
+  updates: 4000  # aimed at, within the next two
+  least_epochs: 3
+  most_epochs: 40
+  least_batches: 100  # an epoch; a small corpus gets small batches
+  largest_batch: 800  # tokens

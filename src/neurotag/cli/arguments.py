@@ -1,0 +1,54 @@
+"""Settings that several commands share."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.errors import NeurotagError
+
+if TYPE_CHECKING:
+    from neurotag.tagger import Tagger
+
+
+def required(value: Any, key: str, example: str) -> Any:
+    if value is None:
+        raise NeurotagError(f"{key} is not set. Add {key}={example}.")
+    return value
+
+
+def tagger_from(settings: Mapping[str, Any]) -> "Tagger":
+    from neurotag.tagger import load  # torch; `score` has no need of it
+
+    path = required(settings["checkpoint"], "checkpoint", "RUN_FOLDER")
+    options: Any = {
+        key: settings.get(key) for key in ("decoder", "device", "precision", "trust_code")
+    }
+    return load(path, **options)
+
+
+def options_for(tagger: "Tagger", data: Mapping[str, Any], tags: Tags) -> ReadOptions:
+    """Files are read as the training data was, unless the user says otherwise."""
+    trained = tagger._checkpoint.reading
+    usual = {
+        key: data[key] or trained[key] for key in ("features", "vectors", "tag_names", "characters")
+    }
+    return ReadOptions.of(
+        {**data, **usual}, tags=tags, usual_label=trained["label"], usual_split="test"
+    )
+
+
+def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | None:
+    """None for standard output. Refuses a path that would replace an input."""
+    if name is None or name == "-":
+        return None
+    path = Path(name)
+    if path.is_dir():
+        raise NeurotagError(f"{key}={name} is a folder. Name a file.")
+    for item in inputs if path.is_file() else ():
+        if isinstance(item, Path) and os.path.samefile(item, path):
+            raise NeurotagError(
+                f"{key}={name} is also an input, and would be lost. Name another file."
+            )
+    return path

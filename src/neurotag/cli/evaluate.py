@@ -1,0 +1,53 @@
+"""neurotag evaluate."""
+
+import json
+import logging
+from typing import Any
+
+from neurotag.checkpoint import find_checkpoint
+from neurotag.cli.arguments import options_for, output_path, required, tagger_from
+from neurotag.data.options import Tags
+from neurotag.data.presets import locate
+from neurotag.data.reading import find_inputs, read_labelled
+from neurotag.evaluation import report
+from neurotag.evaluation.comparison import (
+    Rules,
+    count_tags,
+    find_scheme,
+    warn_of_new_tags,
+    warn_of_repairs,
+)
+from neurotag.evaluation.mistakes import Mistakes
+from neurotag.evaluation.scoring import tally_of
+from neurotag.evaluation.summary import in_full
+from neurotag.files import atomic_text, write_json
+
+log = logging.getLogger(__name__)
+
+
+def main(settings: dict[str, Any]) -> None:
+    checkpoint = find_checkpoint(required(settings["checkpoint"], "checkpoint", "RUN_FOLDER"))
+    data = settings["data"]
+    source = required(locate(data, "test"), "data.test", "FILE")
+    inputs = [*find_inputs(source), checkpoint]
+    output, page = (output_path(settings[key], key, inputs) for key in ("output", "report"))
+    tagger = tagger_from(settings)
+    tagset, induced = tagger._tagset, tagger._checkpoint.induced
+    sentences = read_labelled(source, options_for(tagger, data, Tags.REQUIRED))
+    counts = count_tags(sentences)
+    scheme = tagset.scheme and find_scheme(sentences, data["scheme"], counts)
+    rules = Rules(scheme, tagset.scheme, settings["strict"])
+    warn_of_repairs(sentences, scheme, rules.strict)
+    if not induced:
+        warn_of_new_tags(counts, tagset, "the test data")
+
+    mistakes = Mistakes()
+    tally = tally_of(tagger, sentences, rules, mistakes.add if page and not induced else None)
+    metrics = tally.metrics(rules.spans, induced)
+    if output is not None:
+        write_json(output, metrics)
+    if page is not None:
+        with atomic_text(page) as file:
+            file.write(report.render(f"{checkpoint} on {source}", metrics, tally, mistakes))
+        log.info(f"Wrote {page}")
+    print(json.dumps(metrics, indent=2) if settings["output"] == "-" else in_full(metrics))

@@ -1,0 +1,78 @@
+"""The help texts, apart from the commands so that showing one imports nothing heavy."""
+
+_READING = """
+How files are read (detected unless set; docs/data.md has the rest):
+  data.format=columns|conllu|csv|slash|json|parquet|text|lines|tokens
+  data.label=xpos     the tag column, by name or number from 1; also data.token
+  data.encoding=cp1251
+"""
+
+COMMANDS = {
+    "train": """Train a tagger on labelled files.
+
+  neurotag train                                  # the bundled sample
+  neurotag train data.train=a.conll data.dev=b.conll data.test=c.conll output_dir=runs/mine
+  neurotag train data=ud_en_ewt model/char=rnn seed=2 trainer.max_epochs=5
+  neurotag train --multirun data.train=a.conll model=hmm,linear_crf,bilstm_crf
+
+  model=bilstm_crf|bilstm_softmax|cnn_crf|bilstm_history|transformer_crf|linear_crf|
+        perceptron|ssvm|memm|logistic|hmm|hmm_trigram|unigram|hmm_em|hmm_gibbs
+  model/char=cnn|rnn|none   model/encoder=bilstm|bigru|cnn|none   model/head=crf|softmax|...
+  model.vectors=FILE        pretrained word vectors
+  resume=true               carry on in output_dir; overwrite=true replaces the run there
+  init_from=CHECKPOINT      fine-tune
+  --config-dir DIR          look for more YAML choices in DIR
+"""
+    + _READING,
+    "evaluate": """Score a checkpoint on a labelled file.
+
+  neurotag evaluate checkpoint=runs/mine data.test=c.conll
+  neurotag evaluate checkpoint=runs/mine data.test=c.conll output=metrics.json report=report.html
+
+  strict=true               ill-formed spans do not count
+  decoder=viterbi|greedy|beam|posterior
+"""
+    + _READING,
+    "predict": """Tag a file, standard input, or some text.
+
+  neurotag predict checkpoint=runs/mine text="They can fish."
+  neurotag predict checkpoint=runs/mine input=c.conll output=tagged.jsonl
+  cat notes.txt | neurotag predict checkpoint=runs/mine format=columns
+
+  format=jsonl|columns|conllu|pretty    by default as the output's name suggests
+  nbest=3                   list alternatives
+  top=100                   only the sentences that the model is least sure of
+  data.unknown_tag='?'      keep the input's tags, and fill in those marked so
+  segmenter=CHECKPOINT      find the words of raw text with a trained segmenter
+  decoder=viterbi|greedy|beam|posterior
+"""
+    + _READING,
+    "score": """Score predicted tags against gold ones; given two predictions, test their difference.
+
+  neurotag score gold=c.conll predicted=tagged.jsonl output=metrics.json
+  neurotag score gold=c.conll predicted=first.conll against=second.conll
+
+  strict=true               ill-formed spans do not count
+"""
+    + _READING,
+    "inspect": """Check data before training, or see what a checkpoint has learned.
+
+  neurotag inspect data.train=a.conll data.dev=b.conll
+  neurotag inspect checkpoint=runs/mine top=5     # features, transitions, each state's words
+  neurotag inspect checkpoint=runs/hmm samples=3  # sentences drawn from an HMM
+"""
+    + _READING,
+}
+
+
+def overview() -> str:
+    lines = [f"  {name:10}{text.splitlines()[0]}" for name, text in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: neurotag COMMAND [key=value ...]\n",
+            *lines,
+            "\nTry:\n  neurotag train output_dir=runs/demo",
+            '  neurotag predict checkpoint=runs/demo text="They can fish."',
+            "\nneurotag COMMAND --help gives examples, and --cfg lists every setting.",
+        ]
+    )

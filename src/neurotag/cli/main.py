@@ -1,0 +1,87 @@
+"""The `neurotag` program: pick the command, and turn a user's mistake into a message."""
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from neurotag import __version__
+from neurotag.cli.help import COMMANDS, overview
+from neurotag.errors import NeurotagError
+from neurotag.terminal import messages_shown, plain_lines
+
+
+def main(arguments: Sequence[str]) -> int:
+    try:
+        with messages_shown():
+            _dispatch(list(arguments))
+    except NeurotagError as error:
+        print(f"Error: {plain_lines(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt as stop:
+        return getattr(stop, "status", 130)
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name, *rest = arguments or ["--help"]
+    if name in ("-h", "--help", "help", "--version"):
+        print(f"neurotag {__version__}" if name == "--version" else overview())
+        return
+    if name not in COMMANDS:
+        raise NeurotagError(f"{name!r} is not a command. They are {', '.join(COMMANDS)}.")
+    if {"-h", "--help"} & set(rest):
+        print(f"usage: neurotag {name} [key=value ...]\n\n{COMMANDS[name]}")
+        return
+    config_dir = _take_value(rest, "--config-dir")
+    flags = {argument for argument in rest if argument.startswith("-")}
+    overrides = [argument for argument in rest if argument not in flags]
+    if wrong := flags - {"--cfg", *(("-m", "--multirun") if name == "train" else ())}:
+        raise NeurotagError(f"{name} has no option {min(wrong)}. Settings are written key=value.")
+
+    from neurotag.config import settings_for, sweep
+
+    if "--cfg" in flags:
+        import yaml
+
+        print(
+            yaml.safe_dump(settings_for(name, overrides, None, config_dir), sort_keys=False), end=""
+        )
+    elif name == "train":
+        jobs = sweep(overrides) if flags else [(overrides, [])]
+        for job, _ in jobs:  # a slip in the settings is told before the slow imports
+            settings_for(name, job, None, config_dir)
+        import_module("neurotag.cli.train").main(jobs, config_dir)
+    else:
+        settings = settings_for(name, overrides, None, config_dir)
+        import_module(f"neurotag.cli.{name}").main(settings)
+
+
+def _take_value(arguments: list[str], flag: str) -> str | None:
+    for i, argument in enumerate(arguments):
+        if argument.startswith(f"{flag}="):
+            return arguments.pop(i).partition("=")[2]
+        if argument == flag and i + 1 < len(arguments):
+            del arguments[i]
+            return arguments.pop(i)
+    return None
+
+
+def run() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Importing torch makes a million objects that live for ever; collecting among them, then
+    # and at exit, is a third of a short command's time.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except OSError as error:  # the reader has gone, as with `| head`, or the disk is full
+        status = 141 if isinstance(error, BrokenPipeError) else 2
+        if status == 2:
+            print(f"Error: {error.filename or 'output'}: {error.strerror}.", file=sys.stderr)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()
+    sys.exit(status)

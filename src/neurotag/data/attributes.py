@@ -1,0 +1,60 @@
+"""Things to know about a word out of context, computed for many words at a time."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from neurotag.data.sentence import SEPARATOR
+from neurotag.errors import NeurotagError
+
+# Given a way to get the other attributes of the same words, the values of this one.
+Attribute = Callable[[Callable[[str], list[str]]], list[str]]
+
+
+class _Classes(dict[int, str]):
+    """Each character's class, filled in as characters are met."""
+
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        kind = unicodedata.category(character)
+        found = {"Lu": "X", "Lt": "X", "Ll": "x", "Nd": "d", "So": "☺"}.get(kind)
+        self[code] = found = found or ("o" if kind[0] in "LM" else character)
+        return found
+
+
+_CLASSES = _Classes()
+_RUNS = re.compile(r"([^\0])(?=\1\1)")  # all but the last two of a run
+_DIGITS = re.compile(r"\d")
+
+
+def _at_once(words: list[str], change: Callable[[str], str]) -> list[str]:
+    """One call on all the words is several times faster than one on each."""
+    return change(SEPARATOR.join(words)).split(SEPARATOR) if words else []
+
+
+def _flag(of: str, test: Callable[[str], object]) -> Attribute:
+    return lambda get: ["yes" if test(value) else "no" for value in get(of)]
+
+
+_ATTRIBUTES: dict[str, Attribute] = {
+    "bias": lambda get: [""] * len(get("word")),
+    "lower": lambda get: list(map(str.lower, get("word"))),
+    "norm": lambda get: _at_once(get("lower"), lambda text: _DIGITS.sub("0", text)),
+    "shape": lambda get: _at_once(
+        get("word"), lambda text: _RUNS.sub("", text.translate(_CLASSES))
+    ),
+    "has_digit": _flag("shape", lambda shape: "d" in shape),
+    "has_hyphen": _flag("word", lambda word: "-" in word),
+    "is_title": _flag("word", str.istitle),
+    "is_upper": _flag("word", str.isupper),
+}
+
+
+def find_attribute(name: str) -> Attribute:
+    if affix := re.fullmatch(r"(prefix|suffix)([1-9]\d?)", name):
+        part = slice(int(affix[2])) if affix[1] == "prefix" else slice(-int(affix[2]), None)
+        return lambda get: [word[part] for word in get("lower")]
+    if name not in _ATTRIBUTES:
+        known = ", ".join(["word", *_ATTRIBUTES, "prefixN", "suffixN"])
+        raise NeurotagError(f"There is no word attribute {name!r}. There are {known}.")
+    return _ATTRIBUTES[name]

@@ -1,0 +1,176 @@
+"""A split of the data in a memory-mapped Arrow file. Memory holds only an index and counts."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import datasets
+import numpy as np
+import pyarrow as pa
+import torch
+from numpy.typing import NDArray
+
+from neurotag.data.batch import Batch, make_batches
+from neurotag.data.buckets import Rows, by_length
+from neurotag.data.schemes import TagCounts
+from neurotag.data.sentence import SEPARATOR, Sentence
+from neurotag.data.words import WordTypes
+
+# Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
+# Tags that are missing or partial are JSON.
+_SCHEMA = pa.schema(
+    [
+        ("tokens", pa.large_string()),
+        ("tags", pa.large_string()),
+        ("features", pa.large_string()),
+        ("vectors", pa.large_binary()),
+        ("source", pa.int32()),
+        ("line", pa.int64()),
+    ]
+)
+_CHUNK = 2_000  # sentences
+
+
+@dataclass(eq=False)
+class Corpus:
+    """Sentences that are not empty, all with the same extra columns and width of vector."""
+
+    dataset: datasets.Dataset
+    rows: Rows  # of the dataset
+    lengths: NDArray[np.int32]
+    sources: list[str]
+    feature_count: int
+    vector_width: int
+    from_conllu: bool
+    fingerprint: str  # of the content, wherever it came from
+
+    @classmethod
+    def write(cls, sentences: Iterable[Sentence], path: Path) -> "Corpus":
+        stream = (sentence for sentence in sentences if sentence.tokens)
+        digest, lengths, sources, first = (
+            hashlib.sha256(),
+            list[Any](),
+            dict[str, int](),
+            Sentence([]),
+        )
+        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
+            while chunk := list(islice(stream, _CHUNK)):
+                first = first if lengths else chunk[0]
+                if odd := next((s for s in chunk if _shape(s) != _shape(first)), None):
+                    raise odd.error(
+                        "it has {} extra columns and vectors of width {}, but the first sentence "
+                        "has {} and {}. Make them alike.".format(*_shape(odd), *_shape(first))
+                    )
+                rows = [_to_row(s, sources.setdefault(s.source, len(sources))) for s in chunk]
+                for row in rows:
+                    digest.update("\0\0".join(row[:3]).encode() + row[3])
+                writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA))
+                lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
+        sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
+        dataset = datasets.Dataset.from_file(str(path))
+        about = (*_shape(first), first.conllu is not None, digest.hexdigest())
+        return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about)
+
+    def select(self, rows: Rows) -> "Corpus":
+        return replace(self, rows=self.rows[rows], lengths=self.lengths[rows])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def tokens(self) -> int:
+        return int(self.lengths.sum())
+
+    def take(self, rows: Rows) -> list[Sentence]:
+        """Fetched chunk by chunk: `take` on a whole table would first join it in memory."""
+        chunks, offsets = np.divmod(self.rows[rows], _CHUNK)
+        found: dict[int, Sentence] = {}
+        for chunk in np.unique(chunks).tolist():
+            places = np.flatnonzero(chunks == chunk)
+            table = self.dataset.data.table.slice(chunk * _CHUNK, _CHUNK).take(offsets[places])
+            values = zip(*(column.to_pylist() for column in table.columns), strict=True)
+            found.update(zip(places.tolist(), map(self._from_row, values), strict=True))
+        return [found[i] for i in range(len(rows))]
+
+    def _chunks(self) -> Iterator[list[Sentence]]:
+        for start in range(0, len(self), _CHUNK):
+            yield self.take(np.arange(start, min(start + _CHUNK, len(self))))
+
+    def __iter__(self) -> Iterator[Sentence]:
+        return (sentence for chunk in self._chunks() for sentence in chunk)
+
+    def batches(self, tokens: int = 16_384) -> Iterator[Batch]:
+        """The whole corpus once, on the CPU, for counting."""
+        for chunk in self._chunks():
+            groups = by_length(np.array([len(sentence.tokens) for sentence in chunk]), tokens)
+            yield from make_batches(chunk, groups, torch.device("cpu"), self.lexicon)
+
+    @cached_property
+    def _counts(self) -> tuple[Counter[str], TagCounts, list[Counter[str]]]:
+        words, tags = Counter[str](), TagCounts()
+        features = [Counter[str]() for _ in range(self.feature_count)]
+        for sentence in self:
+            words.update(sentence.tokens)
+            tags.add(sentence.tags or [])
+            for counts, values in zip(features, sentence.features, strict=True):
+                counts.update(values)
+        return words, tags, features
+
+    @property
+    def tag_counts(self) -> TagCounts:
+        return self._counts[1]
+
+    @property
+    def feature_counts(self) -> list[Counter[str]]:
+        return self._counts[2]
+
+    @cached_property
+    def lexicon(self) -> WordTypes:
+        return WordTypes(self._counts[0])
+
+    def count(self, attribute: str) -> Counter[str]:
+        """How many tokens have each value of a word attribute, commonest first."""
+        counts: Counter[str] = Counter()
+        for value, n in zip(
+            self.lexicon.attribute(attribute), self._counts[0].values(), strict=True
+        ):
+            counts[value] += n
+        return Counter(dict(counts.most_common()))
+
+    def _from_row(self, row: tuple[Any, ...]) -> Sentence:
+        tokens, tags, features, vectors, source, line = row
+        return Sentence(
+            tokens.split(SEPARATOR),
+            _from_text(tags),
+            json.loads(features) if features else [],
+            np.frombuffer(vectors, np.float32).reshape(-1, self.vector_width) if vectors else None,
+            source=self.sources[source],
+            line=line,
+        )
+
+
+def _shape(sentence: Sentence) -> tuple[int, int]:
+    return len(sentence.features), 0 if sentence.vectors is None else sentence.vectors.shape[1]
+
+
+def _to_row(sentence: Sentence, source: int) -> tuple[str, str, str, bytes, int, int]:
+    try:
+        tags = SEPARATOR + SEPARATOR.join(sentence.tags)  # type: ignore[arg-type]
+    except TypeError:
+        tags = json.dumps(sentence.tags)
+    features = json.dumps(sentence.features) if sentence.features else ""
+    vectors = b"" if sentence.vectors is None else sentence.vectors.tobytes()
+    return SEPARATOR.join(sentence.tokens), tags, features, vectors, source, sentence.line
+
+
+def _from_text(tags: str) -> list[Any] | None:
+    if tags[0] == SEPARATOR:
+        return tags[1:].split(SEPARATOR)
+    labels = json.loads(tags)
+    return labels and [tuple(label) if isinstance(label, list) else label for label in labels]

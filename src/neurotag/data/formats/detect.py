@@ -1,0 +1,60 @@
+"""Tell a text file's format from its first lines."""
+
+import re
+
+from neurotag.data.formats.layout import find_header
+from neurotag.data.formats.rows import common_width, data_lines
+from neurotag.data.formats.table import sample_rows
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.schemes import is_span_tag
+from neurotag.data.source import TextSource
+from neurotag.errors import NeurotagError
+
+_JSON = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*[,\]])')
+_CONLLU = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){9}")
+_SLASHED = re.compile(r".+/[^/]+")
+_TABLE_SUFFIXES = (".conll", ".csv", ".tsv", ".bio", ".iob", ".iob2", ".bmes")
+
+
+def detect_format(source: TextSource, options: ReadOptions) -> str:
+    lines = data_lines(source.head)
+    if source.suffix in (".json", ".jsonl", ".ndjson") or _JSON.match("".join(source.head[:5])):
+        return "json"
+    if source.suffix == ".conllu" or (lines and _CONLLU.fullmatch(lines[0])):
+        return "conllu"
+    items = [item for line in lines[:200] for item in line.split()]
+    if items and sum(map(bool, map(_SLASHED.fullmatch, items))) >= 0.7 * len(items):
+        return "slash"
+    if options.characters and not _is_table(source, options):
+        return "tokens"
+    named = options.token or options.label or options.delimiter or options.features
+    if named or source.suffix in _TABLE_SUFFIXES or _is_table(source, options):
+        return "columns"
+    if options.tags is Tags.REQUIRED and common_width(map(str.split, lines))[1] >= 0.5:
+        return "columns"
+    return "text"
+
+
+def _is_table(source: TextSource, options: ReadOptions) -> bool:
+    """Columns rather than prose: a header, tabs, single words, or a column that reads as tags."""
+    try:
+        dialect, rows = sample_rows(source, options)
+    except NeurotagError:
+        return False
+    filled = [cells for _, cells in rows if cells]
+    width, share = common_width(filled)
+    if dialect.delimiter == "\t" or (find_header(rows[:1], options) and share >= 0.9):
+        return True
+    if width == 1:  # a token a line; but unspaced scripts write whole sentences so
+        short = sum(len(cells[0]) for cells in filled) < 9 * len(filled)
+        stops = sum(len(cells[0]) > 1 and cells[0][-1] in ".!?。！？" for cells in filled)
+        return share == 1 and len(filled) > 1 and short and 4 * stops < len(filled)
+    if share < 0.6:
+        return False
+    for column in zip(*(cells for cells in filled if len(cells) == width), strict=True):
+        marked = [tag for tag in column if is_span_tag(tag) and (tag == "O" or tag[1:])]
+        coded = all(tag == tag.upper() for tag in column) and any(t[1:].isupper() for t in column)
+        few = len(column) >= 50 and 5 * len(set(column)) < len(column) and width <= 4
+        if 2 * len(marked) > len(column) or (len(column) > 1 and (coded or few)):
+            return True
+    return False

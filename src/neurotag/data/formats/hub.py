@@ -1,0 +1,85 @@
+"""What the `datasets` library holds: Parquet, saved folders, Hub ids and objects in memory."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from neurotag.data.formats.records import read_records
+from neurotag.data.options import ReadOptions
+from neurotag.data.sentence import Sentence
+from neurotag.data.source import Source
+from neurotag.data.tokenizer import Tokenize
+from neurotag.errors import NeurotagError
+
+HUB_PREFIX = "hf:"
+_SPLIT_NAMES = {"train": ("train",), "dev": ("validation", "dev", "valid"), "test": ("test",)}
+
+
+def is_dataset(value: Any) -> bool:
+    if isinstance(value, str | Path):
+        markers = (Path(value, name) for name in ("state.json", "dataset_dict.json"))
+        return str(value).startswith(HUB_PREFIX) or any(marker.is_file() for marker in markers)
+    datasets = sys.modules.get("datasets")  # not imported: then this is none of its objects
+    kinds = ("Dataset", "DatasetDict", "IterableDataset", "IterableDatasetDict")
+    return datasets is not None and isinstance(value, tuple(getattr(datasets, k) for k in kinds))
+
+
+def open_dataset(value: Any, options: ReadOptions) -> Any:
+    if not isinstance(value, str | Path):
+        return value
+    import datasets
+
+    try:
+        if str(value).startswith(HUB_PREFIX):
+            return datasets.load_dataset(str(value).removeprefix(HUB_PREFIX), options.subset)
+        return datasets.load_from_disk(str(value))
+    except Exception as error:  # it raises many kinds, from three libraries
+        raise NeurotagError(
+            f"{value}: the dataset could not be loaded ({error}). Check its name, data.subset "
+            "and the network, or download its Parquet files and name those."
+        ) from None
+
+
+def split_for(dataset: Any, role: str) -> str | None:
+    """The name that a dataset with several splits has for train, dev or test."""
+    names = _SPLIT_NAMES[role] if isinstance(dataset, dict) else ()
+    return next((name for name in names if name in dataset), None)
+
+
+def read_dataset(
+    source: Source, value: Any, options: ReadOptions, split: Tokenize
+) -> Iterator[Sentence]:
+    dataset = open_dataset(value, options)
+    if isinstance(dataset, dict):
+        name = options.split or split_for(dataset, options.usual_split)
+        if name not in dataset:
+            raise source.error(0, f"choose one of its splits with data.split={'|'.join(dataset)}.")
+        source.decisions.append(f"split {name}")
+        dataset = dataset[name]
+    records = ((-n, row) for n, row in enumerate(dataset.with_format(None), 1))
+    return read_records(source, records, options, split, _class_names(dataset.features))
+
+
+def read_parquet(
+    source: Source, path: Path, options: ReadOptions, split: Tokenize
+) -> Iterator[Sentence]:
+    import datasets
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        with pyarrow.parquet.ParquetFile(path) as file:
+            names = _class_names(datasets.Features.from_arrow_schema(file.schema_arrow))
+            rows = (row for batch in file.iter_batches(1024) for row in batch.to_pylist())
+            records = ((-n, row) for n, row in enumerate(rows, 1))
+            yield from read_records(source, records, options, split, names)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise source.error(0, f"damaged Parquet data ({error}). Write it again.") from None
+
+
+def _class_names(features: Any) -> dict[str, list[str]]:
+    inner: dict[str, Any] = {
+        name: getattr(kind, "feature", None) for name, kind in (features or {}).items()
+    }
+    return {name: kind.names for name, kind in inner.items() if hasattr(kind, "names")}

@@ -1,0 +1,149 @@
+"""Cut the lines of a column file, CSV or TSV into cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+from neurotag.data.options import ReadOptions
+from neurotag.data.schemes import is_span_tag
+from neurotag.data.source import MAX_LINE_CHARACTERS, TextSource
+from neurotag.errors import NeurotagError
+
+Row = tuple[int, list[str]]  # a line's number and its cells; none at a sentence break
+BLANK = " \t\r\n"  # not str.strip's: a no-break space can be a token
+DELIMITERS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SPACES = re.compile(r"[ \t]+")
+_METADATA = re.compile(r"# ?(?:[\w.:-]+(?: id)? =|new(?:doc|par)\s*$)")
+_QUOTED = re.compile(r'"(?:[^"]|"")*"')
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str  # a space stands for any run of spaces and tabs
+    quoted: bool = False
+
+    def __str__(self) -> str:
+        names = {value: f"{name}s" for name, value in DELIMITERS.items()}
+        return f"split at {names.get(self.delimiter, repr(self.delimiter))}"
+
+    def split(self, line: str) -> list[str]:
+        if self.delimiter == " ":
+            return _SPACES.split(line.strip(BLANK))
+        if self.quoted:
+            return next(csv.reader([line], delimiter=self.delimiter), [])
+        return line.rstrip("\r\n").split(self.delimiter)
+
+
+def data_lines(head: list[str]) -> list[str]:
+    """The lines to guess from: none that is blank or may be a comment or a document marker."""
+    lines = [line for line in head if line.strip(BLANK) and not line.startswith("-DOCSTART-")]
+    return [line for line in lines if line[0] != "#"] or lines
+
+
+def common_width(rows: Iterable[list[str]]) -> tuple[int, float]:
+    """The usual number of cells, and the share of rows that have it."""
+    widths = Counter(map(len, rows))
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    return width, count / max(widths.total(), 1)
+
+
+def detect_dialect(source: TextSource, options: ReadOptions) -> Dialect:
+    csv.field_size_limit(MAX_LINE_CHARACTERS)
+    lines = data_lines(source.head)
+    if options.delimiter is not None:
+        delimiter = DELIMITERS.get(options.delimiter, options.delimiter.replace("\\t", "\t"))
+        if len(delimiter) != 1:
+            raise NeurotagError(f"data.delimiter must be one character or {', '.join(DELIMITERS)}.")
+    elif lines and (declared := re.fullmatch(r"sep=(.)\s*", lines[0])):
+        delimiter = declared[1]
+    elif 2 * sum("\t" in line.strip(BLANK) for line in lines) >= len(lines):
+        delimiter = " " if _loosely_tabbed(lines) else "\t"
+    else:
+        delimiter = _punctuation(lines, expected=source.suffix == ".csv" or options.format == "csv")
+    if delimiter != "\t":
+        return Dialect(delimiter, quoted=delimiter != " ")
+    # In column files a quote is a token, but spreadsheets quote tab-separated cells too.
+    cells = [cell for line in lines for cell in Dialect("\t").split(line) if cell[:1] == '"']
+    escaped = any('""' in cell[1:-1] for cell in cells) or len(cells) >= len(lines) > 0
+    return Dialect("\t", quoted=escaped and all(map(_QUOTED.fullmatch, cells)))
+
+
+def _loosely_tabbed(lines: list[str]) -> bool:
+    """Whether tabs and spaces were typed at will, with no space inside a token."""
+    strict, loose = ([Dialect(mark).split(line) for line in lines] for mark in "\t ")
+    if common_width(strict)[1] == 1 or common_width(loose)[1] < 1:
+        return False
+    tags = {cells[-1] for cells, line in zip(loose, lines, strict=True) if "\t" in line}
+    return all(cells[-1] in tags or is_span_tag(cells[-1]) for cells in loose)
+
+
+def _punctuation(lines: list[str], expected: bool) -> str:
+    fits = {}
+    for mark in ",;|":
+        rows = [Dialect(mark, quoted=True).split(line) for line in lines]
+        fits[mark] = sum(len(cells) > 1 for cells in rows) / max(len(rows), 1)
+    best = max(fits, key=lambda mark: fits[mark])
+    spaced_width, spaced_share = common_width(map(Dialect(" ").split, lines))
+    spaced = spaced_width > 1 and spaced_share == 1
+    return best if fits[best] >= (0.5 if expected else 1 if spaced else 0.9) else " "
+
+
+def comment_test(
+    source: TextSource, dialect: Dialect, options: ReadOptions
+) -> Callable[[str], bool]:
+    """For lines that start with #, where a sentence could start. A token may start so too."""
+    if options.comments is not None:
+        return lambda _: bool(options.comments)
+    rows = [dialect.split(line) for line in data_lines(source.head)]
+    width = common_width(rows)[0]
+
+    def is_comment(line: str) -> bool:
+        if _METADATA.match(line):
+            return True
+        cells = dialect.split(line)
+        if not line.startswith(("# ", "##")):
+            return False
+        if dialect.delimiter != " ":
+            return len([cell for cell in cells if cell]) == 1
+        # "# notes" has two cells, as a token and its tag do; but tags are not lower-case words.
+        lower_tags = any(row[-1].islower() for row in rows)
+        return len(cells) != width or (cells[-1].islower() and not lower_tags)
+
+    return is_comment
+
+
+def read_rows(
+    lines: Iterable[str], source: TextSource, dialect: Dialect, is_comment: Callable[[str], bool]
+) -> Iterator[Row]:
+    numbered = enumerate(lines, 1)
+    between = True
+    for number, line in numbered:
+        if line[0] == "#" and (between or _METADATA.match(line)) and is_comment(line):
+            source.notes["comment lines"] += 1
+            continue
+        if dialect.quoted and '"' in line:
+            cells = _quoted_cells(number, line, numbered, source, dialect)
+        else:
+            cells = dialect.split(line)
+        if "-DOCSTART-" in cells[:2]:
+            source.notes["-DOCSTART- lines"] += 1
+            cells = []
+        between = not "".join(cells).strip(BLANK if len(cells) > 1 else None)
+        yield number, [] if between else cells
+
+
+def _quoted_cells(
+    number: int, line: str, rest: Iterator[tuple[int, str]], source: TextSource, dialect: Dialect
+) -> list[str]:
+    # A cell may hold line breaks, but a lone quote would swallow the rows up to the next one.
+    lone = '"' in line.rstrip("\r\n").split(dialect.delimiter)
+    pieces = chain([line], () if lone else (more for _, more in rest))
+    try:
+        return next(csv.reader(pieces, delimiter=dialect.delimiter, strict=True))
+    except csv.Error:
+        raise source.error(
+            number, 'a quote is not closed. In CSV a token that is one quote is written """".'
+        ) from None

@@ -1,0 +1,66 @@
+"""What Python callers hand to a tagger, as sentences."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from neurotag.data.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, quoted, too_long
+from neurotag.errors import NeurotagError
+
+Pins = Sequence[Any] | Mapping[int, Any] | None
+
+
+def as_sentence(item: Any, number: int) -> Sentence:
+    """A Sentence, tokens, or a vector for each position. `number` counts from 1, for messages."""
+    if isinstance(item, Sentence):
+        sentence = item if item.vectors is None else replace(item, vectors=as_vectors(item.vectors))
+    elif type(item) is not list and (
+        isinstance(item, str | dict) or not isinstance(item, Iterable)
+    ):
+        raise NeurotagError(
+            f"Sentence {number} is {quoted(item)}, but each must be a list of tokens, as in "
+            'predict([["They", "can", "fish"]]). For raw text use predict_text.'
+        )
+    else:
+        sentence = Sentence(list(item), line=-number)
+        if (
+            sentence.tokens
+            and not isinstance(sentence.tokens[0], str)
+            and np.ndim(sentence.tokens[0])
+        ):
+            sentence = Sentence([NO_WORD] * len(item), vectors=as_vectors(item), line=-number)
+    if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
+        raise too_long(sentence.source, sentence.line)
+    return sentence
+
+
+def pinned(sentences: Iterable[Sentence], pins: Iterable[Pins]) -> Iterator[Sentence]:
+    """Each sentence with its pins in place of its tags."""
+    missing: Any = object()
+    for sentence, known in zip_longest(sentences, pins, fillvalue=missing):
+        if sentence is missing or known is missing:
+            raise NeurotagError("pins must have one entry for each sentence; None pins nothing.")
+        positions = range(len(sentence.tokens))
+        if isinstance(known, Mapping):
+            if not all(position in positions for position in known):
+                raise sentence.error(f"pins must be at positions 0 to {len(positions) - 1}.")
+            known = [known.get(position) for position in positions]
+        if known is not None and (isinstance(known, str) or len(known) != len(positions)):
+            raise sentence.error(f"it has {len(positions)} tokens, but the pins {quoted(known)}.")
+        yield replace(sentence, tags=None if known is None else list(known))
+
+
+def as_vectors(value: Any) -> Any:
+    """[tokens, width] float32."""
+    try:
+        vectors = np.asarray(value, dtype=np.float32)
+    except (TypeError, ValueError):
+        vectors = np.zeros(1, np.float32)
+    if vectors.shape == (0,):
+        return vectors.reshape(0, 0)
+    if vectors.ndim != 2 or not np.isfinite(vectors).all():
+        raise NeurotagError("the vectors must be lists of finite numbers, all of one length.")
+    return vectors

@@ -1,0 +1,63 @@
+"""Everything that a user can say about how to read their files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from enum import Enum
+from typing import Any
+
+from neurotag.errors import NeurotagError
+
+Column = str | int  # a name, or a number from 1; negative numbers count from the right
+
+
+class Tags(Enum):
+    """What the caller wants of the tags in a file."""
+
+    REQUIRED = "required"
+    OPTIONAL = "optional"
+    IGNORED = "ignored"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The `data.*` settings; None means detect. docs/data.md describes each."""
+
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    comments: bool | None = None
+    token: Column | None = None
+    label: Column | None = None
+    sentence: Column | None = None
+    features: Sequence[Column] = ()
+    vectors: str | None = None
+    tag_names: Sequence[str] | None = None
+    unknown_tag: str | None = None
+    overlaps: str | None = None
+    characters: bool = False
+    split: str | None = None
+    subset: str | None = None
+    # Set by the commands and not by users.
+    tags: Tags = Tags.OPTIONAL
+    usual_label: Column | None = None  # the column that a model was trained on, used if present
+    usual_split: str = "train"
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
+        """Take the reading options out of a `data` section."""
+        given = {name: settings[name] for name in SETTINGS if settings.get(name) is not None}
+        if isinstance(given.get("features"), str | int):
+            given["features"] = [given["features"]]
+        if "tag_names" in given:
+            if not isinstance(given["tag_names"], list | tuple):
+                raise NeurotagError("data.tag_names must be a list, such as '[O,B-PER,I-PER]'.")
+            given["tag_names"] = [str(name) for name in given["tag_names"]]
+        return cls(**given, **internal)
+
+
+SETTINGS = tuple(field.name for field in fields(ReadOptions))[:-3]
+
+
+def column_number(column: Column) -> int | None:
+    return int(column) if str(column).removeprefix("-").isdecimal() else None

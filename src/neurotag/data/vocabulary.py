@@ -1,0 +1,39 @@
+"""Numbers for strings."""
+
+from collections.abc import Iterable
+from itertools import count, repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotag.data.sentence import SEPARATOR
+
+UNKNOWN = 0
+
+
+def pack(values: Iterable[str]) -> str:
+    """Many strings as one, which a checkpoint loads far faster than a list."""
+    return "".join(value + SEPARATOR for value in values)
+
+
+def unpack(packed: str) -> list[str]:
+    return packed.split(SEPARATOR)[:-1]
+
+
+def extend(packed: str, values: Iterable[str]) -> str:
+    """New values go last, so that the old ones keep their numbers."""
+    return pack(dict.fromkeys([*unpack(packed), *values]))
+
+
+class Vocabulary:
+    """Values are numbered from 1; any other string is UNKNOWN."""
+
+    def __init__(self, packed: str) -> None:
+        self.values = unpack(packed)
+        self.index = dict(zip(self.values, count(1)))
+
+    def __len__(self) -> int:
+        return len(self.values) + 1
+
+    def ids(self, values: list[str]) -> NDArray[np.int64]:
+        return np.fromiter(map(self.index.get, values, repeat(UNKNOWN)), np.int64, len(values))

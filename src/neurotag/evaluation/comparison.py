@@ -1,0 +1,108 @@
+"""Set one sentence's predicted tags beside its gold ones."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from neurotag.data.schemes import Scheme, StrayTagError, TagCounts, TagSpan, find_spans
+from neurotag.data.sentence import Label, Sentence, place, quoted
+from neurotag.data.tagset import TagSet
+
+log = logging.getLogger(__name__)
+
+
+class Comparison(NamedTuple):
+    gold: list[str | None]  # None where it is unknown, and so not scored
+    predicted: Sequence[str]
+    gold_spans: set[TagSpan]
+    predicted_spans: set[TagSpan]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Spans are read as conlleval reads them; if `strict`, ill-formed ones do not count."""
+
+    gold: Scheme | None
+    predicted: Scheme | None
+    strict: bool = False
+
+    @property
+    def spans(self) -> bool:
+        return self.predicted is not None
+
+    def compare(self, labels: Sequence[Label], predicted: Sequence[str]) -> Comparison:
+        gold = [label if isinstance(label, str) else None for label in labels]
+        if self.predicted is None:
+            return Comparison(gold, predicted, set(), set())
+        scheme, spans = self.gold or self.predicted, find_spans(gold)
+        gold_spans, found = set(spans), set(find_spans(predicted))
+        if self.strict:
+            gold_spans -= set(scheme.ill_formed(gold))
+            found -= set(self.predicted.ill_formed(predicted))
+        if None in gold:
+            # A span beside an unknown tag may go on into it, so neither can be judged.
+            blurred = {i for i, tag in enumerate(gold) if tag is None}
+            doubtful = {span for span in gold_spans if blurred & {span.start - 1, span.end}}
+            blurred.update(i for span in doubtful for i in range(span.start, span.end))
+            gold_spans -= doubtful
+            found = {span for span in found if blurred.isdisjoint(range(span.start, span.end))}
+        # A tag is right if it is the gold one as written, or as repaired and respelled.
+        respelled = self.predicted.write(spans, len(gold))
+        for i, tag in enumerate(gold):
+            if tag is not None and (tag != predicted[i] or scheme != self.predicted):
+                as_written = scheme == self.predicted and None in gold[max(i - 1, 0) : i + 2]
+                gold[i] = tag if as_written else respelled[i]
+        return Comparison(gold, predicted, gold_spans, found)
+
+
+def count_tags(sentences: Iterable[Sentence]) -> TagCounts:
+    counts = TagCounts()
+    for sentence in sentences:
+        counts.add(sentence.tags or [])
+    return counts
+
+
+def find_scheme(
+    sentences: Iterable[Sentence], wanted: str | None, counts: TagCounts | None = None
+) -> Scheme | None:
+    """`sentences` is gone through more than once; `counts` are its own, if already known."""
+    try:
+        return (counts or count_tags(sentences)).scheme(wanted)
+    except StrayTagError as error:
+        where = next((s for s in sentences if error.tag in (s.tags or [])), Sentence([]))
+        raise where.error(str(error)) from None
+
+
+def find_ill_formed(sentences: Iterable[Sentence], scheme: Scheme | None) -> tuple[int, str]:
+    """How many spans are ill formed, and where the first is."""
+    count, first = 0, ""
+    for sentence in sentences if scheme else ():
+        if scheme and (spans := scheme.ill_formed(sentence.tags or [])):
+            count, first = count + len(spans), first or place(sentence.source, sentence.line)
+    return count, first
+
+
+def warn_of_repairs(
+    sentences: Iterable[Sentence], scheme: Scheme | None, strict: bool = False
+) -> None:
+    count, first = find_ill_formed(sentences, scheme)
+    if count and scheme:
+        fate = "left out, as scoring is strict" if strict else "repaired as conlleval reads them"
+        log.warning(
+            f"{count:,} span{'s' * (count > 1)} not well formed in {scheme.name.upper()}: {fate}. "
+            f"The first is in the sentence at {first}."
+        )
+
+
+def warn_of_new_tags(counts: TagCounts, tagset: TagSet, name: str) -> None:
+    seen = counts.tags()
+    new = [
+        tag for tag in seen if not set(TagSet.of([tag], tagset.scheme).classes) <= {*tagset.classes}
+    ]
+    if new:
+        log.warning(
+            f"{sum(seen[tag] for tag in new):,} tokens of {name} have tags that the model was not "
+            f"trained on, and count as errors: {quoted(new, 120)}. If that is most of them, check "
+            "data.label."
+        )

@@ -1,0 +1,66 @@
+"""Write files so that a crash or a full disk never leaves half of one."""
+
+import gzip
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from neurotag.errors import NeurotagError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+def cache_folder() -> Path:
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "neurotag")
+    return Path(os.environ.get("NEUROTAG_CACHE") or usual)
+
+
+def write_error(path: Path | str, error: OSError) -> NeurotagError:
+    return NeurotagError(
+        f"{path} could not be written: {error.strerror or error}. Free some space or choose "
+        "another place. What was there before is unchanged."
+    )
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[IO[bytes]]:
+    """The file takes its name only once it is whole and on the disk."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            with path.open("wb") as file:
+                yield file
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
+        try:
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+@contextmanager
+def atomic_text(path: Path) -> Iterator[IO[str]]:
+    """UTF-8, and compressed if the name ends in .gz."""
+    with atomic_write(path) as file:
+        zipped: Any = gzip.GzipFile("", "wb", fileobj=file) if path.suffix == ".gz" else None
+        with zipped or nullcontext(file) as stream:
+            text = io.TextIOWrapper(stream, "utf-8", errors="backslashreplace", newline="")
+            yield text
+            text.detach()
+
+
+def write_json(path: Path, value: Any) -> None:
+    with atomic_text(path) as file:
+        file.write(json.dumps(value, indent=2, ensure_ascii=False) + "\n")

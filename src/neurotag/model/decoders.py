@@ -1,0 +1,44 @@
+"""Ways to choose one path from a chain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from neurotag.chain import Chain, LinearChain
+from neurotag.errors import NeurotagError
+from neurotag.model.heads import Head
+from neurotag.model.history import INEXACT
+
+
+def _posterior(chain: Chain, head: Head, _: int) -> Tensor:
+    """The well-formed path with the most states right, on average."""
+    marginals, moves = chain.marginals(), head.forbidden
+    gains = marginals.masked_fill(marginals == 0, -float("inf"))  # pins stay pinned
+    return LinearChain(gains, moves[:-1, :-1], moves[-1, :-1], moves[:-1, -1], chain.mask).viterbi()
+
+
+_SEARCHES: dict[str, Callable[[Chain, Head, int], Tensor]] = {
+    "viterbi": lambda chain, *_: chain.viterbi(),
+    "greedy": lambda chain, *_: chain.beam(1),
+    "beam": lambda chain, _, width: chain.beam(width),
+    "posterior": _posterior,
+}
+
+
+@dataclass(frozen=True)
+class Decoder:
+    name: str
+    width: int = 8  # of the beam
+
+    def __post_init__(self) -> None:
+        if self.name not in _SEARCHES:
+            raise NeurotagError(f"decoder={self.name} is not one of {', '.join(_SEARCHES)}.")
+
+    def require_fit(self, head: Head) -> None:
+        if not head.exact and self.name in ("viterbi", "posterior"):
+            raise NeurotagError(INEXACT)
+
+    def __call__(self, chain: Chain, head: Head) -> Tensor:
+        """[batch, time] states, -1 where masked."""
+        return _SEARCHES[self.name](chain, head, self.width)

@@ -1,0 +1,70 @@
+"""Representations, an encoder and a head, joined into one network."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import embedding
+
+from neurotag.data.batch import Batch
+from neurotag.data.words import WordTypes
+from neurotag.model.dropout import Dropout
+from neurotag.model.encoders import BiLstm
+from neurotag.model.heads import Evidence, Head
+from neurotag.model.parts import Part, Scorer, WordLevel
+from neurotag.model.word_lstm import WordLstm
+
+
+class Network(nn.Module):
+    """emissions = projection(encoder(representations)) + the scorers' own."""
+
+    def __init__(self, parts: Mapping[str, Part], encoder: Any, head: Head, dropout: float) -> None:
+        super().__init__()
+        self.parts = nn.ModuleDict(parts)
+        self.encoder, self.head = encoder, head
+        self.dropout = Dropout(dropout)
+        states = len(head.forbidden) - 1
+        self.projection = nn.Linear(encoder.width, states) if encoder.width else None
+        self.scorers = [part for part in parts.values() if isinstance(part, Scorer)]
+        self._by_word = [part for part in parts.values() if isinstance(part, WordLevel)]
+        self._by_token = [p for p in parts.values() if not isinstance(p, Scorer | WordLevel)]
+        self._word_lstm: WordLstm | None = None
+
+    @property
+    def device(self) -> torch.device:
+        return self.head.forbidden.device
+
+    def train(self, mode: bool = True) -> "Network":
+        self._word_lstm = None
+        return super().train(mode)
+
+    def tune_for_tagging(self, dtype: torch.dtype) -> bool:
+        """Leave training mode, and take the faster path to the same scores if there is one."""
+        self.eval()
+        if type(self.encoder) is BiLstm and not self._by_token and self.device.type == "cpu":
+            self._word_lstm = WordLstm(self.encoder, dtype)
+        return self._word_lstm is not None
+
+    def forward(self, batch: Batch) -> Evidence:
+        scores = [scorer(batch) for scorer in self.scorers]
+        if self.projection is None:
+            encoded = scores[0][..., :0]
+        else:
+            encoded = self.dropout(self._encode(batch))
+            scores.append(self.projection(encoded))
+        return Evidence(sum(scores[1:], scores[0]).float(), encoded, batch.mask)
+
+    def _word_vectors(self, words: WordTypes) -> Tensor:
+        return torch.cat([part(words) for part in self._by_word], 1)
+
+    def _encode(self, batch: Batch) -> Tensor:
+        words = batch.words
+        if lstm := self._word_lstm:
+            gates = words.kept(lstm, lambda: lstm.project(self._word_vectors(words)))
+            return lstm(gates, batch.word_ids, batch.mask)
+        vectors = [part(batch) for part in self._by_token]
+        if self._by_word:
+            table = words.kept(self, lambda: self._word_vectors(words))
+            vectors.insert(0, embedding(batch.word_ids, table))
+        return self.encoder(self.dropout(torch.cat(vectors, 2)), batch.mask)

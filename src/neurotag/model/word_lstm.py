@@ -1,0 +1,58 @@
+"""A BiLSTM for tagging on a CPU, when its input depends on the word alone.
+
+It computes what BiLstm does, but projects each distinct word once and not each token, runs both
+directions in one product, and writes tanh(x) as 2 * sigmoid(2x) - 1, which torch does faster.
+"""
+
+import torch
+from torch import Tensor
+
+from neurotag.model.encoders import BiLstm, reversal
+
+
+class WordLstm:
+    """Holds a rearranged copy of the first layer's weights, so it is stale once they train."""
+
+    @torch.no_grad()
+    def __init__(self, encoder: BiLstm, dtype: torch.dtype) -> None:
+        self._encoder = encoder
+        directions = [dict(side[0].named_parameters()) for side in (encoder.ahead, encoder.back)]
+        scale = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(encoder.width // 2)  # i, f, g, o
+
+        def both(name: str) -> Tensor:
+            return torch.stack([weights[f"{name}_l0"] for weights in directions])
+
+        self._input = (both("weight_ih").mT * scale).transpose(0, 1).flatten(1).to(dtype)
+        self._bias = ((both("bias_ih") + both("bias_hh")) * scale).flatten().to(dtype)
+        self._recurrent = (both("weight_hh").mT * scale).contiguous().to(dtype)
+
+    def project(self, vectors: Tensor) -> Tensor:
+        """[words, input width] -> [words * 2, 4 * hidden], a row for each word and direction."""
+        gates = torch.addmm(self._bias, vectors.to(self._bias.dtype), self._input)
+        return gates.view(2 * len(vectors), -1)
+
+    def __call__(self, projected: Tensor, word_ids: Tensor, mask: Tensor) -> Tensor:
+        """word_ids, mask: [batch, time] -> [batch, time, 2 * hidden]."""
+        batch, time = mask.shape
+        hidden = self._recurrent.shape[1]
+        order = reversal(mask)
+        rows = torch.cat([2 * word_ids, 2 * word_ids.gather(1, order) + 1]).T.contiguous()
+        flat = projected.new_empty(2 * batch, 4 * hidden)
+        gates = flat.view(2, batch, -1)
+        enter, forget, candidate, output = gates.chunk(4, 2)
+        states = projected.new_empty(time, 2, batch, hidden)
+        cell = projected.new_zeros(2, batch, hidden)  # twice the LSTM's, ready for the sigmoid
+        squashed, previous = torch.empty_like(cell), None
+        for words, state in zip(rows.unbind(), states.unbind(), strict=True):
+            torch.index_select(projected, 0, words, out=flat)
+            if previous is not None:
+                gates.baddbmm_(previous, self._recurrent)
+            gates.sigmoid_()
+            cell.mul_(forget).addcmul_(enter, candidate, value=4).sub_(enter, alpha=2)
+            torch.sigmoid(cell, out=squashed).mul_(output)
+            previous = torch.add(squashed, squashed, out=state).sub_(output)
+        # One gather puts both directions in place: rows of `states` by batch, time, direction.
+        steps = torch.stack([2 * torch.arange(time).expand(batch, -1), 2 * order + 1], 2)
+        places = (steps * batch + torch.arange(batch)[:, None, None]).flatten()
+        encoded = states.view(-1, hidden).index_select(0, places).view(batch, time, -1).float()
+        return self._encoder(encoded, mask, first_layer=1) if self._encoder.ahead[1:] else encoded

@@ -1,0 +1,71 @@
+"""Text for a person to read. Users' text never reaches a terminal as control codes."""
+
+import logging
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+# Control characters, and the marks that reorder the rest of a line.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def plain(text: str) -> str:
+    """One line of text, with each unsafe character written as an escape."""
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def plain_lines(text: str) -> str:
+    return "\n".join(map(plain, text.split("\n")))
+
+
+def plain_columns(text: str) -> str:
+    """Like `plain`, but tabs and line ends stay."""
+    return re.sub(r"[^\t\n]+", lambda match: plain(match[0].removesuffix("\r")), text)
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(unicodedata.category(c) in ("Mn", "Cf") for c in text)
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """The first row is the header. Columns of numbers are set to the right."""
+    cells = [[plain(f"{c:,}" if type(c) is int else str(c)) for c in row] for row in rows]
+    columns = []
+    for column in zip(*cells, strict=True):
+        width = max(map(_width, column))
+        numeric = all(re.fullmatch(r"[-+\d.,% ]*", cell) for cell in column[1:])
+        gaps = [" " * (width - _width(cell)) for cell in column]
+        columns.append([g + c if numeric else c + g for c, g in zip(column, gaps, strict=True)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.2f}"
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + plain_lines(record.getMessage()), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def messages_shown(level: int = logging.INFO) -> Iterator[None]:
+    """Send neurotag's progress and warnings to standard error, unless logging is set up for it."""
+    logger = logging.getLogger("neurotag")
+    if logger.handlers:
+        yield
+        return
+    handler, before = _StandardError(), (logger.level, logger.propagate)
+    logger.addHandler(handler)
+    logger.setLevel(before[0] or level)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(before[0])
+        logger.propagate = before[1]

@@ -1,0 +1,64 @@
+"""Work out a run's tags, and check that its labels can be learned from."""
+
+import logging
+
+from neurotag.data.corpus import Corpus
+from neurotag.data.schemes import Scheme, look_like_span_tags
+from neurotag.data.tagset import TagSet
+from neurotag.errors import NeurotagError
+from neurotag.evaluation.comparison import find_scheme, warn_of_new_tags, warn_of_repairs
+from neurotag.training.splits import Splits
+
+log = logging.getLogger(__name__)
+
+
+def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> TagSet:
+    train = splits.train
+    tags = [tag for tag, _ in train.tag_counts.tags().most_common()]
+    if not tags:
+        raise NeurotagError("Every tag of the training data is unknown. For that use model=hmm_em.")
+    scheme = find_scheme(train, wanted, train.tag_counts)
+    if base is not None:
+        scheme = _continued(scheme, base, tags)
+    tagset = TagSet.of(tags, scheme, base)
+    kind = f"marking spans in the {scheme.name.upper()} scheme" if scheme else "marking no spans"
+    unknown = train.tag_counts.unknown()
+    log.info(
+        f"{len(tags)} tags, {kind}" + f"; {unknown:,} tokens' tags are not known" * (unknown > 0)
+    )
+    if len(tags) > 50 and 2 * len(tags) > len(train.lexicon):
+        log.warning("There are nearly as many tags as words. Is data.label a column of words?")
+    warn_of_repairs(train, scheme)
+    for name, corpus in splits.named().items():
+        if corpus is not train:
+            own = gold_scheme(corpus, tagset, wanted)
+            warn_of_repairs(corpus, own)
+            warn_of_new_tags(corpus.tag_counts, tagset, f"the {name} data")
+    if unknown and scheme:
+        _require_paths(train, tagset)
+    return tagset
+
+
+def gold_scheme(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Scheme | None:
+    return tagset.scheme and find_scheme(corpus, wanted, corpus.tag_counts)
+
+
+def _continued(scheme: Scheme | None, base: TagSet, tags: list[str]) -> Scheme | None:
+    """When fine-tuning: the new data's scheme, if its states can be laid over the old ones."""
+    # A small corpus may use too few of a scheme's tags to show which it is.
+    vague = scheme is None or scheme.name == "io"
+    if vague and base.scheme and look_like_span_tags(tags):
+        return base.scheme
+    layouts = [s and s.name == "iob1" for s in (scheme, base.scheme)]  # IOB1 has more states
+    if layouts[0] != layouts[1]:
+        old, new = (s.name.upper() if s else "plain" for s in (base.scheme, scheme))
+        raise NeurotagError(f"init_from has {old} tags, which cannot be continued as {new} ones.")
+    return scheme
+
+
+def _require_paths(corpus: Corpus, tagset: TagSet) -> None:
+    for sentence in corpus:
+        try:
+            tagset.reachable(tagset.repaired(sentence.tags or []))
+        except NeurotagError as error:
+            raise sentence.error(str(error)) from None
