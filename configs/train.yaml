@@ -20,5 +20,9 @@ overwrite: false
 init_from: null
 trust_code: false  # whether init_from may hold parts of your own
 
+model:
+  # How dense and sparse scores are joined: their sum, learned as one, or their mean, each
+  # learned on its own.
+  pool: sum
 data:
   holdout: 0.1  # the share of train that stands in for a missing dev

@@ -1,6 +1,59 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
 from hypothesis import settings
+from support import toy_sentences, train_small
+
+from neurotag.cli.main import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
 )
 settings.load_profile("seeded")
+torch.set_num_threads(1)
+os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["HF_HUB_OFFLINE"] = "1"
+CORPORA = os.environ.get("NEUROTAG_DATA") and Path(os.environ["NEUROTAG_DATA"]).resolve()
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NEUROTAG_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def corpora():
+    if not CORPORA:
+        pytest.skip("needs NEUROTAG_DATA")
+    return CORPORA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, check its exit status, and give what it printed."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        found = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def ner_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ner")
+    train_small(train=toy_sentences(120), dev=toy_sentences(20, seed=1), output_dir=folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def pos_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pos")
+    train_small(model="hmm", output_dir=folder)
+    return folder

@@ -6,6 +6,6 @@ defaults:
 model:
   dropout: 0
 schedule:
-  shape: constant
-  updates: 3000
+  warmup: 0
+  updates: 1500
   most_epochs: 25

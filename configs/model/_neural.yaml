@@ -5,11 +5,12 @@ defaults:
 
 model:
   dropout: 0.35
+  pool: mean
   word:
     _target_: neurotag.model.WordEmbedding
     attribute: norm
     width: 64
-    hide: 1
+    hide: 3
   shape:
     _target_: neurotag.model.WordEmbedding
     attribute: shape
@@ -19,7 +20,7 @@ model:
     _target_: neurotag.model.WordEmbedding
     attribute: suffix3
     width: 32
-    hide: 0.5
+    hide: 2
   prefix:
     _target_: neurotag.model.WordEmbedding
     attribute: prefix2

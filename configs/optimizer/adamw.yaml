@@ -3,6 +3,6 @@ defaults:
   - _self_
 
 _target_: torch.optim.AdamW
-lr: 0.004
-weight_decay: 0.01
+lr: 0.007
+weight_decay: 0.1
 fused: true

@@ -19,7 +19,7 @@ schedule:
   shape: linear  # warm up, then fall to 0; or constant; or inverse: 1 / (1 + decay * epoch)
   warmup: 0.05
   decay: 0
-  updates: 4000  # aimed at, within the next two
+  updates: 2500  # aimed at, within the next two
   least_epochs: 3
   most_epochs: 40
   least_batches: 100  # an epoch; a small corpus gets small batches

@@ -1,4 +1,4 @@
 _target_: neurotag.model.CharCnn
-embedding_width: 32
-width: 96
-window: 3
+embedding_width: 24
+width: 128
+window: 5

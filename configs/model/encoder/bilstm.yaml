@@ -1,4 +1,4 @@
 _target_: neurotag.model.BiLstm
-hidden: 128  # the output is twice as wide
+hidden: 96  # the output is twice as wide
 layers: 1
 dropout: 0.25  # between layers

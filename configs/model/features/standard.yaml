@@ -1,6 +1,7 @@
 _target_: neurotag.model.SparseFeatures
-dropout: 0.25
-min_count: 1  # for features of several atoms
+dropout: 0.1
+hide: 1  # a value seen n times is hidden in training with probability hide / (hide + n)
+min_count: 2  # for features of several atoms
 max_width: 64  # with more tags than this, they share a feature's weights; null never does
 gazetteers: []
 templates:
@@ -24,8 +25,15 @@ templates:
   - suffix2
   - suffix3
   - suffix4
+  - suffix5
   - suffix3[-1]
   - suffix3[+1]
+  - shape[-1] shape
+  - shape shape[+1]
+  - lower[-1] suffix2
+  - suffix2 lower[+1]
+  - lower[-1] lower[+1]
+  - lower shape[-1] shape
   # These are written out once for each extra column or gazetteer that there is.
   - extra
   - extra[-1]

@@ -39,7 +39,7 @@ COMMANDS = {
   neurotag predict checkpoint=runs/mine input=c.conll output=tagged.jsonl
   cat notes.txt | neurotag predict checkpoint=runs/mine format=columns
 
-  format=jsonl|columns|conllu|pretty    by default as the output's name suggests
+  format=jsonl|columns|conllu|pretty    by default as the output's name says
   nbest=3                   list alternatives
   top=100                   only the sentences that the model is least sure of
   data.unknown_tag='?'      keep the input's tags, and fill in those marked so
@@ -47,7 +47,7 @@ COMMANDS = {
   decoder=viterbi|greedy|beam|posterior
 """
     + _READING,
-    "score": """Score predicted tags against gold ones; given two predictions, test their difference.
+    "score": """Score predicted tags against gold ones, or compare two predictions.
 
   neurotag score gold=c.conll predicted=tagged.jsonl output=metrics.json
   neurotag score gold=c.conll predicted=first.conll against=second.conll

@@ -19,7 +19,7 @@ _VALID_UTF8 = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # What other code pages look like when read as Western: unassigned bytes, whole words of
 # accented letters, or symbols inside a word.
 _NOT_WESTERN = re.compile(
-    rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}|[\xc0-\xff]{3}"
+    rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc0-\xff]{3}"
     rb"|[a-z][\x82-\x84\x86-\x8b\x98\xa1-\xac\xaf-\xb3\xb5\xb6\xb8-\xbf][a-z]"
 )
 

@@ -34,6 +34,7 @@ _READERS: dict[str, Callable[[TextSource, ReadOptions, Tokenize], Iterator[Sente
     "lines": lambda source, _, split: read_lines(source, split),
     "tokens": lambda source, *_: read_lines(source, split_at_spaces),
 }
+_LONG_SENTENCE = 200  # tokens
 _ALIASES = {"conll": "columns", "csv": "columns", "tsv": "columns", "jsonl": "json"}
 
 
@@ -129,6 +130,10 @@ def _checked(
         yield sentence
     notes = "".join(f"; {n:,} {note}" for note, n in source.notes.items() if n)
     log.info(f"Read {source.name}: {count:,} sentences, {tokens:,} tokens{notes}")
+    if count == 1 and tokens > _LONG_SENTENCE:
+        log.warning(
+            f"{source.name} has no sentence breaks: it is one sentence of {tokens:,} tokens."
+        )
     for warning, n in (+source.warnings).items():
         log.warning(f"{source.name}: {n:,} {warning}.")
 

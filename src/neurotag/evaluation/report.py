@@ -53,7 +53,7 @@ def render(subject: str, metrics: Metrics, tally: Tally, mistakes: Mistakes) -> 
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>neurotag evaluation</title><style>{style}</style>"
         f"<h1>Evaluation</h1><p>{_text(subject)}</p>"
         f'<div class="side">{"".join(top)}</div>{"".join(rest)}\n'

@@ -1,8 +1,8 @@
 """A model's description as plain data, and the one way from it to a network.
 
 A blueprint is the `model` config after each part has learned its arguments from the corpus:
-{"parts": {name: spec}, "encoder": spec, "head": spec, "dropout": rate}. A spec is `_target_`,
-the class's name, beside the constructor's arguments.
+{"parts": {name: spec}, "encoder": spec, "head": spec, "pool": name, "dropout": rate}. A spec is
+`_target_`, the class's name, beside the constructor's arguments.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,6 +13,7 @@ from neurotag.data.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Scorer, copy_overlap
+from neurotag.model.pools import POOLS
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
@@ -73,7 +74,7 @@ def design(config: Mapping[str, Any], corpus: "Corpus", previous: Blueprint | No
             "No part of this model can read the data: it needs words, or was given no input at "
             "all. For numeric vectors use a neural or linear model."
         )
-    return {"parts": parts, **{key: config[key] for key in ("encoder", "head", "dropout")}}
+    return {"parts": parts, **{key: config[key] for key in ("encoder", "head", "pool", "dropout")}}
 
 
 def build(blueprint: Blueprint, tagset: TagSet, find_class: FindClass) -> Network:
@@ -99,8 +100,12 @@ def build(blueprint: Blueprint, tagset: TagSet, find_class: FindClass) -> Networ
             "Start from model=bilstm_crf, which has both, or set model/encoder=none."
         )
     encoder = make("encoder", blueprint["encoder"], input_width=width)
+    if not encoder.width and getattr(find_class(blueprint["head"][TARGET]), "reads_encoder", False):
+        raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
     head = make("head", blueprint["head"], input_width=encoder.width, tagset=tagset)
-    return Network(parts, encoder, head, blueprint["dropout"])
+    if blueprint["pool"] not in POOLS:
+        raise NeurotagError(f"model.pool={blueprint['pool']} is not one of {', '.join(POOLS)}.")
+    return Network(parts, encoder, head, POOLS[blueprint["pool"]], blueprint["dropout"])
 
 
 def inherit(network: Network, old: Network) -> None:

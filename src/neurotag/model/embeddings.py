@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from neurotag.data.batch import Batch
 from neurotag.data.sentence import NO_WORD
-from neurotag.data.vocabulary import UNKNOWN, Vocabulary, extend, unpack
+from neurotag.data.vocabulary import Vocabulary, extend
 from neurotag.data.words import WordTypes
+from neurotag.model.hiding import hidden, hide_rates, value_counts
 from neurotag.model.parts import Arguments, Representation, WordLevel
 
 if TYPE_CHECKING:
@@ -32,8 +33,6 @@ class WordEmbedding(WordLevel):
     the vector for unknown values, and teaches the rest of the model not to lean on rare ones.
     """
 
-    hide_rates: Tensor
-
     def __init__(
         self, attribute: str, width: int, hide: float, values: str, counts: Tensor
     ) -> None:
@@ -41,7 +40,7 @@ class WordEmbedding(WordLevel):
         self.attribute, self.width = attribute, width
         self.vocabulary = Vocabulary(values)
         self.table = new_embedding(len(self.vocabulary), width)
-        self.register_buffer("hide_rates", hide / (hide + counts), persistent=False)
+        self._hide_rates = hide_rates(counts, hide)
 
     @classmethod
     def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
@@ -49,17 +48,13 @@ class WordEmbedding(WordLevel):
             return None
         found = corpus.count(settings["attribute"])
         values = extend(previous.get("values", ""), found)
-        counts = torch.tensor([1, *(found[value] for value in unpack(values))], dtype=torch.float32)
-        if previous:
-            counts[: len(previous["counts"])] += previous["counts"]
+        counts = value_counts(values, found, previous.get("counts"))
         return {**settings, "values": values, "counts": counts}
 
     def forward(self, words: WordTypes) -> Tensor:
         rows = words.table(self, lambda all_: self.vocabulary.ids(all_.attribute(self.attribute)))
-        ids = torch.from_numpy(rows).to(self.hide_rates.device)
-        if self.training:
-            ids = ids.masked_fill(self.hide_rates[ids].bernoulli().bool(), UNKNOWN)
-        return self.table(ids)
+        rows = hidden(rows, self._hide_rates, words) if self.training else rows
+        return self.table(torch.from_numpy(rows).to(self.table.weight.device))
 
 
 class ColumnEmbedding(Representation):

@@ -1,6 +1,7 @@
 """Turn feature templates into rows of a weight table, with arrays and no loop over tokens."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from neurotag.data.batch import Batch
 from neurotag.data.vocabulary import Vocabulary
 from neurotag.data.words import WordTypes
 from neurotag.model.gazetteer import Gazetteer
+from neurotag.model.hiding import hidden
+from neurotag.model.key_index import KeyIndex
 from neurotag.model.templates import GAZETTEER, numbered, parse
 
 Ids = NDArray[np.int64]
@@ -21,8 +24,8 @@ def _keys(columns: Iterable[Ids]) -> Ids:
     """One 64-bit number for a template's number and its atoms' values."""
     first, *rest = columns
     for column in rest:
-        first = (first * _MIXER + column) * _MIXER
-        first ^= first >> 29
+        first = first * _MIXER + column
+        first = (first ^ (first >> 29)) * _MIXER
     return first
 
 
@@ -61,14 +64,12 @@ class Extractor:
         single = np.flatnonzero(sizes == 1)
         self._singles[self._blocks[features[single, 0]] + features[single, 1]] = single + 1
 
-        # The others are found by their keys, which are kept sorted.
+        # The others are found by their keys.
         keys = np.zeros(len(features), np.int64)
         for size in np.unique(sizes[sizes > 1]):
             keys[sizes == size] = _keys(features[sizes == size, : size + 1].T)
         joint = np.flatnonzero(sizes > 1)
-        order = joint[keys[joint].argsort()]
-        self._keys = np.append(keys[order], np.iinfo(np.int64).max)
-        self._joint = np.append(order + 1, NO_FEATURE)
+        self._joint = KeyIndex(keys[joint], joint + 1, missing=NO_FEATURE)
 
     def _word_values(self, words: WordTypes) -> Ids:
         table = np.empty((len(words), len(self._by_word)), np.int64)
@@ -76,9 +77,17 @@ class Extractor:
             table[:, column] = self.vocabularies[name].ids(words.attribute(name))
         return table
 
-    def _values(self, batch: Batch) -> list[tuple[Ids, Ids]]:
+    def _values(
+        self, batch: Batch, hide_rates: Mapping[str, Any] | None = None
+    ) -> list[tuple[Ids, Ids]]:
         """For each size of template: their numbers, and values [atoms, templates, tokens]."""
-        values = batch.words.table(self, self._word_values)[batch.word_rows[batch.real]]
+        table = batch.words.table(self, self._word_values)
+        if hide_rates:
+            columns = zip(table.T, self._by_word, strict=True)
+            table = np.column_stack(
+                [hidden(ids, hide_rates[name], batch.words) for ids, name in columns]
+            )
+        values = table[batch.word_rows[batch.real]]
         for name, (kind, i) in self._by_token:
             found = self._gazetteers[i].match(batch) if kind == GAZETTEER else batch.feature(i)
             values = np.column_stack([values, self.vocabularies[name].ids(found)])
@@ -91,16 +100,14 @@ class Extractor:
             for numbers, names, offsets in self._layouts
         ]
 
-    def rows(self, batch: Batch) -> Ids:
+    def rows(self, batch: Batch, hide_rates: Mapping[str, Any] | None = None) -> Ids:
         """[tokens, templates], sentence after sentence."""
         found = []
-        for numbers, values in self._values(batch):
+        for numbers, values in self._values(batch, hide_rates):
             if len(values) == 1:
                 found.append(self._singles.take(values[0] + self._blocks[numbers, None]))
             else:
-                keys = _keys([numbers[:, None], *values])
-                at = self._keys.searchsorted(keys)
-                found.append(np.where(self._keys[at] == keys, self._joint[at], NO_FEATURE))
+                found.append(self._joint.find(_keys([numbers[:, None], *values])))
         return np.ascontiguousarray(np.concatenate(found).T)
 
     def collect(self, batches: Iterable[Batch], min_count: int) -> Ids:

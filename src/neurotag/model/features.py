@@ -1,5 +1,6 @@
 """Sparse features: a weight for each feature and state."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,7 @@ from neurotag.model.dropout import Dropout
 from neurotag.model.embeddings import has_words
 from neurotag.model.extraction import NO_FEATURE, Extractor
 from neurotag.model.gazetteer import MATCHES, read_gazetteer
+from neurotag.model.hiding import hide_rates, value_counts
 from neurotag.model.parts import Arguments, Scorer
 from neurotag.model.templates import GAZETTEER
 
@@ -36,6 +38,8 @@ class SparseFeatures(Scorer):
         values: dict[str, str],
         gazetteers: list[str],
         features: Tensor,
+        counts: dict[str, Tensor],
+        hide: float,
         dropout: float,
         max_width: int | None,
     ) -> None:
@@ -46,6 +50,7 @@ class SparseFeatures(Scorer):
         self.table = nn.EmbeddingBag(len(weights), width, mode="sum", sparse=True, _weight=weights)
         self.projection = nn.Linear(width, states, bias=False) if width < states else nn.Identity()
         self.dropout = Dropout(dropout)
+        self._hide_rates = {name: hide_rates(seen, hide) for name, seen in counts.items()}
 
     @classmethod
     def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
@@ -59,7 +64,7 @@ class SparseFeatures(Scorer):
         if not templates:
             raise NeurotagError("model.features.templates is empty. Use model/features=none.")
         parsed = [template_language.parse(template) for template in templates]
-        values = {}
+        values, counts = {}, {}
         for name in dict.fromkeys(atom.name for atoms in parsed for atom in atoms):
             kind, i = template_language.numbered(name) or (None, 0)
             found = (
@@ -70,6 +75,10 @@ class SparseFeatures(Scorer):
                 else corpus.count(name)
             )
             values[name] = extend(previous.get("values", {}).get(name, ""), found)
+            if kind is None:
+                counts[name] = value_counts(
+                    values[name], Counter(found), previous.get("counts", {}).get(name)
+                )
         old = previous["features"] if previous else torch.zeros(0, 1 + max(map(len, parsed)))
         extractor = Extractor(templates, values, gazetteers, old.long().numpy())
         features = extractor.collect(corpus.batches(), settings.get("min_count", 1))
@@ -78,12 +87,16 @@ class SparseFeatures(Scorer):
             "values": values,
             "gazetteers": gazetteers,
             "features": torch.from_numpy(features.astype(np.int32)),
+            "counts": counts,
+            "hide": settings["hide"],
             "dropout": settings["dropout"],
             "max_width": settings["max_width"],
         }
 
     def forward(self, batch: Batch) -> Tensor:
-        rows = batch.tensor(self.extractor.rows(batch))  # [tokens, templates]
+        rows = batch.tensor(
+            self.extractor.rows(batch, self._hide_rates if self.training else None)
+        )  # [tokens, templates]
         if self.training:
             weights = self.dropout(rows.ne(NO_FEATURE).float())
             kept = weights > 0

@@ -13,16 +13,19 @@ from neurotag.model.dropout import Dropout
 from neurotag.model.encoders import BiLstm
 from neurotag.model.heads import Evidence, Head
 from neurotag.model.parts import Part, Scorer, WordLevel
+from neurotag.model.pools import Pool
 from neurotag.model.word_lstm import WordLstm
 
 
 class Network(nn.Module):
-    """emissions = projection(encoder(representations)) + the scorers' own."""
+    """The emissions pool projection(encoder(representations)) with the scorers' own."""
 
-    def __init__(self, parts: Mapping[str, Part], encoder: Any, head: Head, dropout: float) -> None:
+    def __init__(
+        self, parts: Mapping[str, Part], encoder: Any, head: Head, pool: Pool, dropout: float
+    ) -> None:
         super().__init__()
         self.parts = nn.ModuleDict(parts)
-        self.encoder, self.head = encoder, head
+        self.encoder, self.head, self._pool = encoder, head, pool
         self.dropout = Dropout(dropout)
         states = len(head.forbidden) - 1
         self.projection = nn.Linear(encoder.width, states) if encoder.width else None
@@ -47,13 +50,20 @@ class Network(nn.Module):
         return self._word_lstm is not None
 
     def forward(self, batch: Batch) -> Evidence:
-        scores = [scorer(batch) for scorer in self.scorers]
+        scores, encoded = self._scores(batch)
+        return Evidence(self._pool.join(scores), encoded, batch.mask)
+
+    def lessons(self, batch: Batch) -> list[Evidence]:
+        """What training takes a loss of."""
+        scores, encoded = self._scores(batch)
+        return [Evidence(each, encoded, batch.mask) for each in self._pool.to_train(scores)]
+
+    def _scores(self, batch: Batch) -> tuple[list[Tensor], Tensor]:
+        scores = [scorer(batch).float() for scorer in self.scorers]
         if self.projection is None:
-            encoded = scores[0][..., :0]
-        else:
-            encoded = self.dropout(self._encode(batch))
-            scores.append(self.projection(encoded))
-        return Evidence(sum(scores[1:], scores[0]).float(), encoded, batch.mask)
+            return scores, scores[0][..., :0]
+        encoded = self.dropout(self._encode(batch))
+        return [*scores, self.projection(encoded).float()], encoded
 
     def _word_vectors(self, words: WordTypes) -> Tensor:
         return torch.cat([part(words) for part in self._by_word], 1)

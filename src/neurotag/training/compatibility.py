@@ -71,8 +71,6 @@ def check_network(network: Network, settings: Mapping[str, Any], partial: bool) 
             raise NeurotagError(
                 f"model.{name} is learned from {how}, unlike the rest of this model."
             )
-    if head.reads_encoder and network.projection is None:
-        raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
     if partial and (not by_gradient or by_margin or not head.exact):
         raise NeurotagError(
             "Partial labels are learned by summing over every path that agrees with them, which "

@@ -110,13 +110,12 @@ class GradientLearner(Learner):
         batch = make_batch(
             corpus.take(self._batches[number % len(self._batches)]), self.device, corpus.lexicon
         )
+        gold, lessons = gold_of(batch, self.job.tagset), self.network.lessons(batch)
         try:
-            loss = self.loss(
-                self.network.head, self.network(batch), gold_of(batch, self.job.tagset)
-            )
+            loss = torch.stack([self.loss(self.network.head, each, gold) for each in lessons]).sum()
         except NeurotagError:  # a search met scores that are not finite
             raise self.diverged("a score") from None
-        if not math.isfinite(value := loss.item()):
+        if not math.isfinite(value := loss.item() / len(lessons)):
             raise self.diverged("the loss")
         self._total_loss += weight * value
         self.measures["loss"] = value / int(batch.real.sum())

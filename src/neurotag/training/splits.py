@@ -19,7 +19,6 @@ from neurotag.files import write_error
 log = logging.getLogger(__name__)
 
 _MOST_HELD_OUT = 5_000  # sentences
-_SUSPICIOUS_LENGTH = 2_000  # tokens
 
 
 @dataclass
@@ -61,11 +60,6 @@ def read_splits(
         if not len(corpus):
             shown = source if isinstance(source, str | Path) else f"data.{name}"
             raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
-        if corpus.lengths.mean() > _SUSPICIOUS_LENGTH:
-            log.warning(
-                f"The {name} sentences average {corpus.lengths.mean():,.0f} tokens. If the breaks "
-                "between them are missing, training will be slow and poor."
-            )
         first = corpora["train"]
         if (corpus.feature_count, corpus.vector_width) != (first.feature_count, first.vector_width):
             raise NeurotagError(f"data.{name} and data.train differ in their columns or vectors.")

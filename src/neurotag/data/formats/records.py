@@ -200,7 +200,9 @@ def _from_text(
         marked = list(spans.parse_spans(record.get(fields.spans) or [], text, source))
         marked = spans.without_overlaps(marked, options.overlaps, source)
     ranges = (
-        spans.split_at_spans(text, marked, split) if tokens is None else spans.locate(tokens, text)
+        spans.split_at_spans(text, marked, split, source)
+        if tokens is None
+        else spans.locate(tokens, text)
     )
     sentence = sentence_of(text, ranges)
     sentence.tags = list(spans.to_tags(text, ranges, marked)) if fields.spans else None

@@ -84,11 +84,11 @@ def _punctuation(lines: list[str], expected: bool) -> str:
     fits = {}
     for mark in ",;|":
         rows = [Dialect(mark, quoted=True).split(line) for line in lines]
-        fits[mark] = sum(len(cells) > 1 for cells in rows) / max(len(rows), 1)
+        fits[mark] = sum(mark in line for line in lines) / max(len(rows), 1), common_width(rows)[1]
     best = max(fits, key=lambda mark: fits[mark])
     spaced_width, spaced_share = common_width(map(Dialect(" ").split, lines))
     spaced = spaced_width > 1 and spaced_share == 1
-    return best if fits[best] >= (0.5 if expected else 1 if spaced else 0.9) else " "
+    return best if fits[best][0] >= (0.5 if expected else 1 if spaced else 0.9) else " "
 
 
 def comment_test(

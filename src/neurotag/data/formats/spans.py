@@ -85,12 +85,15 @@ def without_overlaps(spans: list[TagSpan], policy: str | None, source: Source) -
     return kept
 
 
-def split_at_spans(text: str, spans: list[TagSpan], split: Tokenize) -> list[Range]:
+def split_at_spans(text: str, spans: list[TagSpan], split: Tokenize, source: Source) -> list[Range]:
     edges = sorted({edge for span in spans for edge in span[1:]})
     pieces: list[Range] = []
     for start, end in split(text):
         inside = edges[bisect_right(edges, start) : bisect_left(edges, end)]
         pieces += pairwise([start, *inside, end])
+        source.warnings["words were split at a span's edge; if many, check the offsets"] += bool(
+            inside
+        )
     return pieces
 
 

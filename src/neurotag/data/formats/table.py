@@ -1,6 +1,7 @@
 """Column files, CSV and TSV: a token a row, or a sentence a row."""
 
 import ast
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 from neurotag.data.formats.layout import Layout, guess_layout
@@ -74,7 +75,7 @@ def _groups(rows: Iterable[Row], source: TextSource, layout: Layout) -> Iterator
         if layout.sentence is None:
             ends = not cells
         else:
-            name = cells[layout.sentence].strip() if cells else ""
+            name = unicodedata.normalize("NFKC", cells[layout.sentence]).strip() if cells else ""
             ends, current = name not in ("", current), name or current
         if ends and group:
             yield group

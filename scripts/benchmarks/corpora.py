@@ -1,0 +1,49 @@
+"""The corpora that the benchmarks share, found as `data=` presets find them."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import neurotag
+from neurotag.config import settings_for
+from neurotag.data.presets import locate
+from neurotag.evaluation.comparison import Rules, find_scheme
+from neurotag.evaluation.tally import Tally, headline
+
+
+def path_of(preset: str, split: str) -> Path:
+    return Path(locate(settings_for("train", [f"data={preset}"])["data"], split)).resolve()
+
+
+def sentences_of(preset: str, split: str) -> list[neurotag.Sentence]:
+    return list(neurotag.read(path_of(preset, split)))
+
+
+def unlisted(name: str) -> Path:
+    """A corpus that has no preset, since it lacks one of the three splits."""
+    return Path(os.environ["NEUROTAG_DATA"], name)
+
+
+def score(gold: list[neurotag.Sentence], predicted: Iterable[list[str]]) -> float:
+    """F1 for span tags and accuracy for others, in percent."""
+    scheme, tally = find_scheme(gold, None), Tally()
+    for sentence, tags in zip(gold, predicted, strict=True):
+        tally.add(Rules(scheme, scheme).compare(sentence.tags, tags))
+    metrics = tally.metrics(scheme is not None)
+    return 100 * metrics[headline(metrics)]
+
+
+def row(*cells: object) -> None:
+    """One line of a Markdown table."""
+    print(
+        "|",
+        " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells),
+        "|",
+        flush=True,
+    )
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")

@@ -1,0 +1,43 @@
+"""spaCy's tagger, with the `efficiency` config that its own command writes, on gold tokens."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import spacy
+from spacy.tokens import Doc, DocBin
+
+Tagged = list[tuple[list[str], list[str]]]
+
+
+def train(sentences: Tagged, path: str, dev: Tagged) -> tuple[float, float]:
+    """The best dev accuracy, and the seconds from the command's start until it was reached."""
+    folder, vocab = Path(path), spacy.blank("en").vocab
+    folder.mkdir(parents=True, exist_ok=True)
+    command, config = [sys.executable, "-u", "-m", "spacy"], str(folder / "config.cfg")
+    options = ["--pipeline", "tagger", "--optimize", "efficiency", "--force"]
+    subprocess.run([*command, "init", "config", config, *options], check=True, capture_output=True)
+    command += ["train", config, "--output", path]
+    for name, part in (("train", sentences), ("dev", dev)):
+        DocBin(docs=[Doc(vocab, words, tags=tags) for words, tags in part]).to_disk(folder / name)
+        (folder / name).rename(file := folder / f"{name}.spacy")
+        command += [f"--paths.{name}", str(file), f"--corpora.{name}.gold_preproc", "true"]
+    begin, scores = time.perf_counter(), []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        for cells in map(str.split, process.stdout):
+            if len(cells) > 3 and cells[0].isdecimal():
+                scores.append((float(cells[4]), time.perf_counter() - begin))
+                print("spaCy:", *cells, file=sys.stderr, flush=True)
+    return max(scores, key=lambda pair: pair[0])
+
+
+def load(path: str) -> Callable[[list[list[str]]], list[list[str]]]:
+    nlp = spacy.load(Path(path, "model-best"))
+
+    def tag(sentences: list[list[str]]) -> list[list[str]]:
+        docs = [Doc(nlp.vocab, words) for words in sentences]
+        return [[t.tag_ for t in doc] for doc in (nlp.pipe(docs) if docs[1:] else map(nlp, docs))]
+
+    return tag

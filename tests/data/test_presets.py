@@ -1,0 +1,63 @@
+import hashlib
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+
+import pytest
+from support import write
+
+from neurotag import NeurotagError
+from neurotag.config import CONFIGS, settings_for
+from neurotag.data.presets import SPLITS, locate
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    monkeypatch.delenv("NEUROTAG_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    write("a.conll", "x\tO\n")
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        file = {"file": "a.conll", "sha256": hashlib.sha256(b"x\tO\n").hexdigest()}
+        yield {
+            "preset": {
+                "name": "toy",
+                "url": f"http://127.0.0.1:{server.server_port}",
+                "train": file,
+            }
+        }
+        server.shutdown()
+
+
+def test_downloads_once(served):
+    path = locate(served, "train")
+    Path("a.conll").unlink()
+    assert locate(served, "train") == path and path.read_text() == "x\tO\n"
+
+
+def test_a_wrong_checksum_is_not_kept(served):
+    write("a.conll", "changed")
+    with pytest.raises(NeurotagError, match="wrong checksum"):
+        locate(served, "train")
+    assert not Path("cache").exists()
+
+
+def test_offline_it_says_where_to_put_the_file_and_then_finds_it(served, monkeypatch):
+    Path("a.conll").unlink()
+    with pytest.raises(NeurotagError, match=r"DIR/toy/a\.conll, and set NEUROTAG_DATA"):
+        locate(served, "train")
+    Path("mine/toy").mkdir(parents=True)
+    write("mine/toy/a.conll", "y\tO\n")
+    monkeypatch.setenv("NEUROTAG_DATA", "mine")
+    assert locate(served, "train") == Path("mine/toy/a.conll")
+
+
+def test_the_checksums_are_those_of_the_real_files(corpora):
+    for name in {path.stem for path in (CONFIGS / "data").iterdir()} - {"sample"}:
+        preset = settings_for("train", [f"data={name}"])["data"]["preset"]
+        for split in SPLITS:
+            content = (corpora / name / preset[split]["file"]).read_bytes()
+            assert hashlib.sha256(content).hexdigest() == preset[split]["sha256"]

@@ -1,0 +1,78 @@
+"""What every model must do."""
+
+import math
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import torch
+from support import SUPERVISED, metrics_of, toy_sentences, train_small
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import neurotag
+from neurotag.data.schemes import Scheme
+
+VARIANTS = [(name,) for name in SUPERVISED] + [
+    ("bilstm_crf", "model/char=rnn", "model/encoder=bigru", "model.encoder.layers=2"),
+    ("bilstm_crf", "model/char=none", "model/features=none", "model.encoder.layers=2"),
+    ("bilstm_crf", "model/encoder=none", "model.features.max_width=4"),
+    ("bilstm_crf", "model/head=dynamic_crf"),
+    ("bilstm_crf", "loss=hinge", "decoder=posterior"),
+    ("perceptron", "loss=greedy_perceptron"),
+]
+WORDS = ["Port", "Ellen", "Chen", "left", "Na", "South", ".", "unseen", "", "😀", "x" * 300]
+NOISE = [random.Random(n).choices(WORDS, k=n % 9) for n in range(30)]
+
+
+@pytest.fixture(scope="module", params=VARIANTS, ids=" ".join)
+def run(request, tmp_path_factory):
+    model, *overrides = request.param
+    folder = tmp_path_factory.mktemp("run")
+    data = {"train": toy_sentences(100), "dev": toy_sentences(20, 1), "test": toy_sentences(30, 2)}
+    return folder, train_small(*overrides, model=model, epochs=8, output_dir=folder, **data)
+
+
+def test_learns_logs_and_loads(run):
+    folder, tagger = run
+    assert metrics_of(folder)["test"]["f1"] > 0.95
+    assert "dev/f1" in EventAccumulator(str(folder / "tensorboard")).Reload().Tags()["scalars"]
+    assert torch.load(folder / "best.ckpt", weights_only=True)["neurotag_format"] == 1
+    assert neurotag.load(folder / "best.ckpt").predict(NOISE) == tagger.predict(NOISE)
+    assert len(neurotag.load(folder / "last.ckpt").predict(NOISE)) == len(NOISE)
+
+
+def test_a_result_depends_on_neither_batch_nor_thread(run):
+    tagger = run[1]
+    with ThreadPoolExecutor(3) as pool:
+        alone = list(pool.map(lambda tokens: tagger.predict([tokens])[0], NOISE))
+    for one, together in zip(alone, tagger.predict(NOISE), strict=True):
+        assert one.tags == together.tags
+        assert one.confidences == pytest.approx(together.confidences, abs=1e-4)
+
+
+@pytest.mark.parametrize("decoder", [None, "greedy", "beam"])
+def test_spans_are_well_formed_and_pins_hold(run, decoder):
+    tagger = neurotag.load(run[0], decoder=decoder)
+    pins = [{len(tokens) - 1: "I-LOC"} if len(tokens) > 1 else None for tokens in NOISE]
+    pinned = tagger.predict(NOISE, pins=pins)
+    assert all(p.tags[-1] == "I-LOC" for p in pinned if len(p.tags) > 1)
+    for prediction in tagger.predict(NOISE) + pinned:
+        assert len(prediction.tags) == len(prediction.confidences) == len(prediction.tokens)
+        assert not Scheme("bio").ill_formed(prediction.tags)
+        assert all(0 <= p <= 1 for p in prediction.confidences) and math.isfinite(
+            prediction.uncertainty
+        )
+
+
+def test_probabilities_are_sums_over_all_paths(run):
+    [prediction] = run[1].predict([["Port", "Chen", "Na", "Lima"]])
+    paths = prediction.nbest(1000)
+    assert sum(p for _, p in paths) == pytest.approx(1, abs=1e-3)
+    if not run[1]._network.head.exact:
+        return  # its confidences are conditional, and tested on their own
+    for i, (tag, confidence) in enumerate(
+        zip(prediction.tags, prediction.confidences, strict=True)
+    ):
+        assert confidence == pytest.approx(sum(p for tags, p in paths if tags[i] == tag), abs=1e-3)
+    wide = neurotag.load(run[0], decoder={"name": "beam", "width": 100})
+    assert wide.predict(NOISE) == neurotag.load(run[0], decoder="viterbi").predict(NOISE)

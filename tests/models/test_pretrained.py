@@ -1,0 +1,133 @@
+import bz2
+import gzip
+import lzma
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from support import toy_sentences, train_small, write
+
+import neurotag
+from neurotag import NeurotagError, Sentence
+from neurotag.data import vector_files
+from neurotag.data.batch import make_batch
+from neurotag.data.words import WordTypes
+from neurotag.model.transformer import windows
+
+WORDS = ["left", ". . .", "\u00a0", "7", "köln", "quito", "rare"]
+VECTORS = np.arange(21, dtype=np.float32).reshape(7, 3) / 4 - 1
+TEXT = "".join(
+    f"{w} {' '.join(map(str, v))} \n" for w, v in zip(WORDS, VECTORS, strict=True)
+).encode()
+BINARY = b"".join(
+    w.replace(" ", "\u2009").encode() + b" " + v.tobytes() + b"\n"
+    for w, v in zip(WORDS, VECTORS, strict=True)
+)
+
+
+@pytest.mark.parametrize("content", [TEXT, b"7 3\n" + TEXT, b"7 3\n" + BINARY])
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_formats_and_the_cache(content, compress, monkeypatch):
+    Path("v").write_bytes(compress(content))
+    for _ in range(2):
+        words, vectors = vector_files.load_vectors("v")
+        spaced = [
+            word.replace("\u2009", " ") for word in words
+        ]  # the binary form has no plain ones
+        assert spaced == WORDS and np.array_equal(vectors, VECTORS)
+        monkeypatch.setattr(vector_files, "_convert", None)
+
+
+def test_bad_files():
+    with pytest.raises(NeurotagError, match="line 2"):
+        vector_files.load_vectors(write("v", "a 1 2\nb 1\n"))
+    Path("v").write_bytes(b"7 3\n" + BINARY[:-5])
+    with pytest.raises(NeurotagError, match="holds 6 vectors"):
+        vector_files.load_vectors("v")
+
+
+@pytest.mark.parametrize("tune", [False, True])
+def test_vectors_travel_with_the_checkpoint(tune, capsys):
+    Path("v").write_bytes(TEXT)
+    options = [f"model.pretrained.tune={tune}", "model.pretrained.max_words=6", "model.word=null"]
+    neurotag.train(
+        "model.vectors=v",
+        "trainer.max_epochs=4",
+        *options,
+        train=toy_sentences(30),
+        output_dir="run",
+    )
+    assert "Vectors cover" in capsys.readouterr().err
+    Path("v").unlink()
+    shutil.rmtree("cache")
+    part = neurotag.load("run")._network.parts["pretrained"]
+    known, unseen, capped = part(WordTypes(["KÖLN", "Quito", "rare"])).detach()
+    scale = unseen[0] / VECTORS[5, 0]
+    assert unseen.tolist() == pytest.approx((scale * torch.tensor(VECTORS[5])).tolist(), rel=1e-2)
+    assert torch.allclose(known, scale * torch.tensor(VECTORS[4]), atol=1e-3) != tune
+    assert (capped == part.offsets[0]).all()
+
+
+@pytest.fixture
+def tiny_bert():
+    import transformers
+
+    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", *"abcdefghijklmnopqrstuvwxyz."]
+    pieces += [f"##{letter}" for letter in pieces[4:]]
+    transformers.BertTokenizer(vocab={p: i for i, p in enumerate(pieces)}).save_pretrained("bert")
+    sizes = {
+        "hidden_size": 16,
+        "num_hidden_layers": 1,
+        "num_attention_heads": 2,
+        "intermediate_size": 16,
+    }
+    torch.manual_seed(0)
+    model = transformers.BertModel(
+        transformers.BertConfig(vocab_size=len(pieces), max_position_embeddings=24, **sizes)
+    )
+    model.save_pretrained("bert")
+    return model.eval()
+
+
+def test_windows_cover_each_piece_once():
+    for size in (2, 5, 8):
+        for length in range(1, 40):
+            found = windows(length, size)
+            assert [i for _, first, end in found for i in range(first, end)] == list(range(length))
+            assert all(0 <= start <= first and end <= start + size for start, first, end in found)
+
+
+def test_a_frozen_transformer_pools_pieces_and_needs_no_folder(tiny_bert):
+    options = ["model.transformer=bert", "model.contextual.frozen=true", "model/encoder=bilstm"]
+    train_small(
+        *options, model="transformer_crf", epochs=1, train=toy_sentences(30), output_dir="run"
+    )
+    shutil.rmtree("bert")
+    tagger = neurotag.load("run")
+    batch = make_batch([Sentence(["ab", "\u200b", "c"])], torch.device("cpu"))
+    pieces = tiny_bert(torch.tensor([[2, 4, 32, 1, 6, 3]])).last_hidden_state[0]
+    expected = torch.stack([pieces[1:3].mean(0), pieces[3], pieces[4]])
+    torch.testing.assert_close(tagger._network.parts["contextual"](batch)[0], expected)
+    long = ["welcomed", "", "Ada"] * 40
+    alone, together = tagger.predict([long])[0], tagger.predict([["a"], long])[1]
+    assert len(alone.tags) == 120 and alone.confidences == pytest.approx(
+        together.confidences, abs=1e-4
+    )
+
+
+def test_fine_tuning_moves_the_transformer_at_its_own_rate(tiny_bert):
+    options = ["model.transformer=bert", "model.contextual.lr=1e-6"]
+    tagger = train_small(*options, model="transformer_crf", epochs=1, train=toy_sentences(30))
+    after = tagger._network.parts["contextual"].network.embeddings.word_embeddings.weight
+    assert 0 < (after - tiny_bert.embeddings.word_embeddings.weight).abs().max() < 1e-4
+
+
+def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
+    monkeypatch.delitem(sys.modules, "transformers", raising=False)
+    monkeypatch.setattr(sys, "path", [])
+    assert (
+        "pip install" in cli("train", "model=transformer_crf", "model.transformer=x", status=2).err
+    )

@@ -1,0 +1,68 @@
+"""Small data and small models for tests."""
+
+import json
+import random
+from pathlib import Path
+
+import neurotag
+from neurotag import Sentence
+
+ROOT = Path(__file__).resolve().parent.parent
+NAMES = {
+    "PER": ["Ada", "Omar Haddad", "Li Na Chen", "Zoé"],
+    "LOC": ["Köln", "Port Ellen", "Lima", "New South Wales"],
+}
+FRAMES = ["PER left LOC .", "we met PER today", "it rained in LOC", "LOC welcomed PER", "hello ."]
+NEURAL = ("bilstm_crf", "bilstm_softmax", "cnn_crf", "bilstm_history")
+SUPERVISED = (
+    *NEURAL,
+    *("linear_crf", "logistic", "memm", "perceptron", "ssvm", "unigram", "hmm", "hmm_trigram"),
+)
+SMALL = ["model.encoder.hidden=8", "model.char.width=8", "model.word.width=8", "optimizer.lr=0.02"]
+
+
+def toy_sentences(count, seed=0):
+    chance, sentences = random.Random(seed), []
+    for _ in range(count):
+        tokens, tags = [], []
+        for word in chance.choice(FRAMES).split():
+            name = chance.choice(NAMES[word]).split() if word in NAMES else [word]
+            tokens += name
+            tags += [f"{'BI'[i > 0]}-{word}" if word in NAMES else "O" for i in range(len(name))]
+        sentences.append(Sentence(tokens, tags))
+    return sentences
+
+
+def train_small(*overrides, model="bilstm_crf", epochs=4, **settings):
+    small = [key for key in SMALL if model in NEURAL]
+    for group in ("char", "encoder"):
+        small = [key for key in small if f"model/{group}=none" not in overrides or group not in key]
+    return neurotag.train(
+        *small, f"trainer.max_epochs={epochs}", *overrides, model=model, **settings
+    )
+
+
+def write(name, text, encoding="utf-8"):
+    Path(name).write_bytes(text.encode(encoding))
+    return str(name)
+
+
+def write_columns(name, sentences):
+    rows = (zip(s.tokens, *s.features, s.tags, strict=True) for s in sentences)
+    return write(name, "".join("".join("\t".join(r) + "\n" for r in row) + "\n" for row in rows))
+
+
+def write_records(name, *records):
+    return write(name, "".join(json.dumps(record) + "\n" for record in records))
+
+
+def records(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def metrics_of(folder):
+    return json.loads(Path(folder, "metrics.json").read_text())
+
+
+def pairs(source, **options):
+    return [(s.tokens, s.tags) for s in neurotag.read(source, **options)]

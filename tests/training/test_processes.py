@@ -1,0 +1,144 @@
+"""Real processes: killed, resumed and distributed."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import torch
+from support import SMALL, metrics_of, toy_sentences, write_columns
+
+from neurotag.training.learner import Learner
+
+NEUROTAG = [sys.executable, "-m", "neurotag"]
+
+
+@pytest.fixture
+def data():
+    train, dev = (
+        write_columns("train", toy_sentences(61)),
+        write_columns("dev", toy_sentences(7, 1)),
+    )
+    return ["train", f"data.train={train}", f"data.dev={dev}", "trainer.patience=99"]
+
+
+def assert_same_run(first, second):
+    for name in ("best.ckpt", "last.ckpt"):
+        ours, theirs = (torch.load(Path(folder, name))["weights"] for folder in (first, second))
+        torch.testing.assert_close(ours, theirs, atol=0, rtol=0)
+
+
+def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data):
+    command = [*data, *SMALL, "trainer.max_epochs=14"]
+    cli(*command, "output_dir=whole")
+    for number, status in ((signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)):
+        process = subprocess.Popen(
+            [*NEUROTAG, *command, "output_dir=broken", "resume=true"],
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        next(line for line in process.stderr if line.startswith("epoch"))
+        time.sleep(0.02)
+        process.send_signal(number)
+        rest = process.communicate(timeout=60)[1]
+        assert process.returncode == status and "Traceback" not in rest
+        assert number == signal.SIGKILL or "resume=true" in rest
+    assert "are done" in cli(*command, "output_dir=broken", "resume=true").err
+    assert_same_run("whole", "broken")
+
+
+@pytest.mark.parametrize("model", ["perceptron", "linear_crf", "hmm_gibbs"])
+def test_resuming_just_after_the_score_got_worse(cli, data, model, monkeypatch):
+    monkeypatch.setattr(
+        Learner, "score", lambda self, *_: [0.9, 0.5, 0.6, 0.7][self.progress.epoch]
+    )
+    command = [*data, f"model={model}", "trainer.max_epochs=4"]
+    cli(*command, "output_dir=whole")
+    seeds = Learner.seeds
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Learner,
+            "seeds",
+            lambda self: (
+                seeds(self) if self.progress.epoch < 2 else signal.default_int_handler(0, None)
+            ),
+        )
+        cli(*command, "output_dir=broken", status=130)
+    cli(*command, "output_dir=broken", "resume=true")
+    assert_same_run("whole", "broken")
+
+
+def test_resuming_something_else_is_refused(cli, data):
+    command = [*data, "model=linear_crf", "trainer.max_epochs=1", "output_dir=run", "resume=true"]
+    cli(*command)
+    assert "model.features.dropout was" in cli(*command, "model.features.dropout=0.9", status=2).err
+    write_columns("train", toy_sentences(60))
+    assert "content of data.train has changed" in cli(*command, status=2).err
+
+
+def check_distributed_run(log):
+    assert log.count("epoch 1/") == 1 and "Warning" not in log
+    metrics = metrics_of("run")
+    assert metrics["dev"]["sentences"] == 7 and metrics["dev"]["f1"] > 0.5
+    # The processes' shares add up to what one process gets from the file.
+    best = torch.load("run/last.ckpt")["training"]["progress"]["best_score"]
+    assert best == metrics["dev"]["f1"] < 1
+
+
+@pytest.fixture
+def distributed(data):
+    """Five batches for two processes, and a dev set that no model gets wholly right."""
+    dev = toy_sentences(7, 1)
+    dev[6].tags = ["B-PER"] * len(dev[6].tags)
+    write_columns("dev", dev)
+    return [*data, *SMALL, "trainer.max_epochs=8", "trainer.batch_tokens=75", "output_dir=run"]
+
+
+def test_two_processes_from_config_alone(distributed):
+    done = subprocess.run(
+        [*NEUROTAG, *distributed, "trainer.devices=2"], capture_output=True, text=True, timeout=200
+    )
+    assert done.returncode == 0, done.stderr
+    check_distributed_run(done.stderr)
+
+
+def test_two_torchrun_nodes_on_loopback(distributed):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launcher = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nnodes=2",
+        "--master-addr=127.0.0.1",
+    ]
+    nodes = [
+        subprocess.Popen(
+            [
+                *launcher,
+                f"--master-port={port}",
+                f"--node-rank={rank}",
+                "-m",
+                "neurotag",
+                *distributed,
+            ],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            env={**os.environ, "GLOO_SOCKET_IFNAME": socket.if_indextoname(1)},
+        )
+        for rank in (0, 1)
+    ]
+    log = "".join(node.communicate(timeout=200)[0] for node in nodes)
+    assert [node.returncode for node in nodes] == [0, 0], log
+    check_distributed_run(log)
+
+
+def test_a_model_that_trains_alone_says_so(cli):
+    assert "one process only" in cli("train", "model=hmm", "trainer.devices=2", status=2).err
