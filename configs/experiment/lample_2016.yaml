@@ -18,5 +18,5 @@ model:
 # The paper: one sentence a step, a rate of 0.01 and a clip of 5 on the sentence's loss. Losses
 # here are divided by batch_tokens, so the rate is 16 times that and the clip a sixteenth.
 optimizer: {lr: 0.16, momentum: 0}
-trainer: {batch_tokens: 16, gradient_clip_val: 0.3125, max_epochs: 100}
+trainer: {batch_tokens: 16, gradient_clip_val: 0.3125, max_epochs: 100, balance: false}
 schedule: {shape: constant}

@@ -17,5 +17,5 @@ model:
 # The paper, for entities: ten sentences a step, a rate of 0.015 and a clip of 5 on a sentence's
 # mean loss. Losses here are a token's, so at 15 tokens a sentence both are scaled by 15.
 optimizer: {lr: 0.225, momentum: 0.9}
-trainer: {batch_tokens: 150, gradient_clip_val: 0.333, max_epochs: 50}
+trainer: {batch_tokens: 150, gradient_clip_val: 0.333, max_epochs: 50, balance: false}
 schedule: {shape: inverse, decay: 0.05}

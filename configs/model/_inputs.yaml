@@ -8,7 +8,7 @@ model:
     _target_: neurotag.model.PretrainedVectors
     file: ${model.vectors}
     tune: false
-    scale: 0.5  # the root mean square that the vectors are brought to
+    scale: 1  # the root mean square that the vectors are brought to
     max_words: 400000  # caps the checkpoint's size; the training data's words are always kept
   transformer: null
   contextual:

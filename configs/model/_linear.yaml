@@ -8,4 +8,4 @@ model:
 schedule:
   warmup: 0
   updates: 1500
-  most_epochs: 25
+  most_epochs: 15

@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 model:
-  dropout: 0.35
+  dropout: 0.3
   pool: mean
   word:
     _target_: neurotag.model.WordEmbedding

@@ -13,3 +13,5 @@ model:
 optimizer:
   lr: 0.05
   average: true
+schedule:
+  shape: constant

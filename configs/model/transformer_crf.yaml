@@ -17,6 +17,6 @@ trainer:
   gradient_clip_val: 1
 schedule:
   warmup: 0.1
-  updates: 1500
+  updates: 1000
   most_epochs: 15
   largest_batch: 300

@@ -7,6 +7,7 @@ trainer:
   batch_tokens: null  # null: as the schedule says
   patience: null  # epochs with no better dev score before stopping; null: half the run, at least 5
   gradient_clip_val: 5
+  balance: true  # with span tags, tune O's score and the encoder's vote on dev
   threads: null
   # These go to Lightning's Trainer; add any other of its arguments with +trainer.NAME=VALUE.
   accelerator: auto
@@ -19,8 +20,8 @@ schedule:
   shape: linear  # warm up, then fall to 0; or constant; or inverse: 1 / (1 + decay * epoch)
   warmup: 0.05
   decay: 0
-  updates: 2500  # aimed at, within the next two
+  updates: 3500  # aimed at, within the next two
   least_epochs: 3
-  most_epochs: 40
+  most_epochs: 25
   least_batches: 100  # an epoch; a small corpus gets small batches
   largest_batch: 800  # tokens

@@ -37,6 +37,5 @@ if __name__ == "__main__":
         )
         figures = f"{metrics['seconds']:.0f}", f"{round(speed, -3):,.0f}", f"{size:.1f}"
         row(f"`{name}`", 100 * metrics["test"]["accuracy"], *figures)
-    print(
-        f"\nlinear_crf, NCBI test F1: {100 * trained('data=ncbi_disease', 'model=linear_crf')[1]['test']['f1']:.2f}"
-    )
+    spans = trained("data=ncbi_disease", "model=linear_crf")[1]["test"]
+    print(f"\nlinear_crf, NCBI test F1: {100 * spans['f1']:.2f}")

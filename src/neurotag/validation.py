@@ -38,7 +38,7 @@ _GROUPS = [
     (_AMOUNT, "l2 weight_decay hide cost decay transition_prior emission_prior labelled_weight"),
     (_or_null(_AMOUNT), "gradient_clip_val"),
     (_SHARE, "dropout warmup holdout momentum"),
-    (_FLAG, "resume overwrite trust_code strict characters average tune frozen"),
+    (_FLAG, "resume overwrite trust_code strict characters average tune frozen balance"),
     (_or_null(_FLAG), "header comments"),
     (_LIST, "templates"),
     (_PART, "model.encoder model.head trainer schedule data model loss optimizer learner"),

@@ -16,7 +16,7 @@ from neurotag.prediction import Decoded
 
 
 def imported_by(*arguments):
-    code = f"import sys; from neurotag.cli.main import main; main({list(arguments)}); print(*sys.modules)"
+    code = f"from neurotag.cli.main import main, sys; main({list(arguments)}); print(*sys.modules)"
     return set(
         subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()[-1].split()
     )

@@ -8,6 +8,11 @@ from pathlib import Path
 
 import spacy
 from spacy.tokens import Doc, DocBin
+from thinc.api import NumpyOps, set_current_ops
+
+# On a CPU that BLIS does not know it falls back to a generic kernel, five times slower than
+# NumPy's. The comparison should not profit from that.
+set_current_ops(NumpyOps(use_blis=False))
 
 Tagged = list[tuple[list[str], list[str]]]
 
@@ -19,7 +24,7 @@ def train(sentences: Tagged, path: str, dev: Tagged) -> tuple[float, float]:
     command, config = [sys.executable, "-u", "-m", "spacy"], str(folder / "config.cfg")
     options = ["--pipeline", "tagger", "--optimize", "efficiency", "--force"]
     subprocess.run([*command, "init", "config", config, *options], check=True, capture_output=True)
-    command += ["train", config, "--output", path]
+    command += ["train", config, "--output", path, "--code", __file__]
     for name, part in (("train", sentences), ("dev", dev)):
         DocBin(docs=[Doc(vocab, words, tags=tags) for words, tags in part]).to_disk(folder / name)
         (folder / name).rename(file := folder / f"{name}.spacy")

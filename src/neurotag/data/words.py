@@ -32,7 +32,9 @@ class WordTypes:
         if SEPARATOR in joined:
             word = next(word for word in self.index if SEPARATOR in word)
             raise NeurotagError(f"The token {quoted(word)} holds a NUL character. Remove it.")
-        self.words = list(self.index if joined.isascii() else map(normalise, self.index))
+        self.words = list(self.index)
+        if not unicodedata.is_normalized("NFC", joined):
+            self.words = list(map(normalise, self.words))
         self._lexicon = lexicon
         self._rows = lexicon.ids(list(self.index)) if lexicon else None
         self._kept: dict[Hashable, Any] = {"word": self.words}

@@ -47,6 +47,12 @@ class Tally:
     def scored(self) -> dict[tuple[str, str], int]:
         return {(a, b): n for (a, b), n in self.confusion.items() if a is not None}
 
+    def span_count(self) -> int:
+        return sum(n for (_, which), n in self.spans.items() if which == "gold")
+
+    def span_f1(self) -> float:
+        return _scores(self.spans, {kind for kind, _ in self.spans})["f1"]
+
     def metrics(self, spans: bool, induced: bool = False) -> Metrics:
         """Fractions of 1. `per_type` is by span type, or by tag if there are no spans."""
         pairs = self.scored()

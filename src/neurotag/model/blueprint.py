@@ -105,13 +105,15 @@ def build(blueprint: Blueprint, tagset: TagSet, find_class: FindClass) -> Networ
     head = make("head", blueprint["head"], input_width=encoder.width, tagset=tagset)
     if blueprint["pool"] not in POOLS:
         raise NeurotagError(f"model.pool={blueprint['pool']} is not one of {', '.join(POOLS)}.")
-    return Network(parts, encoder, head, POOLS[blueprint["pool"]], blueprint["dropout"])
+    return Network(
+        parts, encoder, head, POOLS[blueprint["pool"]](len(tagset)), blueprint["dropout"]
+    )
 
 
 def inherit(network: Network, old: Network) -> None:
     """Start from a network that has fewer words and tags."""
     for name, part in old.parts.items():
         network.parts[name].inherit(part)  # type: ignore[operator]
-    for name in ("encoder", "head", "projection"):
+    for name in ("encoder", "head", "pool", "projection"):
         if getattr(old, name) is not None:
             copy_overlap(getattr(network, name), getattr(old, name))

@@ -25,7 +25,7 @@ class Network(nn.Module):
     ) -> None:
         super().__init__()
         self.parts = nn.ModuleDict(parts)
-        self.encoder, self.head, self._pool = encoder, head, pool
+        self.encoder, self.head, self.pool = encoder, head, pool
         self.dropout = Dropout(dropout)
         states = len(head.forbidden) - 1
         self.projection = nn.Linear(encoder.width, states) if encoder.width else None
@@ -51,12 +51,12 @@ class Network(nn.Module):
 
     def forward(self, batch: Batch) -> Evidence:
         scores, encoded = self._scores(batch)
-        return Evidence(self._pool.join(scores), encoded, batch.mask)
+        return Evidence(self.pool(scores), encoded, batch.mask)
 
     def lessons(self, batch: Batch) -> list[Evidence]:
         """What training takes a loss of."""
         scores, encoded = self._scores(batch)
-        return [Evidence(each, encoded, batch.mask) for each in self._pool.to_train(scores)]
+        return [Evidence(each, encoded, batch.mask) for each in self.pool.to_train(scores)]
 
     def _scores(self, batch: Batch) -> tuple[list[Tensor], Tensor]:
         scores = [scorer(batch).float() for scorer in self.scorers]

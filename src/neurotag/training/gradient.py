@@ -14,10 +14,15 @@ from torch.optim import Optimizer
 from neurotag.data.batch import make_batch
 from neurotag.data.buckets import by_length, shuffled
 from neurotag.errors import NeurotagError
+from neurotag.evaluation.tally import Tally
 from neurotag.model.losses import Loss, gold_of
+from neurotag.tagger import Tagger
+from neurotag.training.balance import balance
 from neurotag.training.learner import Job, Learner
 from neurotag.training.optimizers import Joint, RowSgd
 from neurotag.training.schedules import Schedule
+
+_BALANCINGS = 5  # in a run, at most: each takes several passes over dev
 
 
 def create(settings: dict[str, Any], key: str, *arguments: Any) -> Any:
@@ -139,6 +144,14 @@ class GradientLearner(Learner):
         limit = self.job.settings["trainer"]["gradient_clip_val"]
         if limit and dense and limit < self.measures["gradient_norm"] < math.inf:
             nn.utils.clip_grads_with_norm_(dense, limit, norm, foreach=True)
+
+    def settle(self, tagger: Tagger) -> Tally:
+        tally, to_go = self.score_dev(tagger), self.epochs - self.progress.epoch - 1
+        if not self.job.settings["trainer"]["balance"] or to_go % math.ceil(
+            self.epochs / _BALANCINGS
+        ):
+            return tally
+        return balance(self.network, self.job.tagset, tally, lambda: self.score_dev(tagger))
 
     def finish_epoch(self) -> dict[str, float]:
         return {"epoch_loss": sum(self.gathered(self._total_loss)) / self.job.splits.train.tokens}

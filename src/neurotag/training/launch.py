@@ -21,7 +21,7 @@ from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedExc
 from neurotag.errors import NeurotagError
 from neurotag.training.learner import Learner
 
-_OURS = ("max_epochs", "patience", "batch_tokens", "gradient_clip_val", "threads")
+_OURS = ("max_epochs", "patience", "batch_tokens", "gradient_clip_val", "balance", "threads")
 _LIBRARIES = ("pytorch_lightning", "lightning_fabric", "lightning_utilities")
 
 

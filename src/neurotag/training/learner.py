@@ -145,7 +145,7 @@ class Learner(pl.LightningModule):
             if any(_is_broken(values) for values in weights.values()):
                 raise self.diverged("a weight")
             tagger = Tagger(self.network, self.job.template)
-            tally = self._score_dev(tagger)
+            tally = self.settle(tagger)
             dev = tally.metrics(self.job.rules.spans, self.job.template.induced)
             is_best = self._advance(self.score(dev, train))
             fingerprints = {name: c.fingerprint for name, c in self.job.splits.named().items()}
@@ -161,7 +161,11 @@ class Learner(pl.LightningModule):
                     watcher.on_epoch_scored(self, report)
         self.trainer.should_stop = self.finished
 
-    def _score_dev(self, tagger: Tagger) -> Tally:
+    def settle(self, tagger: Tagger) -> Tally:
+        """Make any choice that is made on dev, and give the counts that result."""
+        return self.score_dev(tagger)
+
+    def score_dev(self, tagger: Tagger) -> Tally:
         """Each process takes its own share, so every sentence counts once."""
         dev, processes = self.job.splits.dev, self.trainer.world_size
         share = dev.select(np.arange(self.global_rank, len(dev), processes))
