@@ -10,7 +10,7 @@ trainer:
   balance: true  # with span tags, tune O's score and the encoder's vote on dev
   threads: null
   # These go to Lightning's Trainer; add any other of its arguments with +trainer.NAME=VALUE.
-  accelerator: auto
+  accelerator: auto  # CUDA if there is one, or else the CPU
   devices: 1
   num_nodes: 1
   precision: 32-true

@@ -50,6 +50,11 @@ def _split(override: str) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise NeurotagError(f"{override!r} is not a setting. Write key=value; see --help.")
+    if re.match(r"\+*hydra[./](?!searchpath)", key):
+        raise NeurotagError(
+            f"{key} has no effect: neurotag places runs by output_dir, and "
+            "runs a sweep's jobs in turn."
+        )
     return key, value
 
 

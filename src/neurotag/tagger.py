@@ -134,9 +134,8 @@ class Tagger:
         self._check_inputs(sentences)
         head, states = self._network.head, len(self._tagset) + 1
         lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
-        groups = by_length(
-            lengths, _BATCH_TOKENS, max(1, _BATCH_SCORES // states ** (head.order + 1))
-        )
+        tokens = min(_BATCH_TOKENS, 16 * _BATCH_SCORES // states**2 + 1)
+        groups = by_length(lengths, tokens, _BATCH_SCORES // states ** (head.order + 1) + 1)
         results: list[Any] = [None] * len(sentences)
         for rows, batch in zip(
             groups, make_batches(sentences, groups, self._network.device), strict=True

@@ -4,6 +4,8 @@ import math
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from support import toy_sentences, train_small, write, write_columns
 from torch.testing import assert_close
 
@@ -12,10 +14,13 @@ from neurotag import NeurotagError, Sentence
 from neurotag.data.batch import make_batch
 from neurotag.data.schemes import PREFIXES, Scheme, find_spans
 from neurotag.data.tagset import TagSet
+from neurotag.data.words import WordTypes
 from neurotag.model import BiLstm, CrfHead, HistoryHead, MemmHead, SoftmaxHead
 from neurotag.model.decoders import Decoder
 from neurotag.model.dropout import Dropout
 from neurotag.model.heads import Evidence, Gold
+from neurotag.model.hiding import hidden, hide_rates
+from neurotag.model.key_index import KeyIndex
 from neurotag.model.losses import Margin
 from neurotag.model.word_lstm import WordLstm
 from neurotag.training.optimizers import RowAdagrad, RowSgd
@@ -192,6 +197,7 @@ def test_the_three_lstms_compute_one_function(layers):
     tuned = WordLstm(encoder, torch.float32)
     assert_close(encoder(table[ids], mask)[mask], expected)
     assert_close(tuned(tuned.project(table), ids, mask)[mask], expected)
+    assert_close(tuned(tuned.project(table), ids[:1], mask[:1])[0], expected[:6])
 
 
 def test_the_tuned_path_gives_the_plain_ones_tags(ner_run):
@@ -240,3 +246,37 @@ def test_row_optimisers():
     )
     assert history[8, 1].item() == 1
     assert history[9, 1].item() == pytest.approx(0.999**10, abs=1e-4)
+
+
+@given(
+    st.lists(st.integers(-(2**63), 2**63 - 2), unique=True),
+    st.lists(st.integers(-(2**63), 2**63 - 1)),
+)
+def test_key_index_is_a_dictionary(keys, others):
+    index = KeyIndex(np.array(keys, np.int64), np.arange(len(keys)), missing=-1)
+    expected = [keys.index(key) if key in keys else -1 for key in keys + others]
+    assert index.find(np.array(keys + others, np.int64)).tolist() == expected
+
+
+def test_a_word_loses_its_rarest_attributes_first():
+    torch.manual_seed(0)
+    words, ids = WordTypes(map(str, range(4000))), np.ones(4000, np.int64)
+    rare, common = (hidden(ids, hide_rates(torch.tensor([1, n]), 1), words) == 0 for n in (1, 9))
+    assert (rare.mean(), common.mean()) == pytest.approx((0.5, 0.1), abs=0.03)
+    assert rare[common].all()
+
+
+def test_a_shy_model_is_balanced_on_dev():
+    # In training "Lima" is more often outside a span than in one; in dev it is always in one.
+    inside, outside = (Sentence(["to", "Lima"], ["O", tag]) for tag in ("B-LOC", "O"))
+    known = Sentence(["to", "Köln"], ["O", "B-LOC"])
+    data = {"train": [inside] * 45 + [outside] * 55 + [known] * 50, "dev": [inside, known] * 60}
+    for balance, tag in ((True, "B-LOC"), (False, "O")):
+        tagger = train_small(
+            f"trainer.balance={balance}", model="linear_crf", output_dir=tag, **data
+        )
+        assert (
+            neurotag.load(tag).predict([inside])[0].tags
+            == tagger.predict([inside])[0].tags
+            == ["O", tag]
+        )

@@ -48,7 +48,8 @@ class LinearChain:
         self.emissions, self.transitions, self.start, self.end = emissions, transitions, start, end
         self.mask = emissions.new_ones(batch, time, dtype=torch.bool) if mask is None else mask != 0
         self._order: Tensor | None = None  # [batch, time]: real positions first
-        if mask is not None:
+        self._full = mask is None or known_true(self.mask.all())
+        if not self._full:
             has_holes = (self.mask[:, 1:] > self.mask[:, :-1]).any()
             if has_holes.is_meta or has_holes:
                 self._order = (~self.mask).argsort(dim=1, stable=True)
@@ -128,13 +129,15 @@ class LinearChain:
             if self._order is not None:
                 transitions = self._align(pad(transitions, (0, 0, 0, 0, 1, 0)))[:, 1:]
             transitions = transitions.where(mask[:, 1:, None, None], 0)
+        full = self._full and self.mask.shape[1] > 0
+        emissions = emissions.clone()
         if self.start is not None:
-            emissions = emissions + pad(self.start[None].to(dtype), (0, 0, 0, mask.shape[1] - 1))
-        if self.end is not None:
+            emissions[:, 0].add_(self.start)
+        if self.end is not None and full:
+            emissions[:, -1].add_(self.end)
+        elif self.end is not None:
             emissions = emissions + self.end.to(dtype).where(last_positions(mask)[..., None], 0)
-        if not known_true(mask.all()):
-            emissions = emissions.where(mask[..., None], 0)
-        return Scores(emissions, transitions, mask)
+        return Scores(emissions if full else emissions.where(mask[..., None], 0), transitions, mask)
 
     @cached_property
     def _pass(self) -> Pass:

@@ -1,5 +1,7 @@
 """The best path, and sampled paths, by one walk back over prefix scores."""
 
+import math
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -8,11 +10,15 @@ from neurotag.chain.scores import Scores, last_positions, require_paths
 
 _RECENTRE_EVERY = 32  # steps; keeps float32 sums small however long the chain is
 _VECTOR_WIDTH = 16
+_SHORT = 64  # steps
 
 
 def viterbi(scores: Scores) -> Tensor:
     """[batch, time] tag ids, -1 where masked. Keeps maxima only, and no back-pointers."""
     batch, time, tags = scores.emissions.shape
+    alone = batch == 1 and time <= _SHORT and scores.static and scores.mask.is_cpu
+    if alone and all(scores.mask.tolist()[0]):
+        return _short_viterbi(scores)
     # Kernels vectorise along the innermost dimension, and few tags do not fill a vector.
     if batch >= _VECTOR_WIDTH:
         best = scores.emissions.new_empty(time, tags, batch).transpose(1, 2)
@@ -31,6 +37,23 @@ def viterbi(scores: Scores) -> Tensor:
             current -= current.amax(1, keepdim=True).nan_to_num_(neginf=0)
     require_paths(best.amax(2).T.where(last_positions(scores.mask), 0).sum(1))
     return _walk_back(best, scores, copies=1)
+
+
+def _short_viterbi(scores: Scores) -> Tensor:
+    """For one short sentence back-pointers are the cheaper way: they take fewer calls."""
+    best, *rest = scores.emissions[0].unbind()
+    into, pointers = scores.transitions.T.contiguous(), []
+    for emission in rest:
+        best, pointer = (best + into).max(1)
+        best += emission
+        pointers.append(pointer)
+    top, tag = best.max(0)
+    if not math.isfinite(top):
+        require_paths(top[None])
+    path = [int(tag)]
+    for pointer in reversed(pointers):
+        path.append(pointer.tolist()[path[-1]])
+    return torch.tensor([path[::-1]])
 
 
 def sample(scores: Scores, log_alphas: Tensor, n: int, generator: torch.Generator | None) -> Tensor:

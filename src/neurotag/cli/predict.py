@@ -4,9 +4,10 @@ import heapq
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,13 +48,11 @@ def main(settings: dict[str, Any]) -> None:
         tagger._tagset.scheme is not None, label, settings["nbest"], bool(settings["top"]), colour
     )
 
-    predictions = _predictions(tagger, settings)
-    if settings["top"]:
-        predictions = iter(heapq.nlargest(settings["top"], predictions, lambda p: p.uncertainty))
+    predictions, write = _predictions(tagger, settings), partial(WRITERS[form], style=style)
+    top = settings["top"]
     count = 0
     with atomic_text(output) if output else nullcontext(sys.stdout) as file:
-        for prediction in predictions:
-            written = WRITERS[form](prediction, style)
+        for written in _least_sure(predictions, top, write) if top else map(write, predictions):
             file.write(plain_columns(written) if on_terminal and form != "pretty" else written)
             count += 1
     if output is not None:
@@ -94,3 +93,16 @@ def _predictions(tagger: Tagger, settings: dict[str, Any]) -> Iterator[Predictio
         options = replace(options, format="text", characters=False)
     sentences = read_sentences(settings["input"] or STDIN, options, tagger._splitter(segmenter))
     return tagger._stream(sentences, pinning)
+
+
+def _least_sure(
+    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction], str]
+) -> list[str]:
+    """Written as they qualify: a prediction that was kept would keep its whole batch alive."""
+    kept: list[tuple[float, int, str]] = []
+    for number, prediction in enumerate(predictions):
+        if len(kept) < count:
+            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction)))
+        elif prediction.uncertainty > kept[0][0]:
+            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction)))
+    return [written for *_, written in sorted(kept, reverse=True)]

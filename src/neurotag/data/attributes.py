@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 
 from neurotag.data.sentence import SEPARATOR
 from neurotag.errors import NeurotagError
@@ -50,6 +51,7 @@ _ATTRIBUTES: dict[str, Attribute] = {
 }
 
 
+@cache
 def find_attribute(name: str) -> Attribute:
     if affix := re.fullmatch(r"(prefix|suffix)([1-9]\d?)", name):
         part = slice(int(affix[2])) if affix[1] == "prefix" else slice(-int(affix[2]), None)

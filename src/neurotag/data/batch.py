@@ -42,6 +42,8 @@ class Batch:
 
     def spread(self, values: Tensor) -> Tensor:
         """Like `padded` for [tokens, width] with a gradient; padding repeats the last token."""
+        if len(values) == self.real.size:
+            return values.unflatten(0, self.real.shape)
         places = self.real.cumsum().reshape(self.real.shape) - 1
         return torch.nn.functional.embedding(self.tensor(places), values)
 

@@ -87,16 +87,17 @@ class Corpus:
     def tokens(self) -> int:
         return int(self.lengths.sum())
 
+    @cached_property
+    def _columns(self) -> list[list[pa.Array]]:
+        """Views of the file, chunk by chunk. A table's own `take` would join them in memory."""
+        return [chunk.columns for chunk in self.dataset.data.to_batches()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_columns"}
+
     def take(self, rows: Rows) -> list[Sentence]:
-        """Fetched chunk by chunk: `take` on a whole table would first join it in memory."""
-        chunks, offsets = np.divmod(self.rows[rows], _CHUNK)
-        found: dict[int, Sentence] = {}
-        for chunk in np.unique(chunks).tolist():
-            places = np.flatnonzero(chunks == chunk)
-            table = self.dataset.data.table.slice(chunk * _CHUNK, _CHUNK).take(offsets[places])
-            values = zip(*(column.to_pylist() for column in table.columns), strict=True)
-            found.update(zip(places.tolist(), map(self._from_row, values), strict=True))
-        return [found[i] for i in range(len(rows))]
+        places = (divmod(row, _CHUNK) for row in self.rows[rows].tolist())
+        return [self._from_row([c[i].as_py() for c in self._columns[chunk]]) for chunk, i in places]
 
     def _chunks(self) -> Iterator[list[Sentence]]:
         for start in range(0, len(self), _CHUNK):
@@ -143,7 +144,7 @@ class Corpus:
             counts[value] += n
         return Counter(dict(counts.most_common()))
 
-    def _from_row(self, row: tuple[Any, ...]) -> Sentence:
+    def _from_row(self, row: list[Any]) -> Sentence:
         tokens, tags, features, vectors, source, line = row
         return Sentence(
             tokens.split(SEPARATOR),

@@ -1,6 +1,6 @@
 """Numbers for strings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import count, repeat
 
 import numpy as np
@@ -35,5 +35,8 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.values) + 1
 
+    def find(self, values: list[str]) -> Iterator[int]:
+        return map(self.index.get, values, repeat(UNKNOWN))
+
     def ids(self, values: list[str]) -> NDArray[np.int64]:
-        return np.fromiter(map(self.index.get, values, repeat(UNKNOWN)), np.int64, len(values))
+        return np.fromiter(self.find(values), np.int64, len(values))

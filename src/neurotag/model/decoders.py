@@ -7,15 +7,15 @@ from torch import Tensor
 
 from neurotag.chain import Chain, LinearChain
 from neurotag.errors import NeurotagError
-from neurotag.model.heads import Head
+from neurotag.model.heads import Head, cut
 from neurotag.model.history import INEXACT
 
 
 def _posterior(chain: Chain, head: Head, _: int) -> Tensor:
     """The well-formed path with the most states right, on average."""
-    marginals, moves = chain.marginals(), head.forbidden
+    marginals = chain.marginals()
     gains = marginals.masked_fill(marginals == 0, -float("inf"))  # pins stay pinned
-    return LinearChain(gains, moves[:-1, :-1], moves[-1, :-1], moves[:-1, -1], chain.mask).viterbi()
+    return LinearChain(gains, *cut(head.forbidden), chain.mask).viterbi()
 
 
 _SEARCHES: dict[str, Callable[[Chain, Head, int], Tensor]] = {

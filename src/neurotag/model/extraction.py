@@ -1,6 +1,7 @@
 """Turn feature templates into rows of a weight table, with arrays and no loop over tokens."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -72,10 +73,14 @@ class Extractor:
         self._joint = KeyIndex(keys[joint], joint + 1, missing=NO_FEATURE)
 
     def _word_values(self, words: WordTypes) -> Ids:
-        table = np.empty((len(words), len(self._by_word)), np.int64)
-        for column, name in enumerate(self._by_word):
-            table[:, column] = self.vocabularies[name].ids(words.attribute(name))
-        return table
+        """[words, attributes]."""
+        columns = (self.vocabularies[name].find(words.attribute(name)) for name in self._by_word)
+        shape = len(self._by_word), len(words)
+        return (
+            np.fromiter(chain.from_iterable(columns), np.int64, shape[0] * shape[1])
+            .reshape(shape)
+            .T
+        )
 
     def _values(
         self, batch: Batch, hide_rates: Mapping[str, Any] | None = None

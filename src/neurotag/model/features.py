@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import embedding_bag
 
 from neurotag.data.batch import Batch
 from neurotag.data.vocabulary import extend
@@ -103,7 +102,8 @@ class SparseFeatures(Scorer):
             counts = kept.sum(1)
             sums = self.table(rows[kept], counts.cumsum(0) - counts, weights[kept])
         else:
-            sums = embedding_bag(rows, self.table.weight.detach(), mode="sum")
+            starts = batch.tensor(np.arange(0, rows.numel(), rows.shape[1]))
+            sums = torch.embedding_bag(self.table.weight.detach(), rows.flatten(), starts)[0]
         return batch.spread(self.projection(sums))
 
     def inherit(self, old: "SparseFeatures") -> None:  # type: ignore[override]

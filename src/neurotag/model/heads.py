@@ -32,6 +32,11 @@ def restricted(emissions: Tensor, bias: Tensor | None) -> Tensor:
     return emissions if bias is None else emissions + bias
 
 
+def cut(moves: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """A table laid out like `Head.forbidden` as a chain's transitions, start and end."""
+    return moves[:-1, :-1], moves[-1, :-1], moves[:-1, -1]
+
+
 class Head(Part):
     """`forward(evidence, bias)` is a Chain.
 
@@ -43,6 +48,7 @@ class Head(Part):
     exact = True  # whether Viterbi and marginals can be computed
     per_step = False  # whether scores are normalised at each step
     reads_encoder = False
+    _fixed: tuple[Tensor, Tensor, Tensor] | None = None
     forbidden: Tensor  # [from, to] over the states and, last, the sentence's edge: 0 or -inf
 
     def __init__(self, input_width: int, tagset: TagSet) -> None:
@@ -52,11 +58,16 @@ class Head(Part):
         )
 
     def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
-        moves = self.transitions()
         emissions = restricted(evidence.emissions, bias)
-        return LinearChain(
-            emissions, moves[:-1, :-1], moves[-1, :-1], moves[:-1, -1], evidence.mask
-        )
+        return LinearChain(emissions, *(self._fixed or cut(self.transitions())), evidence.mask)
+
+    def fix(self) -> None:
+        """The weights will not change until `train` is called, so work the transitions out once."""
+        self._fixed = cut(self.transitions().detach())
+
+    def train(self, mode: bool = True) -> "Head":
+        self._fixed = None
+        return super().train(mode)
 
     def transitions(self) -> Tensor:
         """The scores between tags that hold everywhere, laid out like `forbidden`."""

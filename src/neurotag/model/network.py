@@ -45,6 +45,7 @@ class Network(nn.Module):
     def tune_for_tagging(self, dtype: torch.dtype) -> bool:
         """Leave training mode, and take the faster path to the same scores if there is one."""
         self.eval()
+        self.head.fix()
         if type(self.encoder) is BiLstm and not self._by_token and self.device.type == "cpu":
             self._word_lstm = WordLstm(self.encoder, dtype)
         return self._word_lstm is not None

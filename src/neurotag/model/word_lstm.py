@@ -4,6 +4,7 @@ It computes what BiLstm does, but projects each distinct word once and not each 
 directions in one product, and writes tanh(x) as 2 * sigmoid(2x) - 1, which torch does faster.
 """
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,7 +16,7 @@ class WordLstm:
 
     @torch.no_grad()
     def __init__(self, encoder: BiLstm, dtype: torch.dtype) -> None:
-        self._encoder = encoder
+        self._encoder, self._deep = encoder, len(encoder.ahead) > 1
         directions = [dict(side[0].named_parameters()) for side in (encoder.ahead, encoder.back)]
         scale = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(encoder.width // 2)  # i, f, g, o
 
@@ -33,6 +34,38 @@ class WordLstm:
 
     def __call__(self, projected: Tensor, word_ids: Tensor, mask: Tensor) -> Tensor:
         """word_ids, mask: [batch, time] -> [batch, time, 2 * hidden]."""
+        if len(mask) == 1 and projected.dtype == torch.float32 and mask.numpy().all():
+            encoded = self._alone(projected, word_ids)
+        else:
+            encoded = self._together(projected, word_ids, mask)
+        return self._encoder(encoded, mask, first_layer=1) if self._deep else encoded
+
+    def _alone(self, projected: Tensor, word_ids: Tensor) -> Tensor:
+        """One sentence, in NumPy: at this size a call's overhead is all that counts."""
+        table, ids, recurrent = projected.numpy(), word_ids.numpy()[0], self._recurrent.numpy()
+        hidden = recurrent.shape[1]
+        inputs = table.take(np.array([2 * ids, 2 * ids[::-1] + 1]).T[..., None], 0)
+        states = np.zeros((len(ids) + 1, 2, 1, hidden), np.float32)
+        gates, cell = np.empty_like(inputs[0]), np.zeros_like(states[0])
+        enter, forget, candidate, output = (
+            gates[..., i * hidden : (i + 1) * hidden] for i in range(4)
+        )
+        half, one = np.float32(0.5), np.float32(1)
+        for step, previous, state in zip(inputs, states, states[1:], strict=False):
+            np.matmul(previous, recurrent, out=gates)
+            gates += step
+            gates *= half
+            np.tanh(gates, out=gates)  # sigmoid(x) is (tanh(x / 2) + 1) / 2
+            added = candidate.copy()
+            gates += one
+            gates *= half
+            added *= enter
+            cell *= forget
+            cell += added
+            np.multiply(np.tanh(cell), output, out=state)
+        return torch.from_numpy(np.concatenate([states[1:, 0, 0], states[:0:-1, 1, 0]], 1)[None])
+
+    def _together(self, projected: Tensor, word_ids: Tensor, mask: Tensor) -> Tensor:
         batch, time = mask.shape
         hidden = self._recurrent.shape[1]
         order = reversal(mask)
@@ -54,5 +87,4 @@ class WordLstm:
         # One gather puts both directions in place: rows of `states` by batch, time, direction.
         steps = torch.stack([2 * torch.arange(time).expand(batch, -1), 2 * order + 1], 2)
         places = (steps * batch + torch.arange(batch)[:, None, None]).flatten()
-        encoded = states.view(-1, hidden).index_select(0, places).view(batch, time, -1).float()
-        return self._encoder(encoded, mask, first_layer=1) if self._encoder.ahead[1:] else encoded
+        return states.view(-1, hidden).index_select(0, places).view(batch, time, -1).float()

@@ -61,6 +61,8 @@ class _QuietDdp(DDPStrategy):
 
 def make_trainer(settings: Mapping[str, Any], callbacks: list[pl.Callback]) -> pl.Trainer:
     options = {key: value for key, value in settings.items() if key not in _OURS}
+    if options["accelerator"] == "auto":  # not Apple's MPS, which lacks sparse gradients
+        options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     devices, nodes = options["devices"], options["num_nodes"]
     launched = "LOCAL_RANK" in os.environ or ("SLURM_NTASKS" in os.environ and nodes > 1)
     if launched and "LOCAL_WORLD_SIZE" in os.environ:  # torchrun knows the layout

@@ -69,7 +69,9 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     before, after = dict(flatten(old)), dict(flatten(new))
-    keys = sorted(before | after, key=lambda key: not key.endswith("_target_"))
+    # A setting that `old` lacks was added by a later release, unless it names a new part.
+    added = [key for key in after if key.endswith("_target_") and key not in before]
+    keys = sorted([*before, *added], key=lambda key: not key.endswith("_target_"))
     return [
         f"{key} was {quoted(before.get(key))} and is now {quoted(after.get(key))}"
         for key in keys

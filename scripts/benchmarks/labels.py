@@ -1,0 +1,116 @@
+"""Learning from few labels. Name the parts to run: partial, choosing, unsupervised."""
+
+import logging
+import random
+import statistics
+import sys
+import tempfile
+from collections import Counter
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from contenders import Contender
+from corpora import header, row, score, sentences_of
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import neurotag
+from neurotag import Sentence
+from neurotag.evaluation.induced import induced_scores
+
+SEEDS = (1, 2, 3)
+BUDGETS = (5_000, 10_000, 20_000)  # labelled tokens; the first are always chosen at random
+FOLDER = tempfile.TemporaryDirectory()
+
+
+def fit(*overrides: str, **settings: Any) -> neurotag.Tagger:
+    return neurotag.train(*overrides, output_dir=FOLDER.name, overwrite=True, **settings)
+
+
+def tested(tagger: neurotag.Tagger, test: list[Sentence]) -> float:
+    return score(test, [prediction.tags for prediction in tagger.predict(test)])
+
+
+def partial() -> None:
+    train, dev, test = (sentences_of("ud_en_ewt", split) for split in ("train", "dev", "test"))
+    chance = random.Random(1)
+    hidden = [replace(s, tags=["?" if chance.random() < 0.8 else t for t in s.tags]) for s in train]
+    header("EWT, 80% of training tags hidden", "Test accuracy")
+    for model in ("bilstm_crf", "linear_crf"):
+        row(
+            f"`{model}`",
+            tested(fit("data.unknown_tag=?", model=model, train=hidden, dev=dev), test),
+        )
+
+
+def first(sentences: list[Sentence], tokens: int) -> int:
+    """How many of them fit in so many tokens."""
+    return sum(total <= tokens for total in accumulate(len(s.tokens) for s in sentences))
+
+
+def choosing() -> None:
+    train, dev, test = (sentences_of("ncbi_disease", split) for split in ("train", "dev", "test"))
+    results: dict[str, list[list[float]]] = {"at random": [], "least sure": []}
+    for seed in SEEDS:
+        shuffled = random.Random(seed).sample(train, len(train))
+        options = {
+            "model": "linear_crf",
+            "dev": dev[:200],
+            "seed": seed,
+            "trainer": {"max_epochs": 5},
+        }
+        count = first(shuffled, BUDGETS[0])
+        start = fit(train=shuffled[:count], **options)
+        for name, scores in results.items():
+            tagger, order, taken = start, list(shuffled), count
+            scores.append([tested(start, test)])
+            for budget in BUDGETS[1:]:
+                if name == "least sure":
+                    ranked = sorted(tagger.predict(order[taken:]), key=lambda p: -p.uncertainty)
+                    order[taken:] = [prediction.sentence for prediction in ranked]
+                taken = first(order, budget)
+                tagger = fit(train=order[:taken], **options)
+                scores[-1].append(tested(tagger, test))
+    header("NCBI test F1, by labelled tokens", *(f"{budget:,}" for budget in BUDGETS))
+    for name, scores in results.items():
+        row(name, *map(statistics.mean, zip(*scores, strict=True)))
+
+
+def unsupervised() -> None:
+    train, peer = sentences_of("ud_en_ewt", "train"), Contender("hmmlearn")
+    gold, raw = [tag for s in train for tag in s.tags], [Sentence(s.tokens) for s in train]
+
+    def ours(seed: int, *overrides: str) -> tuple[float, list[str]]:
+        tagger = fit(*overrides, train=raw, dev=raw[:10], seed=seed)
+        speeds = EventAccumulator(f"{FOLDER.name}/tensorboard").Reload().Scalars("train/epoch")
+        seconds = (speeds[-1].wall_time - speeds[0].wall_time) / (len(speeds) - 1)
+        return seconds, [tag for prediction in tagger.predict(raw) for tag in prediction.tags]
+
+    runs = {
+        "`hmm_em`": lambda seed: ours(seed, "model=hmm_em"),
+        "`hmm_em`, `model.start=random`": lambda seed: ours(
+            seed, "model=hmm_em", "model.start=random"
+        ),
+        "hmmlearn": lambda seed: peer.call("fit", [s.tokens for s in raw], 17, 50, seed),
+    }
+    header(
+        "EWT train, 17 states",
+        "Many-to-one",
+        "Its seeds",
+        "One-to-one",
+        "V-measure",
+        "Seconds an iteration",
+    )
+    for name, run in runs.items():
+        seconds, states = zip(*map(run, SEEDS), strict=True)
+        found = [induced_scores(Counter(zip(gold, map(str, each), strict=True))) for each in states]
+        many, *others = (100 * statistics.mean(scores[key] for scores in found) for key in found[0])
+        seeds = " ".join(f"{100 * scores['many_to_one']:.1f}" for scores in found)
+        row(name, many, seeds, *others, statistics.median(seconds))
+
+
+if __name__ == "__main__":
+    logging.getLogger("neurotag").setLevel(logging.WARNING)
+    parts = {"partial": partial, "choosing": choosing, "unsupervised": unsupervised}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

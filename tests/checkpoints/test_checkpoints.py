@@ -1,0 +1,95 @@
+"""The files in format1/ were written by a release. Never rewrite them: migrate on loading."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+import torch
+from support import metrics_of, toy_sentences, train_small, write
+
+import neurotag
+from neurotag import NeurotagError, Sentence, model
+from neurotag.checkpoint import Checkpoint
+
+FORMAT_1 = Path(__file__).parent / "format1"
+EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_format_1_gives_its_tags(name):
+    tagger = neurotag.load(FORMAT_1 / f"{name}.ckpt")
+    for case in EXPECTED[name]:
+        [found] = tagger.predict(
+            [Sentence(case["tokens"], None, case.get("features", []), case.get("vectors"))]
+        )
+        assert found.tags == case["tags"]
+        assert found.confidences == pytest.approx(case["confidences"], abs=1e-3)
+
+
+def test_the_kept_checkpoints_hold_every_part():
+    used = {target for path in FORMAT_1.glob("*.ckpt") for target in Checkpoint.load(path).targets}
+    assert used == {f"neurotag.model.{name}" for name in model.__all__}
+
+
+def test_a_format_1_run_folder_resumes(cli):
+    shutil.copytree(FORMAT_1 / "run", "run")
+    options = ["model=linear_crf", "model.features.templates=[lower]", "data.train=run/train.conll"]
+    printed = cli("train", *options, "trainer.max_epochs=2", "output_dir=run", "resume=true")
+    assert "epoch 1/" not in printed.err and metrics_of("run")["epochs"] == 2
+
+
+def edited(change):
+    content = torch.load(FORMAT_1 / "hmm.ckpt")
+    change(content)
+    torch.save(content, "edited.ckpt")
+    return "edited.ckpt"
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(NeurotagError, match=r"format 2.*upgrade"):
+        neurotag.load(edited(lambda content: content.update(neurotag_format=2)))
+
+
+def test_damage_is_noticed():
+    whole = (FORMAT_1 / "hmm_trigram.ckpt").read_bytes()
+    weights = torch.load(FORMAT_1 / "hmm_trigram.ckpt")["weights"]["head.log_probabilities"]
+    at = whole.index(weights.numpy().tobytes()) + 40
+    for content in (
+        b"",
+        b"text",
+        whole[:-200],
+        whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :],
+    ):
+        Path("bad.ckpt").write_bytes(content)
+        with pytest.raises(NeurotagError, match=r"bad\.ckpt is damaged"):
+            neurotag.load("bad.ckpt")
+    with pytest.raises(NeurotagError, match="damaged"):
+        neurotag.load(edited(lambda content: content["weights"].popitem()))
+
+
+class MakesAFolder:
+    def __reduce__(self):
+        return os.mkdir, ("ran",)
+
+
+def test_loading_runs_no_code(cli):
+    with pytest.raises(NeurotagError, match="damaged"):
+        neurotag.load(edited(lambda content: content.update(words=MakesAFolder())))
+    spec = {"_target_": "os.mkdir", "path": "ran"}
+    with pytest.raises(NeurotagError, match="trust_code=true"):
+        neurotag.load(edited(lambda content: content["blueprint"]["parts"].update(evil=spec)))
+    edited(lambda content: content["settings"]["model"].update(evil=spec))
+    assert "trust_code=true" in cli("train", "init_from=edited.ckpt", status=2).err
+    assert not Path("ran").exists()
+
+
+def test_fine_tuning_reads_no_file_that_the_checkpoint_names(cli):
+    train_small(model="linear_crf", epochs=1, train=toy_sentences(20), output_dir="old")
+    content = torch.load("old/best.ckpt")
+    content["settings"]["model"]["pretrained"]["file"] = write("named.txt", "not vectors")
+    content["settings"]["model"]["features"]["gazetteers"] = ["missing.txt"]
+    torch.save(content, "old/best.ckpt")
+    printed = cli("train", "init_from=old", "data.label=NER", "trainer.max_epochs=1")
+    assert "named.txt" not in printed.err and "epoch 1/1" in printed.err

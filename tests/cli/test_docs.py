@@ -1,0 +1,53 @@
+"""Run the examples of the README and docs/ on the bundled sample."""
+
+import re
+import shlex
+import sys
+
+import pytest
+from support import ROOT, train_small, write, write_columns
+
+import neurotag
+from neurotag.data.presets import SAMPLE
+from neurotag.training.schedules import Schedule
+
+# A block that follows a "not run" comment needs a download, a cluster or an installation.
+BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(bash|python|yaml)\n(.*?)```", re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(kind, code) for skipped, kind, code in found if not skipped]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
+def test_examples_run(page, cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(Schedule, "epochs", lambda *_: 1)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    for name in ("train", "dev", "test"):
+        sentences = list(neurotag.read(SAMPLE / f"{name}.conllu", label="NER"))[:60]
+        write_columns(f"{name}.conll", sentences)
+    write("notes.txt", "Maria lives in Lima. She likes it.\n")
+    if page.name != "README.md":  # which makes this run itself
+        train_small(model="linear_crf", epochs=1, train="train.conll", output_dir="runs/mine")
+    names = {}
+    for kind, code in examples(page):
+        if file := re.match(r"# file: (\S+)\n", code):
+            (tmp_path / file[1]).parent.mkdir(parents=True, exist_ok=True)
+            write(file[1], code)
+        elif kind == "python":
+            exec(code, names)
+        else:
+            for line in code.replace("\\\n", " ").splitlines():
+                command, *arguments = shlex.split(line.removeprefix("PYTHONPATH=. "), comments=True)
+                assert command == "neurotag"
+                assert any(cli(*arguments))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
