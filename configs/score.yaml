@@ -5,5 +5,6 @@ defaults:
 gold: null
 predicted: null
 against: null  # a second prediction, to test the first against
+predicted_label: null  # the predictions' tag column; data.label is the gold file's
 output: null
 strict: false

@@ -105,6 +105,8 @@ def damage_reported(path: Path) -> Iterator[None]:
 
 def find_checkpoint(name: str | os.PathLike[str]) -> Path:
     """A file, or a run folder, which means its best checkpoint."""
+    if not isinstance(name, str | os.PathLike):
+        raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
     path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))
     if path.is_dir() and not (path / BEST).is_file():
         inner = sorted(str(found.parent) for found in path.glob(f"*/{BEST}"))

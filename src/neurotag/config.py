@@ -176,8 +176,8 @@ def _unknown_key(key: str, overrides: Sequence[str], command: str) -> NeurotagEr
     presets = [override for override in overrides if override.startswith("model=")]
     keys = list(_keys(OmegaConf.to_container(compose(command, presets * (command == "train")))))
     leaf = key.rpartition(".")[2]
-    close = difflib.get_close_matches(key, keys, 1, 0.75) or [
-        k for k in keys if leaf in k.split(".")[-1]
-    ]
+    usual = {"input": "data.test", "data.test": "input", "model": "checkpoint"}.get(key)
+    close = [k for k in keys if k == usual or k.split(".")[-1] == leaf]
+    close += difflib.get_close_matches(key, keys, 1, 0.75) + [k for k in keys if leaf in k]
     hint = f"Did you mean {close[0]}? " if close else ""
     return NeurotagError(f"There is no setting {key}. {hint}See neurotag {command} --cfg.")

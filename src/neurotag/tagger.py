@@ -71,7 +71,7 @@ class Tagger:
         self, sentences: Iterable[Any], pins: Iterable[Pins] | None = None
     ) -> Iterator[Prediction]:
         """Like `predict`, in flat memory however many sentences there are."""
-        if isinstance(sentences, str):
+        if isinstance(sentences, str) or not isinstance(sentences, Iterable):
             raise NeurotagError("predict takes lists of tokens. For raw text use predict_text.")
         numbered = (as_sentence(item, number) for number, item in enumerate(sentences, 1))
         return self._stream(numbered if pins is None else pinned(numbered, pins), pins is not None)
@@ -107,6 +107,8 @@ class Tagger:
         """How raw text becomes this model's tokens."""
         if segmenter is None:
             return character_ranges if self._checkpoint.reading["characters"] else tokenize
+        if not isinstance(segmenter, Tagger):
+            raise NeurotagError("segmenter must be a tagger: pass neurotag.load(CHECKPOINT).")
         if not segmenter._checkpoint.reading["characters"]:
             raise NeurotagError("A segmenter must be trained with data.characters=true.")
         return partial(
@@ -166,7 +168,8 @@ class Tagger:
             if columns and [len(c) for c in sentence.features] != [len(sentence.tokens)] * columns:
                 raise sentence.error(
                     f"this model reads {columns} extra column{'s' * (columns > 1)} beside the "
-                    "tokens. Name them with data.features, or pass Sentence(tokens, features=[…])."
+                    "tokens. Give a file with data.features, or pass "
+                    "Sentence(tokens, features=[…])."
                 )
             if width and np.shape(sentence.vectors) != (len(sentence.tokens), width):
                 raise sentence.error(f"this model reads a vector of {width} numbers a position.")
@@ -186,6 +189,8 @@ def load(
         decoder: a name, or {"name": "beam", "width": 4}; by default the one it was trained with.
         trust_code: allow parts that are not neurotag's own, whose code is then imported.
     """
+    if isinstance(decoder, Mapping) and not {"name"} <= set(decoder) <= {"name", "width"}:
+        raise NeurotagError('decoder must be a name, or like {"name": "beam", "width": 4}.')
     path = find_checkpoint(checkpoint)
     saved = Checkpoint.load(path)
     network = saved.network(path, trust_code)

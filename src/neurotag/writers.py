@@ -34,7 +34,8 @@ def _short(probability: float) -> float:
 
 def as_json(prediction: Prediction, style: Style) -> str:
     sentence = prediction.sentence
-    record: dict[str, Any] = {"tokens": prediction.tokens, "tags": prediction.tags}
+    record: dict[str, Any] = {} if sentence.id is None else {"id": sentence.id}
+    record |= {"tokens": prediction.tokens, "tags": prediction.tags}
     record["confidences"] = list(map(_short, prediction.confidences))
     if style.spans:
         record["spans"] = [

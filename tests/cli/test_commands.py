@@ -187,3 +187,22 @@ def test_a_segmenter(cli, ner_run):
     assert (found["tokens"], found["tags"][2]) == (["Ada", "left", "Lima", "."], "B-LOC")
     printed = cli("predict", f"checkpoint={ner_run}", f"segmenter={ner_run}", "text=x", status=2)
     assert "data.characters=true" in printed.err
+
+
+def test_python_slips_get_a_message(ner_run):
+    tagger = neurotag.load(ner_run)
+    for slip in (
+        lambda: tagger.predict("Ada left"),
+        lambda: tagger.predict(["Ada", "left"]),
+        lambda: tagger.predict([["Ada", 1]]),
+        lambda: tagger.predict([neurotag.Sentence("Ada left")]),
+        lambda: tagger.predict([(["Ada"], ["O"])]),
+        lambda: tagger.predict([["Ada"]], pins={0: "O"}),
+        lambda: tagger.predict([["Ada"]], pins=[[3]]),
+        lambda: tagger.predict_text("Ada", segmenter="run"),
+        lambda: tagger.sample(1),
+        lambda: neurotag.load(ner_run, decoder={"width": 3}),
+        lambda: neurotag.read({"tokens": ["Ada"]}),
+    ):
+        with pytest.raises(neurotag.NeurotagError):
+            slip()

@@ -110,3 +110,9 @@ def test_python_objects():
 def test_partial_labels():
     write_records("a", {"tokens": ["a", "b", "c"], "tags": ["?", ["N", "V"], "N"]})
     assert pairs("a", unknown_tag="?")[0][1] == [None, ("N", "V"), "N"]
+
+
+def test_tasks_that_nobody_has_labelled_are_not_gold(caplog):
+    done = {"data": {"text": "Hi"}, "annotations": [{"result": []}]}
+    assert pairs([done, {"data": {"text": "Ana"}, "annotations": []}]) == [(["Hi"], ["O"])]
+    assert "1 tasks that have no annotation" in caplog.text

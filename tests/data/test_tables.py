@@ -35,6 +35,13 @@ TABBED = "René\tB-PER\nsang\tO\n\nYes\tO\n"
         ("a.csv", ",sentence_id,words,POS,labels\n0,a,René,N,B-PER\n1,a,sang,V,O\n2,b,Yes,I,O\n"),
         ("a.csv", "sep=;\nMy data\n\nTag;Token;Sent\nB-PER;René;1\nO;sang;\n\nO;Yes;2\n"),
         ("a.csv", "tokens,tags\n\"['René', 'sang']\",\"['B-PER', 'O']\"\n['Yes'],['O']\n"),
+        ("a.csv", "tokens,tags\n['René' 'sang'],['B-PER' 'O']\n['Yes'],['O']\n"),
+        ("a.csv", 'text,label\nRené sang,"[[0, 4, ""PER""]]"\nYes,[]\n'),
+        ("a.csv", "doc_id,sentence_id,word,tag\na,0,René,B-PER\na,0,sang,O\nb,0,Yes,O\n"),
+        ("a", "token\tgold\n" + TABBED),
+        ("a", "René sang\tB-PER O\nYes\tO\n"),
+        ("a", "1 René B-PER O\n2 sang O O\n\n1 Yes O O\n"),
+        ("a", '[[["René", "B-PER"], ["sang", "O"]], [["Yes", "O"]]]'),
         ("a.csv", "text,labels\nRené sang,B-PER O\nYes,O\n"),
     ],
 )
@@ -92,6 +99,9 @@ def test_every_guess_can_be_overridden():
         ("a O\nNew York B-LOC\nc O\n", "line 2: .*put tabs"),
         ('word,tag\na,O\n",O\nb,O\n",O\n', "line 3: .*quote"),
         ("word,pos,chunk\na,N,x\nb,V,y\n", "could be 'pos' or 'chunk'"),
+        ("Wort\tEtikett\na\tO\nb\tB-X\n", "line 1: .*data.header"),
+        ("a B-X O\nb O B-X\n", "could be column 2 or column 3"),
+        ("text,label\nWhat a fine day,good\nNot so fine now,bad\n", "line 2: 4 tokens but 1 tags"),
         ("a/N b/V c/N\nd/N e\n", "line 2: 'e' is not"),
     ],
 )
@@ -183,3 +193,17 @@ def test_awkward_inputs_beside_the_corpora(corpora):
             assert pairs(folder / name) == list(
                 zip(expected["tokens"], expected["tags"], strict=True)
             )
+
+
+def test_a_column_of_text_is_raw_text():
+    expected = [["We", "met", ",", "once", "."], ["Bob", "left", "early"]]
+    for text in (
+        'text\n"We met, once."\nBob left early\n',
+        'id,text\n1,"We met, once."\n2,Bob left early\n',
+    ):
+        assert [sentence.tokens for sentence in neurotag.read(write("a.csv", text))] == expected
+    assert [sentence.id for sentence in neurotag.read("a.csv")] == ["1", "2"]
+
+
+def test_lemmas_and_confidences_are_not_tags():
+    assert pairs(write("a", "Dogs\tNNS\tdog\t0.9\nran\tVBD\trun\t0.8\n"))[0][1] == ["NNS", "VBD"]

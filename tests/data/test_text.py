@@ -43,7 +43,13 @@ def test_examples(text, expected):
 
 
 def test_prose_is_not_taken_for_columns():
-    for text in ("Hello world\nGood morning\n", "I came, I saw.\nYes, we did.\n", "One.\n"):
+    for text in (
+        "Hello world\nGood morning\n",
+        "I came, I saw.\nYes, we did.\n",
+        "One.\n",
+        "We like the USA\nThey like the UK\n",
+        "He is in Lima, PE\nI am in Austin, TX\n",
+    ):
         found = list(neurotag.read(write("a.txt", text)))
         assert "".join(t for s in found for t in s.tokens) == "".join(text.split())
         assert all(sentence.tags is None for sentence in found)

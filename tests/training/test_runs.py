@@ -1,4 +1,5 @@
 import errno
+import html
 import os
 from pathlib import Path
 
@@ -183,4 +184,5 @@ def test_tensorboard_has_everything_and_shows_text_as_text():
     assert "left" in next(Path("run/tensorboard").glob("**/metadata.tsv")).read_text().split()
     text = make_ndarray(board.Tensors("dev/examples/text_summary")[-1].tensor_proto)
     page = text_array_to_html(text, enable_markdown=True)
-    assert "<table>" in page and not any(tag in page for tag in ("<b>", "<img", "<strong>"))
+    assert not any(tag in page for tag in ("<b>", "<img", "<strong>y"))
+    assert all(f"{token}/" in html.unescape(page) for token in hostile)

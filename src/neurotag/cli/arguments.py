@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from neurotag.data.formats import conllu
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.errors import NeurotagError
 
@@ -34,9 +35,11 @@ def options_for(tagger: "Tagger", data: Mapping[str, Any], tags: Tags) -> ReadOp
     usual = {
         key: data[key] or trained[key] for key in ("features", "vectors", "tag_names", "characters")
     }
-    return ReadOptions.of(
-        {**data, **usual}, tags=tags, usual_label=trained["label"], usual_split="test"
-    )
+    label, token = trained["label"], tagger._checkpoint.settings["data"]["token"]
+    if trained["conllu"] and label is not None and isinstance(column := conllu.resolve(label), int):
+        label = conllu.COLUMNS[column]
+    columns = {"usual_label": label, "usual_token": token if isinstance(token, str) else None}
+    return ReadOptions.of({**data, **usual}, tags=tags, usual_split="test", **columns)
 
 
 def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | None:
@@ -46,6 +49,8 @@ def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | Non
     path = Path(name)
     if path.is_dir():
         raise NeurotagError(f"{key}={name} is a folder. Name a file.")
+    if path.suffix == ".ckpt":
+        raise NeurotagError(f"{key}={name} is the name of a checkpoint. Name another file.")
     for item in inputs if path.is_file() else ():
         if isinstance(item, Path) and os.path.samefile(item, path):
             raise NeurotagError(

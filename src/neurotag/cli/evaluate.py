@@ -9,6 +9,7 @@ from neurotag.cli.arguments import options_for, output_path, required, tagger_fr
 from neurotag.data.options import Tags
 from neurotag.data.presets import locate
 from neurotag.data.reading import find_inputs, read_labelled
+from neurotag.errors import NeurotagError
 from neurotag.evaluation import report
 from neurotag.evaluation.comparison import (
     Rules,
@@ -31,13 +32,16 @@ def main(settings: dict[str, Any]) -> None:
     source = required(locate(data, "test"), "data.test", "FILE")
     inputs = [*find_inputs(source), checkpoint]
     output, page = (output_path(settings[key], key, inputs) for key in ("output", "report"))
+    if output is not None and output == page:
+        raise NeurotagError("output and report name the same file. Give each its own.")
     tagger = tagger_from(settings)
+    data["unknown_tag"] = data["unknown_tag"] or tagger._checkpoint.settings["data"]["unknown_tag"]
     tagset, induced = tagger._tagset, tagger._checkpoint.induced
     sentences = read_labelled(source, options_for(tagger, data, Tags.REQUIRED))
     counts = count_tags(sentences)
     scheme = tagset.scheme and find_scheme(sentences, data["scheme"], counts)
     rules = Rules(scheme, tagset.scheme, settings["strict"])
-    warn_of_repairs(sentences, scheme, rules.strict)
+    warn_of_repairs(sentences, scheme, "test", rules.strict)
     if not induced:
         warn_of_new_tags(counts, tagset, "the test data")
 

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +47,10 @@ def main(settings: dict[str, Any]) -> None:
         tagger._tagset.scheme is not None, label, settings["nbest"], bool(settings["top"]), colour
     )
 
-    predictions, write = _predictions(tagger, settings), partial(WRITERS[form], style=style)
+    def write(prediction: Prediction) -> str:
+        return WRITERS[form](prediction, style)
+
+    predictions = _predictions(tagger, settings)
     top = settings["top"]
     count = 0
     with atomic_text(output) if output else nullcontext(sys.stdout) as file:
@@ -62,6 +64,8 @@ def main(settings: dict[str, Any]) -> None:
 def _format(settings: dict[str, Any], output: Path | None, on_terminal: bool) -> str:
     suffix = Path(str(output).lower().removesuffix(".gz")).suffix
     form = settings["format"] or ("pretty" if on_terminal else _BY_SUFFIX.get(suffix, "jsonl"))
+    if settings["format"] is None and suffix in (".csv", ".parquet", ".xlsx"):
+        raise NeurotagError(f"neurotag writes no {suffix} files. Name one .jsonl, .tsv or .conllu.")
     if form not in WRITERS:
         raise NeurotagError(
             f"format={form} is not one of {', '.join(WRITERS)}. The input's is data.format."

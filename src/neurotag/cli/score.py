@@ -1,6 +1,7 @@
 """neurotag score."""
 
 import json
+import logging
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,8 @@ from neurotag.evaluation.summary import LABELS, in_full, side_by_side
 from neurotag.evaluation.tally import Metrics, Tally, headline, row_of
 from neurotag.files import write_json
 
+log = logging.getLogger(__name__)
+
 
 def main(settings: dict[str, Any]) -> None:
     gold_name, given = (required(settings[key], key, "FILE") for key in ("gold", "predicted"))
@@ -29,14 +32,21 @@ def main(settings: dict[str, Any]) -> None:
     options = ReadOptions.of(settings["data"], tags=Tags.REQUIRED, usual_split="test")
     gold = read_labelled(gold_name, options)
     scheme = find_scheme(gold, settings["data"]["scheme"])
-    warn_of_repairs(gold, scheme, settings["strict"])
+    warn_of_repairs(gold, scheme, "gold", settings["strict"])
     # The settings describe the gold file. A prediction may be of another kind, such as JSON Lines.
-    theirs = ReadOptions(tags=Tags.REQUIRED, usual_label=options.label, tag_names=options.tag_names)
+    usual = options.label or ("NER" if scheme else None)
+    theirs = ReadOptions(
+        label=settings["predicted_label"],
+        tag_names=options.tag_names,
+        tags=Tags.REQUIRED,
+        usual_label=usual,
+    )
 
     results: list[tuple[Metrics, list[Row]]] = []
     for name in names:
         predicted = read_labelled(name, theirs)
         require_aligned(gold, predicted)
+        _warn_of_wrong_column(gold, predicted, name)
         rules = _rules(
             Rules(scheme, scheme, settings["strict"]), gold, predicted, settings["data"]["scheme"]
         )
@@ -62,6 +72,14 @@ def main(settings: dict[str, Any]) -> None:
     if output is not None:
         write_json(output, metrics)
     print(json.dumps(metrics, indent=2) if settings["output"] == "-" else text)
+
+
+def _warn_of_wrong_column(gold: list[Sentence], predicted: list[Sentence], name: str) -> None:
+    fix = "If the wrong column was read, set data.label for gold, or predicted_label."
+    if all(a.tags == b.tags for a, b in zip(gold, predicted, strict=True)):
+        log.warning(f"Every tag of {name} equals the gold one. {fix}")
+    elif not count_tags(gold).tags().keys() & count_tags(predicted).tags().keys():
+        log.warning(f"{name} has no tag in common with the gold file. {fix}")
 
 
 def _rules(

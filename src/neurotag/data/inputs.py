@@ -15,7 +15,7 @@ Pins = Sequence[Any] | Mapping[int, Any] | None
 
 def as_sentence(item: Any, number: int) -> Sentence:
     """A Sentence, tokens, or a vector for each position. `number` counts from 1, for messages."""
-    if isinstance(item, Sentence):
+    if isinstance(item, Sentence) and not isinstance(item.tokens, str):
         sentence = item if item.vectors is None else replace(item, vectors=as_vectors(item.vectors))
     elif type(item) is not list and (
         isinstance(item, str | dict) or not isinstance(item, Iterable)
@@ -31,6 +31,8 @@ def as_sentence(item: Any, number: int) -> Sentence:
             and not isinstance(sentence.tokens[0], str)
             and np.ndim(sentence.tokens[0])
         ):
+            if all(isinstance(part, str) for part in sentence.tokens[0]):
+                raise NeurotagError(f"Sentence {number} is {quoted(item)}. Give its tokens alone.")
             sentence = Sentence([NO_WORD] * len(item), vectors=as_vectors(item), line=-number)
     if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
         raise too_long(sentence.source, sentence.line)
@@ -40,6 +42,8 @@ def as_sentence(item: Any, number: int) -> Sentence:
 def pinned(sentences: Iterable[Sentence], pins: Iterable[Pins]) -> Iterator[Sentence]:
     """Each sentence with its pins in place of its tags."""
     missing: Any = object()
+    if isinstance(pins, Mapping | str):
+        raise NeurotagError('pins must have an entry for each sentence, as in pins=[{0: "O"}].')
     for sentence, known in zip_longest(sentences, pins, fillvalue=missing):
         if sentence is missing or known is missing:
             raise NeurotagError("pins must have one entry for each sentence; None pins nothing.")

@@ -41,12 +41,16 @@ class ReadOptions:
     # Set by the commands and not by users.
     tags: Tags = Tags.OPTIONAL
     usual_label: Column | None = None  # the column that a model was trained on, used if present
+    usual_token: Column | None = None
     usual_split: str = "train"
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
         """Take the reading options out of a `data` section."""
         given = {name: settings[name] for name in SETTINGS if settings.get(name) is not None}
+        for name in ("header", "comments", "characters"):
+            if not isinstance(given.get(name, False), bool):
+                raise NeurotagError(f"{name} must be True or False, not {given[name]!r}.")
         if isinstance(given.get("features"), str | int):
             given["features"] = [given["features"]]
         if "tag_names" in given:
@@ -56,7 +60,7 @@ class ReadOptions:
         return cls(**given, **internal)
 
 
-SETTINGS = tuple(field.name for field in fields(ReadOptions))[:-3]
+SETTINGS = tuple(field.name for field in fields(ReadOptions))[:-4]
 
 
 def column_number(column: Column) -> int | None:

@@ -1,7 +1,7 @@
 """Read any input as sentences: find its files, pick each one's reader, check what comes out."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -24,7 +24,7 @@ from neurotag.errors import NeurotagError
 log = logging.getLogger(__name__)
 
 _READERS: dict[str, Callable[[TextSource, ReadOptions, Tokenize], Iterator[Sentence]]] = {
-    "columns": lambda source, options, _: read_table(source, options),
+    "columns": read_table,
     "conllu": lambda source, options, _: read_conllu(source, options),
     "slash": lambda source, options, _: read_slashes(source, options),
     "json": lambda source, options, split: read_records(
@@ -59,7 +59,9 @@ def find_inputs(source: Any) -> list[Any]:
                 f"{folder} is a folder. Name a file, or a glob: '{folder}/*.conll'."
             )
         return paths
-    if not isinstance(source, Iterable):
+    if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a DataFrame
+        return [source.to_dict("records")]
+    if isinstance(source, Mapping) or not isinstance(source, Iterable):
         raise NeurotagError(f"{quoted(source)} is neither a path nor a collection of sentences.")
     if isinstance(source, list | tuple) and source and isinstance(source[0], str | PathLike):
         return [found for item in source for found in find_inputs(item)]
@@ -122,7 +124,7 @@ def _checked(
             sentence.tags = None
         if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
             raise too_long(source.name, sentence.line)
-        check_lengths(sentence)
+        _check_lengths(sentence)
         _check_tags(sentence, options, seen)
         if count == 0:
             log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
@@ -138,7 +140,7 @@ def _checked(
         log.warning(f"{source.name}: {n:,} {warning}.")
 
 
-def check_lengths(sentence: Sentence) -> None:
+def _check_lengths(sentence: Sentence) -> None:
     columns = [("tags", sentence.tags), ("vectors", sentence.vectors)]
     for name, values in columns + [("feature values", column) for column in sentence.features]:
         if values is not None and len(values) != len(sentence.tokens):
@@ -159,6 +161,8 @@ def _check_tags(sentence: Sentence, options: ReadOptions, seen: set[Label]) -> N
         names = {str(i): name for i, name in enumerate(options.tag_names)}
         if not names.keys() & set(options.tag_names):
             sentence.tags = [names.get(tag, tag) for tag in sentence.tags]
+            if nameless := [tag for tag in sentence.tags if str(tag).isdecimal()]:
+                raise sentence.error(f"the tag {nameless[0]} has no name in data.tag_names.")
     if options.unknown_tag is not None:
         sentence.tags = [None if tag == options.unknown_tag else tag for tag in sentence.tags]
     elif None in sentence.tags and sentence.source != "sentences":

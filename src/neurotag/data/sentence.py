@@ -25,6 +25,7 @@ class Sentence:
     text: str | None = None
     offsets: list[tuple[int, int]] | None = None  # each token's character range in the input
     text_start: int = 0  # where `text` starts in the input
+    id: str | int | None = None  # a record's own, to give back
     source: str = field(default="", compare=False, repr=False)
     line: int = field(default=0, compare=False, repr=False)
     # The lines of a CoNLL-U sentence, comments and line ends included, to write it back.
@@ -37,7 +38,7 @@ class Sentence:
 def place(source: str, line: int) -> str:
     """Where something stands. Sources with no lines count records, as negative numbers."""
     if line > 0:
-        return f"{source}, line {line}"
+        return f"{source or 'text'}, line {line}"
     return f"{source or 'input'}, sentence {-line}" if line else source or "input"
 
 

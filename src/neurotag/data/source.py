@@ -39,7 +39,8 @@ def expand(pattern: str) -> list[Path]:
         if re.fullmatch(r"[\w-]+/[\w-]+", pattern)
         else ""
     )
-    raise NeurotagError(f"{pattern}: no such file. Check the path.{hub}")
+    several = f" For several files, write 'key=[{pattern}]'." * ("," in pattern)
+    raise NeurotagError(f"{pattern}: no such file. Check the path.{hub}{several}")
 
 
 class Source:

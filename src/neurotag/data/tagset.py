@@ -117,7 +117,7 @@ class TagSet:
         for position, label in enumerate(labels):
             if label is not None:
                 allowed[position] = False
-                for tag in (label,) if isinstance(label, str) else label:
+                for tag in label if isinstance(label, list | tuple | set) else (label,):
                     if tag not in self._tag_index:
                         raise NeurotagError(
                             f"token {position + 1} is given the tag {quoted(tag)}, which the "

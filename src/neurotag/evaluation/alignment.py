@@ -25,5 +25,5 @@ def require_aligned(gold: list[Sentence], predicted: list[Sentence]) -> None:
                 raise theirs.error(
                     f"token {position} of sentence {number} is {found}, but the gold sentence at "
                     f"{place(ours.source, ours.line)} has {wanted}. Both files must hold the same "
-                    "tokens in the same sentences."
+                    "tokens in the same sentences. For gold with character spans, use evaluate."
                 )

@@ -84,14 +84,14 @@ def find_ill_formed(sentences: Iterable[Sentence], scheme: Scheme | None) -> tup
 
 
 def warn_of_repairs(
-    sentences: Iterable[Sentence], scheme: Scheme | None, strict: bool = False
+    sentences: Iterable[Sentence], scheme: Scheme | None, name: str, strict: bool = False
 ) -> None:
     count, first = find_ill_formed(sentences, scheme)
     if count and scheme:
         fate = "left out, as scoring is strict" if strict else "repaired as conlleval reads them"
         log.warning(
-            f"{count:,} span{'s' * (count > 1)} not well formed in {scheme.name.upper()}: {fate}. "
-            f"The first is in the sentence at {first}."
+            f"{count:,} span{'s' * (count > 1)} not well formed in the {name} data's "
+            f"{scheme.name.upper()}: {fate}. The first is in the sentence at {first}."
         )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -16,6 +16,7 @@ from neurotag.evaluation.summary import LABELS
 from neurotag.evaluation.tally import headline
 from neurotag.files import write_error
 from neurotag.model import BigramHead, WordEmbedding
+from neurotag.prediction import Prediction
 from neurotag.tagger import Tagger
 from neurotag.terminal import plain
 from neurotag.training.heat_map import MOST_LABELS, heat_map
@@ -77,13 +78,8 @@ class Board(Watcher):
             writer.add_image("dev/confusion", _confusion(pairs), step, dataformats="HWC")
         writer.add_image("model/transitions", _transitions(learner), step, dataformats="HWC")
         shown = np.argsort(np.abs(dev.lengths - 14), kind="stable")[:_EXAMPLES]
-        tables = []
-        for prediction in report.tagger.predict(dev.take(shown)):
-            rows = [["token", *prediction.tokens], ["predicted", *prediction.tags]]
-            if gold := prediction.sentence.tags:
-                rows.insert(1, ["gold", *(tag if isinstance(tag, str) else "?" for tag in gold)])
-            tables.append(_markdown(row[: _EXAMPLE_TOKENS + 1] for row in rows))
-        writer.add_text("dev/examples", "\n\n".join(tables), step)
+        examples = map(_markdown, report.tagger.predict(dev.take(shown)))
+        writer.add_text("dev/examples", "\n\n".join(examples), step)
 
     def teardown(self, *_: Any, **__: Any) -> None:
         if self._writer is not None:
@@ -157,11 +153,15 @@ def _transitions(learner: Learner) -> Any:
     return heat_map(values, [*names, "start"], [*names, "end"], title)
 
 
-def _markdown(rows: Iterable[list[str]]) -> str:
-    """A table in which all punctuation is an entity, so that no token can be markup."""
+def _markdown(prediction: Prediction) -> str:
+    """word/TAG, in bold with the gold tag where that differs."""
 
-    def cell(text: str) -> str:
+    def literal(text: str) -> str:  # punctuation as entities, so that no token can be markup
         return re.sub(r"[!-/:-@\[-`{-~]", lambda match: f"&#{ord(match[0])};", plain(text))
 
-    header, *body = ["| " + " | ".join(map(cell, row)) + " |" for row in rows]
-    return "\n".join([header, "|" + "---|" * (header.count("|") - 1), *body])
+    words, labels = [], prediction.sentence.tags or prediction.tags
+    for token, tag, gold in zip(prediction.tokens, prediction.tags, labels, strict=True):
+        word = literal(f"{token}/{tag}".strip())
+        wrong = isinstance(gold, str) and gold != tag
+        words.append(f"**{word} (gold {literal(gold)})**" if wrong else word)
+    return " ".join(words[:_EXAMPLE_TOKENS] + ["…"] * (len(words) > _EXAMPLE_TOKENS))

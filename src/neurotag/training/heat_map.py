@@ -17,7 +17,7 @@ def heat_map(
     values: NDArray[np.floating], rows: Sequence[str], columns: Sequence[str], title: str
 ) -> NDArray[np.uint8]:
     """Values from -1 (red) to 1 (blue); those not finite are grey. Gives [height, width, 3]."""
-    font = ImageFont.load_default(13)
+    font = ImageFont.load_default(16)
     rows, columns = ([plain(name)[:24] for name in names] for names in (rows, columns))
     left, top = (int(max(map(font.getlength, names))) + 10 for names in (rows, columns))
     strength = np.nan_to_num(values).clip(-1, 1)[..., None]

@@ -3,7 +3,7 @@
 import logging
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.schemes import Scheme, look_like_span_tags
+from neurotag.data.schemes import OUTSIDE, Scheme, look_like_span_tags
 from neurotag.data.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import find_scheme, warn_of_new_tags, warn_of_repairs
@@ -26,17 +26,32 @@ def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> Tag
     log.info(
         f"{len(tags)} tags, {kind}" + f"; {unknown:,} tokens' tags are not known" * (unknown > 0)
     )
-    if len(tags) > 50 and 2 * len(tags) > len(train.lexicon):
-        log.warning("There are nearly as many tags as words. Is data.label a column of words?")
-    warn_of_repairs(train, scheme)
+    if scheme is None and wanted is None and (doubt := _doubt(tags, train)):
+        log.warning(doubt)
+    warn_of_repairs(train, scheme, "train")
     for name, corpus in splits.named().items():
         if corpus is not train:
             own = gold_scheme(corpus, tagset, wanted)
-            warn_of_repairs(corpus, own)
+            warn_of_repairs(corpus, own, name)
             warn_of_new_tags(corpus.tag_counts, tagset, f"the {name} data")
     if unknown and scheme:
         _require_paths(train, tagset)
     return tagset
+
+
+def _doubt(tags: list[str], train: Corpus) -> str | None:
+    """Why these plain tags, commonest first, may not be what the user meant."""
+    if len(tags) == 1 or (len(tags) > 50 and 2 * len(tags) > len(train.lexicon)):
+        count = "is only one tag" if len(tags) == 1 else "are nearly as many tags as words"
+        return f"There {count}. Is data.label the right column?"
+    if all(map(str.isdecimal, tags)):
+        return "The tags are bare numbers. If they stand for names, give those in data.tag_names."
+    if tags[0].upper() == OUTSIDE:
+        return (
+            f"The commonest tag is {tags[0]}, but the others lack the prefixes B- and I-, so spans "
+            "will not be scored. If they are bare types, set data.scheme=io."
+        )
+    return None
 
 
 def gold_scheme(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Scheme | None:

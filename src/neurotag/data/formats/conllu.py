@@ -54,7 +54,8 @@ def _tag_getter(source: TextSource, options: ReadOptions) -> Callable[[list[str]
         return None
     raise source.error(
         next(n for n, line in enumerate(source.head, 1) if line[:1].isdecimal()),
-        f"no word has a tag in {quoted(label)}. Set data.label to upos, xpos, feats or a MISC key.",
+        f"no word has a tag in {quoted(label)} in the first {len(source.head):,} lines. "
+        "Set data.label to upos, xpos, feats or a MISC key.",
     )
 
 

@@ -43,7 +43,11 @@ def _is_table(source: TextSource, options: ReadOptions) -> bool:
         return False
     filled = [cells for _, cells in rows if cells]
     width, share = common_width(filled)
-    if dialect.delimiter == "\t" or (find_header(rows[:1], options) and share >= 0.9):
+    if find_header(rows[:1], options) and share >= 0.9:
+        return True
+    if 2 * sum(cells[0].count(" ") >= 2 for cells in filled) > len(filled):
+        return options.tags is Tags.REQUIRED  # prose, with a comma or a tab in each line
+    if dialect.delimiter == "\t":
         return True
     if width == 1:  # a token a line; but unspaced scripts write whole sentences so
         short = sum(len(cells[0]) for cells in filled) < 9 * len(filled)
@@ -54,6 +58,7 @@ def _is_table(source: TextSource, options: ReadOptions) -> bool:
     for column in zip(*(cells for cells in filled if len(cells) == width), strict=True):
         marked = [tag for tag in column if is_span_tag(tag) and (tag == "O" or tag[1:])]
         coded = all(tag == tag.upper() for tag in column) and any(t[1:].isupper() for t in column)
+        coded = coded and (width <= 3 or len(column) >= 5)
         few = len(column) >= 50 and 5 * len(set(column)) < len(column) and width <= 4
         if 2 * len(marked) > len(column) or (len(column) > 1 and (coded or few)):
             return True

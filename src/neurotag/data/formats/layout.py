@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from neurotag.data.formats.rows import Row, common_width
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.schemes import OUTSIDE, is_span_tag
+from neurotag.data.schemes import OUTSIDE, is_span_tag, split_tag
 from neurotag.data.sentence import quoted
 from neurotag.data.source import Source
 
@@ -25,6 +25,7 @@ TASK_NAMES = (
     "chunk",
 )
 _SENTENCE_NAME = re.compile(r"(sentence|sent)_?(id|idx|index|no|nr|num|number)?")
+_DOCUMENT_NAME = re.compile(r"(doc|document|article)_?(id|idx|index|no|nr|num|number)?")
 _TITLE_ROWS = 10
 
 
@@ -35,6 +36,7 @@ class Layout:
     token: int
     label: int | None
     sentence: int | None
+    document: int | None
     features: list[int]
 
     def __str__(self) -> str:
@@ -53,7 +55,10 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Row | None:
     if options.header is False or not filled:
         return None
     named = [c for c in (options.token, options.label) if c and column_number(c) is None]
-    known = {*TOKEN_NAMES, *TAG_NAMES, *TASK_NAMES, *map(plain_name, named)}
+    known = {*TOKEN_NAMES, *TAG_NAMES, *TASK_NAMES, "id", *map(plain_name, named)}
+    known |= {
+        plain_name(c) for c in (options.usual_token, options.usual_label) if isinstance(c, str)
+    }
     for number, cells in filled:
         names = {plain_name(cell) for cell in cells if cell.strip()}
         hits = {name for name in names if name in known or _SENTENCE_NAME.fullmatch(name)}
@@ -63,7 +68,18 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Row | None:
             return number, cells
         if len(names) > 1 and any(is_span_tag(cell) for cell in cells):
             break
-    return filled[0] if options.header or named else None
+    titles = {plain_name(cell) for cell in filled[0][1]}
+    hinted = titles & {*known, "sentence"} and (_stands_out(rows) or titles <= {"text", "sentence"})
+    return filled[0] if options.header or hinted else None
+
+
+def _stands_out(rows: Sequence[Row]) -> bool:
+    """Whether the first row ends in a word, above a column that holds only tags."""
+    title, *tags = (cells[-1].strip() for _, cells in rows if cells)
+    if len(title) < 3 or len(tags) < 2 or is_span_tag(title) or title in tags:
+        return False
+    coded = all(tag == tag.upper() for tag in tags) and title != title.upper()
+    return all(map(is_span_tag, tags)) or (coded and any(map(str.isupper, tags)))
 
 
 def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> Layout:
@@ -79,6 +95,12 @@ def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> L
     plain = [plain_name(title) for title in titles[: len(columns)]]
     names = [quoted(titles[i]) if titles[i] else f"column {i + 1}" for i in range(len(columns))]
     first = line or next(number for number, cells in rows if cells)
+    if header is None and options.header is None and width > 1 and _stands_out(rows):
+        raise source.error(
+            first,
+            f"{quoted(dict(rows)[first])} may be a header, or a token with an odd tag. "
+            "Say which with data.header=true or data.header=false.",
+        )
 
     def find(column: Column | None) -> int | None:
         if column is None:
@@ -105,14 +127,16 @@ def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> L
     label = find(options.label) if options.tags is Tags.IGNORED else given("label")
     if sentence is None:
         sentence = _sentence_column(plain, columns, has_breaks=_has_breaks(rows, line))
+    document = next((i for i, name in enumerate(plain) if _DOCUMENT_NAME.fullmatch(name)), None)
     free = [
         i
         for i, values in enumerate(columns)
-        if i not in (token, label, sentence, *features) and any(values)
+        if i not in (token, label, sentence, document, *features) and any(values)
     ]
     free = [i for i in free if not _counts_up(columns[i])] or free
     if token is None:
-        token = next((plain.index(n) for n in TOKEN_NAMES if n in plain), None)
+        titled = (plain_name(options.usual_token), *TOKEN_NAMES, "sentence")
+        token = next((plain.index(name) for name in titled if name in plain), None)
     if token is None and not free:
         raise source.error(first, "no column is left for the tokens. Name one with data.token.")
     if token is None:
@@ -127,10 +151,10 @@ def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> L
             f"there is no tag beside {quoted(columns[token][:1])}. Put a tab between each token "
             "and its tag, or set data.delimiter or data.format.",
         )
-    if label == token:
-        raise source.error(first, f"{names[token]} cannot hold both tokens and tags.")
+    if label is not None and label in (token, *features):
+        raise source.error(first, f"{names[label]} holds the tags, so it cannot be an input too.")
     label = None if options.tags is Tags.IGNORED else label
-    return Layout(names, line, token, label, sentence, features)
+    return Layout(names, line, token, label, sentence, document, features)
 
 
 def _has_breaks(rows: Sequence[Row], header_line: int) -> bool:
@@ -167,11 +191,15 @@ def _spans_in(values: list[str]) -> bool:
     return 2 * len(marked) > len(values) or set(values) <= set("BIMESO")
 
 
+def _is_coded(values: list[str]) -> bool:
+    return not any(map(str.islower, values)) and any(map(str.isupper, values))
+
+
 def _token_column(free: list[int], columns: list[list[str]]) -> int:
     first, last = columns[free[0]], columns[free[-1]]
     if len(free) == 1 or _spans_in(last):
         return free[0]
-    shouting = all(value == value.upper() for value in first) and any(map(str.islower, last))
+    shouting = all(value == value.upper() for value in first) and last != list(map(str.upper, last))
     if len(free) == 2 and (shouting or 2 * len(set(first)) < len(set(last))):
         return free[1]
     return free[1] if _spans_in(first) else free[0]
@@ -186,15 +214,21 @@ def _tag_column(
     names: list[str],
 ) -> int | None:
     varied = [i for i in free if len(set(columns[i])) > 1] or free
+    spans = [i for i in free if _spans_in(columns[i])]
+    spans = [i for i in spans if i in varied] or spans
+    # Chunks and entities stand side by side with the entities last; two layers of one kind do not.
+    types = {i: {split_tag(tag)[1] for tag in columns[i]} - {""} for i in spans}
+    # Neither lemmas nor confidences are tags.
+    coded = [i for i in varied if _is_coded(columns[i])] or varied
     for candidates in (
         [i for i in free if plain[i] in TAG_NAMES],
-        [i for i in free if _spans_in(columns[i])][-1:],
+        [i for i in spans if i == spans[-1] or types[i] & types[spans[-1]]],
         [i for i in free if plain[i] in TASK_NAMES],
-        varied if any(plain) else varied[-1:],
+        varied if any(plain) else coded[-1:],
     ):
         if len(candidates) > 1:
             listed = " or ".join(names[i] for i in candidates)
-            raise source.error(line, f"the tags could be {listed}. Choose with data.label=NAME.")
+            raise source.error(line, f"the tags could be {listed}. Choose with data.label.")
         if candidates:
             return candidates[0]
     return None

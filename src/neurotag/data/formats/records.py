@@ -38,7 +38,13 @@ def read_records(
     split: Tokenize,
     class_names: Mapping[str, Sequence[str]] | None = None,
 ) -> Iterator[Sentence]:
-    mappings = ((line, _as_mapping(record, source, line)) for line, record in records)
+    records = iter(records)
+    head = list(islice(records, _SAMPLE))
+    # Two pairs could be [tokens, tags] or two [token, tag]; the other records tell which.
+    paired = any(_is_pairs(record) and len(record) not in (0, 2) for _, record in head)
+    mappings = (
+        (line, _as_mapping(record, paired, source, line)) for line, record in chain(head, records)
+    )
     sample = list(islice(mappings, _SAMPLE))
     if not sample:
         return
@@ -48,20 +54,31 @@ def read_records(
     except NeurotagError as error:
         raise source.error(line, str(error)) from None
     roles = {role: name for role, name in vars(fields).items() if isinstance(name, str)}
-    source.decisions += [f"{role} from {quoted(name)}" for role, name in roles.items()]
+    if "a sentence a row" not in source.decisions:  # a table has named its own columns
+        source.decisions += [f"{role} from {quoted(name)}" for role, name in roles.items()]
     fields.names = class_names or {}
     for line, record in chain(sample, mappings):
         if options.tags is not Tags.IGNORED and record.get("answer") in ("reject", "ignore"):
             source.warnings["records answered reject or ignore were left out"] += 1
             continue
+        if fields.spans == "annotations" and "data" in record and not record.get("annotations"):
+            source.warnings["tasks that have no annotation yet were left out"] += 1
+            continue
         try:
             sentence = _sentence(record, fields, source, options, split)
         except NeurotagError as error:
             raise source.error(line, str(error)) from None
-        yield replace(sentence, line=line)
+        sentence.line = line
+        sentence.id = record["id"] if isinstance(record.get("id"), str | int) else None
+        yield sentence
 
 
-def _as_mapping(record: Any, source: Source, line: int) -> Mapping[str, Any]:
+def _is_pairs(record: Any) -> bool:
+    pairs = record if isinstance(record, list | tuple) else [None]
+    return all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs)
+
+
+def _as_mapping(record: Any, paired: bool, source: Source, line: int) -> Mapping[str, Any]:
     match record:
         case Sentence():
             found = {"tokens": record.tokens, "tags": record.tags, "vectors": record.vectors}
@@ -75,11 +92,13 @@ def _as_mapping(record: Any, source: Source, line: int) -> Mapping[str, Any]:
             return {"text": record}
         case [str() as text, Mapping() as labels]:  # spaCy
             return {"text": text, **labels}
-        case [[*tokens], [*tags]] if not isinstance(record[0], tuple) or isinstance(record, tuple):
+        case [[*tokens], [*tags]] if not paired and (
+            isinstance(record, tuple) or isinstance(record[0], list)
+        ):
             return {"tokens": tokens, "tags": tags}
         case [*items] if all(isinstance(item, str) for item in items):
             return {"tokens": items}
-        case [*pairs] if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        case [*pairs] if _is_pairs(pairs):
             return {"tokens": [pair[0] for pair in pairs], "tags": [pair[1] for pair in pairs]}
     raise source.error(
         line, f'{quoted(record)} is no sentence. Write {{"tokens": […], "tags": […]}}.'
@@ -101,7 +120,11 @@ def _choose_fields(sample: list[Mapping[str, Any]], options: ReadOptions) -> _Fi
         if given is not None and given not in examples:
             raise NeurotagError(f"data.{key}={given} is not among its fields: {listed}.")
 
-    inputs = [str(options.token)] if options.token else [*TOKEN_NAMES, "sentence", "data"]
+    inputs = (
+        [str(options.token)]
+        if options.token
+        else [str(options.usual_token), *TOKEN_NAMES, "sentence", "data"]
+    )
     fields = _Fields(
         tokens=next((name for name in inputs if name in lists), None),
         text=next(
@@ -211,6 +234,8 @@ def _from_text(
 
 def _require_text(values: list[Any], role: str) -> None:
     for value in values:
+        if isinstance(value, list):
+            raise NeurotagError(f"the {role} {quoted(value)} is a list. Write a record a sentence.")
         if not isinstance(value, str):
             raise NeurotagError(f"the {role} {quoted(value)} is not a string. Put it in quotes.")
     joined = "".join(values)
@@ -236,7 +261,7 @@ def _label(value: Any, names: Sequence[str] | None) -> Label:
     if not value:
         raise NeurotagError(f"{quoted(value)} is an empty tag. Fill it in.")
     _require_text([value], "tag")
-    return value
+    return value.strip() or value
 
 
 def _feature(value: Any, names: Sequence[str] | None) -> str:

@@ -85,6 +85,13 @@ def _punctuation(lines: list[str], expected: bool) -> str:
     for mark in ",;|":
         rows = [Dialect(mark, quoted=True).split(line) for line in lines]
         fits[mark] = sum(mark in line for line in lines) / max(len(rows), 1), common_width(rows)[1]
+    if (
+        expected
+        and lines
+        and lines[0].strip().isalpha()
+        and not any(" " not in line for line in lines[1:3])
+    ):
+        return ","  # one column of text, under its name
     best = max(fits, key=lambda mark: fits[mark])
     spaced_width, spaced_share = common_width(map(Dialect(" ").split, lines))
     spaced = spaced_width > 1 and spaced_share == 1

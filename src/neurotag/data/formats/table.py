@@ -1,14 +1,16 @@
 """Column files, CSV and TSV: a token a row, or a sentence a row."""
 
-import ast
 import unicodedata
 from collections.abc import Iterable, Iterator
 
 from neurotag.data.formats.layout import Layout, guess_layout
+from neurotag.data.formats.records import read_records
 from neurotag.data.formats.rows import Dialect, Row, comment_test, detect_dialect, read_rows
+from neurotag.data.formats.sentence_rows import holds_sentences, row_records
 from neurotag.data.options import ReadOptions
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
 from neurotag.data.source import TextSource
+from neurotag.data.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
 
@@ -24,7 +26,7 @@ def sample_rows(source: TextSource, options: ReadOptions) -> tuple[Dialect, list
     return dialect, rows
 
 
-def read_table(source: TextSource, options: ReadOptions) -> Iterator[Sentence]:
+def read_table(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
     dialect, sample = sample_rows(source, options)
     if not any(cells for _, cells in sample):
         if any(line.strip() for line in list(source.lines())[len(source.head) :]):
@@ -34,11 +36,12 @@ def read_table(source: TextSource, options: ReadOptions) -> Iterator[Sentence]:
     source.decisions += [str(dialect), str(layout)]
     rows = read_rows(source.lines(), source, dialect, comment_test(source, dialect, options))
     rows = _checked(rows, source, layout, dialect, sample)
-    if layout.header_line and _holds_sentences(sample, layout):
+    if holds_sentences(sample, layout):
         source.decisions.append("a sentence a row")
-        for number, cells in rows:
-            if cells:
-                yield _row_sentence(source, number, cells, layout)
+        rest = ReadOptions(
+            tags=options.tags, tag_names=options.tag_names, overlaps=options.overlaps
+        )
+        yield from read_records(source, row_records(rows, sample, layout), rest, split)
     else:
         for group in _groups(rows, source, layout):
             yield _sentence(source, group, layout)
@@ -58,6 +61,8 @@ def _checked(
             fix = "Add what is missing" if len(cells) < width else "Remove what is extra"
             if len(cells) > width and dialect.delimiter == " ":
                 fix = "If a token holds a space, put tabs between the columns"
+            if cells[0].startswith("#"):
+                fix = f"If it is a comment, set data.comments=true. If not: {fix.lower()}"
             raise source.error(
                 number,
                 f"{quoted(cells)} has {len(cells)} column{'s' * (len(cells) != 1)} where the other "
@@ -67,16 +72,15 @@ def _checked(
 
 
 def _groups(rows: Iterable[Row], source: TextSource, layout: Layout) -> Iterator[list[Row]]:
-    """Sentences end where the sentence id changes or, with no such column, at blank rows."""
+    """Sentences end where an id changes and, with no column of sentence ids, at blank rows."""
     group: list[Row] = []
-    current = ""
+    current = {i: "" for i in (layout.sentence, layout.document) if i is not None}
     for row in rows:
         cells = row[1]
-        if layout.sentence is None:
-            ends = not cells
-        else:
-            name = unicodedata.normalize("NFKC", cells[layout.sentence]).strip() if cells else ""
-            ends, current = name not in ("", current), name or current
+        ends = not cells and layout.sentence is None
+        for i in current if cells else ():
+            name = unicodedata.normalize("NFKC", cells[i]).strip() or current[i]
+            ends, current[i] = ends or name != current[i], name
         if ends and group:
             yield group
             group = []
@@ -105,30 +109,3 @@ def _sentence(source: TextSource, group: list[Row], layout: Layout) -> Sentence:
     tokens = column(layout.token, "token")
     tags = None if layout.label is None else [t.strip() or t for t in column(layout.label, "tag")]
     return Sentence(tokens, tags, [column(i, "feature") for i in layout.features], line=group[0][0])
-
-
-def _items(cell: str) -> list[str]:
-    """A cell that holds a whole sentence, as a Python or JSON list or between spaces."""
-    if cell.startswith(("['", '["', "[]")) or (cell[:1] == "[" and cell[1:2].isdecimal()):
-        try:
-            if "', '" in cell or "' '" not in cell:  # NumPy prints no commas; Python would join
-                return [str(item) for item in ast.literal_eval(cell)]
-        except (ValueError, SyntaxError, TypeError):
-            pass
-    return [item for item in cell.split(" ") if item]
-
-
-def _holds_sentences(sample: list[Row], layout: Layout) -> bool:
-    width = len(layout.names)
-    body = [
-        cells for number, cells in sample if number > layout.header_line and len(cells) >= width
-    ]
-    index = layout.token if layout.label is None else layout.label
-    several = sum(len(_items(c[index])) > 1 and len(_items(c[layout.token])) > 1 for c in body)
-    return 2 * several >= len(body) > 0
-
-
-def _row_sentence(source: TextSource, number: int, cells: list[str], layout: Layout) -> Sentence:
-    tags = None if layout.label is None else _items(cells[layout.label])
-    features = [_items(cells[i]) for i in layout.features]
-    return Sentence(_items(cells[layout.token]), tags, features, line=number)
