@@ -17,7 +17,7 @@ STRUCT_MAX_TAGS = 49  # its parallel scan needs batch * time * tags^3 floats
 Work = Callable[[], object]
 
 
-def medians(contenders: dict[str, Work], seconds: float = 0.3, rounds: int = 5) -> dict[str, float]:
+def medians(contenders: dict[str, Work], seconds: float = 0.3, rounds: int = 3) -> dict[str, float]:
     """Milliseconds a call. The contenders take turns, so that a slow spell hits them all."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):

@@ -35,18 +35,18 @@ def _section(title: str, about: str, content: str, style: str = "") -> str:
 
 
 def render(subject: str, metrics: Metrics, tally: Tally, mistakes: Mistakes) -> str:
-    top = [_section("Scores", size_of(metrics), _table(overall_rows(metrics)))]
-    rest = [_confusion(tally.scored(), square="per_type" in metrics)]
+    scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)))
+    confusion = _confusion(tally.scored(), square="per_type" in metrics)
+    top, rest = [scores, confusion], []
     if "per_type" in metrics:
-        top[0] = f"<div>{top[0]}{_calibration(mistakes)}</div>"
-        top.append(
-            _section(
-                "By type" if "f1" in metrics else "By tag", "In percent", _table(type_rows(metrics))
-            )
-        )
+        title = "By type" if "f1" in metrics else "By tag"
+        types = _section(title, "In percent", _table(type_rows(metrics)))
+        calibration = _calibration(mistakes)
+        long = len(metrics["per_type"]) > 10  # then there is room beside it for both
+        top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
+        top.append(confusion)
         rest = [
             _kinds(mistakes) if "f1" in metrics else _confused(tally.scored()),
-            *rest,
             _cases(mistakes),
         ]
     style = Path(__file__).with_suffix(".css").read_text()

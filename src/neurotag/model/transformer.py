@@ -19,7 +19,7 @@ from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Representation
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
 
-_PIECES_AT_ONCE = 4096
+_PIECES_AT_ONCE = {"cpu": 384}  # padding costs a CPU as much as words do
 # Settings that could make the library fetch or run something; a checkpoint's are never obeyed.
 _UNSAFE_SETTINGS = ("implementation", "auto_map", "name_or_path", "quantization", "pipelines")
 
@@ -154,7 +154,7 @@ class Transformer(Representation):
                 inputs.append([*self.before, *pieces[start : start + self.size], *self.after])
                 used.append(slice(len(self.before) + first - start, len(self.before) + end - start))
         lengths, states = np.array([len(ids) for ids in inputs]), {}
-        for group in by_length(lengths, _PIECES_AT_ONCE):
+        for group in by_length(lengths, _PIECES_AT_ONCE.get(batch.device.type, 8192)):
             real = np.arange(lengths[group].max()) < lengths[group, None]
             ids = np.full(real.shape, self.network.config.pad_token_id or 0)
             ids[real] = [piece for i in group for piece in inputs[i]]

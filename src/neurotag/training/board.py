@@ -1,6 +1,7 @@
 """What a run shows in TensorBoard. The step is the number of updates."""
 
 import re
+import threading
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import redirect_stdout
@@ -33,16 +34,23 @@ class Board(Watcher):
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._writer: Any = None
+        self._hook: Any = None
         self._written = 0
 
     def on_train_start(self, trainer: Any, learner: Any) -> None:
         if trainer.is_global_zero:
+            self._hook, threading.excepthook = threading.excepthook, self._thread_failed
             self._written = step = learner.progress.step
             # What a killed run logged after its last checkpoint is hidden.
             self._writer = SummaryWriter(str(self.folder), purge_step=step + 1 if step else None)
             if not step:
                 for summary in hparams(_hyperparameters(learner.job.settings), {_BEST: 0})[:2]:
                     self._writer.file_writer.add_summary(summary)
+
+    def _thread_failed(self, failure: Any) -> None:
+        """On a full disk the writer's thread dies, and its next use raises the same error here."""
+        if not isinstance(failure.exc_value, OSError):
+            self._hook(failure)
 
     def on_train_batch_end(self, trainer: Any, pl_module: Any, *_: Any, **__: Any) -> None:
         if self._writer and pl_module.progress.step >= self._written + _EVERY:
@@ -88,6 +96,8 @@ class Board(Watcher):
                 writer.close()
             except OSError as error:
                 raise write_error(self.folder, error) from None
+            finally:
+                threading.excepthook = self._hook
 
     on_exception = teardown
 

@@ -38,8 +38,7 @@ def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
         )
     # A run killed in its first epoch has no last.ckpt yet, and starts again.
     if content and not (folder / LAST).exists():
-        started = (folder / CONFIG).exists() and (folder / TENSORBOARD).exists()
-        if not started or (folder / METRICS).exists():
+        if not (folder / TENSORBOARD).exists() or (folder / METRICS).exists():
             raise NeurotagError(
                 f"{folder} holds no {LAST} to resume from. Choose another output_dir."
             )
