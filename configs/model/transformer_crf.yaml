@@ -1,22 +1,25 @@
 # @package _global_
-# A pretrained transformer, named by model.transformer, under a CRF.
+# A pretrained transformer, named by model.transformer, under a BiLSTM-CRF. Word shapes give back
+# the case that many transformers drop.
 defaults:
-  - _inputs
+  - _neural
   - _self_
   - override /model/char: none
-  - override /model/encoder: none
   - override /model/features: none
 
 model:
   name: transformer_crf
-  dropout: 0.1
-  columns:
-    _target_: neurotag.model.ColumnEmbedding
-    width: 16
+  dropout: 0.2
+  word: null
+  suffix: null
+  prefix: null
+  shape: {width: 32}
+optimizer:
+  lr: 0.003
 trainer:
   gradient_clip_val: 1
 schedule:
   warmup: 0.1
-  updates: 1000
+  updates: 800
   most_epochs: 15
   largest_batch: 300

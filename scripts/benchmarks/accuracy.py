@@ -42,6 +42,7 @@ if __name__ == "__main__":
             rows["with vectors"] = {c: pool.submit(ours, f"data={c}", extra) for c in CORPORA[:3:2]}
         if options.transformer:
             extras = "model=transformer_crf", f"model.transformer={options.transformer}"
+            extras += ("trainer.precision=bf16-mixed",)
             rows["transformer_crf"] = {"wnut17": pool.submit(ours, "data=wnut17", *extras)}
         header("", *CORPORA)
         scores = [[run.result() for run in runs] for runs in seeds.values()]

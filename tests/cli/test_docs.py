@@ -37,7 +37,7 @@ def test_examples_run(page, cli, monkeypatch, tmp_path):
     for kind, code in examples(page):
         if file := re.match(r"# file: (\S+)\n", code):
             (tmp_path / file[1]).parent.mkdir(parents=True, exist_ok=True)
-            write(file[1], code)
+            write(file[1], code[file.end() :])
         elif kind == "python":
             exec(code, names)
         else:

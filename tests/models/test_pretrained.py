@@ -101,7 +101,7 @@ def test_windows_cover_each_piece_once():
 
 
 def test_a_frozen_transformer_pools_pieces_and_needs_no_folder(tiny_bert):
-    options = ["model.transformer=bert", "model.contextual.frozen=true", "model/encoder=bilstm"]
+    options = ["model.transformer=bert", "model.contextual.frozen=true", "model/encoder=none"]
     train_small(
         *options, model="transformer_crf", epochs=1, train=toy_sentences(30), output_dir="run"
     )
