@@ -14,6 +14,13 @@ def _exponentiate(scores: Tensor, dims: tuple[int, ...]) -> tuple[Tensor, Tensor
     return (scores - shift).exp_(), shift
 
 
+def _carry(vectors: Tensor, moves: Tensor, position: int, onto: Tensor) -> Tensor:
+    """Add [batch, tags] times the matrix of the step into `position`."""
+    if moves.dim() == 2:
+        return onto.addmm_(vectors, moves)
+    return onto[:, None].baddbmm_(vectors[:, None], moves[:, position - 1])[:, 0]
+
+
 class ScaledPass:
     """Right only where `underflowed()` is false. Tensors are time-major inside."""
 
@@ -24,7 +31,7 @@ class ScaledPass:
         self._weights, shifts = _exponentiate(self._emissions, (2,))
         self._moves, move_shifts = _exponentiate(scores.transitions, (-2, -1))
 
-        alphas = torch.empty_like(self._weights)  # P(tag | the scores so far)
+        alphas = torch.zeros_like(self._weights)  # P(tag | the scores so far)
         sums = torch.empty_like(shifts)
         steps = zip(alphas.unbind(), self._weights.unbind(), sums.unbind(), strict=True)
         previous = None
@@ -32,8 +39,7 @@ class ScaledPass:
             if previous is None:
                 alpha.copy_(weight)
             else:
-                self._carry(previous, self._moves, t, out=alpha)
-                alpha.mul_(weight)
+                _carry(previous, self._moves, t, onto=alpha).mul_(weight)
             torch.sum(alpha, 1, keepdim=True, out=scale)
             previous = alpha.div_(scale)
         # A dead end gives 0 / 0: in padding it is harmless, elsewhere `underflowed` sees it.
@@ -43,14 +49,6 @@ class ScaledPass:
         gains = (self._sums.log() + shifts).squeeze(2).T  # [batch, time]
         gains[:, 1:] += move_shifts[..., 0, 0]
         self.log_partition = gains.where(scores.mask, 0).sum(1)
-
-    @staticmethod
-    def _carry(vectors: Tensor, moves: Tensor, position: int, out: Tensor) -> None:
-        """[batch, tags] times the matrix of the step into `position`."""
-        if moves.dim() == 2:
-            torch.mm(vectors, moves, out=out)
-        else:
-            torch.bmm(vectors[:, None], moves[:, position - 1], out=out[:, None])
 
     def underflowed(self) -> bool:
         """Whether a reachable state grew too small to trust.
@@ -78,16 +76,15 @@ class ScaledPass:
     @cached_property
     def _backward(self) -> tuple[Tensor, Tensor]:
         """Betas, and betas times the step's own weight: each [time, batch, tags]."""
-        gains = (self._weights / self._sums).mul_(self._alphas.sign())
-        ends = last_positions(self.scores.mask).T[..., None].to(gains.dtype).unbind()
-        betas, onward = torch.zeros_like(gains), torch.empty_like(gains)
+        onward = (self._weights / self._sums).mul_(self._alphas.sign())
+        betas = torch.empty_like(onward).copy_(last_positions(self.scores.mask).T[..., None])
         back = self._moves.transpose(-1, -2).contiguous()
-        steps = list(zip(betas.unbind(), onward.unbind(), gains.unbind(), ends, strict=True))
+        steps = list(enumerate(zip(betas.unbind(), onward.unbind(), strict=True)))
         following = None
-        for t, (beta, ahead, gain, end) in reversed(list(enumerate(steps))):
+        for t, (beta, ahead) in reversed(steps):
             if following is not None:
-                self._carry(following, back, t + 1, out=beta)
-            following = torch.mul(beta.add_(end), gain, out=ahead)
+                _carry(following, back, t + 1, onto=beta)
+            following = ahead.mul_(beta)
         return betas, onward
 
     @property

@@ -72,9 +72,12 @@ def _take_value(arguments: list[str], flag: str) -> str | None:
 def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    # Importing torch makes a million objects that live for ever; collecting among them, then
-    # and at exit, is a third of a short command's time.
+    # Importing torch makes many objects that live for ever; collecting among them, then and at
+    # exit, only slows a short command.
     gc.set_threshold(200_000, 20, 20)
+    # By default torch's idle threads spin so long that training on a busy machine crawls.
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "20000")
     try:
         status = main(sys.argv[1:])
         sys.stdout.flush()
