@@ -29,7 +29,7 @@ def run(request, tmp_path_factory):
     model, *overrides = request.param
     folder = tmp_path_factory.mktemp("run")
     data = {"train": toy_sentences(100), "dev": toy_sentences(20, 1), "test": toy_sentences(30, 2)}
-    return folder, train_small(*overrides, model=model, epochs=8, output_dir=folder, **data)
+    return folder, train_small(*overrides, model=model, epochs=16, output_dir=folder, **data)
 
 
 def test_learns_logs_and_loads(run):

@@ -43,7 +43,7 @@ def test_the_best_epoch_is_kept_and_a_stale_run_stops(monkeypatch):
     monkeypatch.setattr(
         Learner, "score", lambda self, *_: [0.2, 0.9, 0.3, 0.4, 1][self.progress.epoch]
     )
-    options = {"model": "linear_crf", "train": toy_sentences(30)}
+    options = {"model": "linear_crf", "train": toy_sentences(30), "schedule": {"shape": "constant"}}
     train_small("trainer.patience=2", epochs=9, output_dir="long", **options)
     train_small(epochs=2, output_dir="short", **options)
     assert (metrics_of("long")["epochs"], metrics_of("long")["best_epoch"]) == (4, 2)

@@ -37,11 +37,9 @@ def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
             "resume=true, or replace the run in it with overwrite=true."
         )
     # A run killed in its first epoch has no last.ckpt yet, and starts again.
-    if content and not (folder / LAST).exists():
-        if not (folder / TENSORBOARD).exists() or (folder / METRICS).exists():
-            raise NeurotagError(
-                f"{folder} holds no {LAST} to resume from. Choose another output_dir."
-            )
+    unfinished = (folder / TENSORBOARD).exists() and not (folder / METRICS).exists()
+    if content and not (folder / LAST).exists() and not unfinished:
+        raise NeurotagError(f"{folder} holds no {LAST} to resume from. Choose another output_dir.")
 
 
 def prepare(folder: Path, overwrite: bool) -> None:
