@@ -75,9 +75,6 @@ def run() -> None:
     # Importing torch makes many objects that live for ever; collecting among them, then and at
     # exit, only slows a short command.
     gc.set_threshold(200_000, 20, 20)
-    # By default torch's idle threads spin so long that training on a busy machine crawls.
-    if "OMP_WAIT_POLICY" not in os.environ:
-        os.environ.setdefault("GOMP_SPINCOUNT", "20000")
     try:
         status = main(sys.argv[1:])
         sys.stdout.flush()
