@@ -117,10 +117,10 @@ class DynamicCrfHead(CrfHead):
         self.matrices = nn.Parameter(torch.zeros(rank, len(tagset), len(tagset)))
 
     def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
-        moves = self.transitions()
+        steps, start, end = cut(self.transitions())
         local = torch.tensordot(self.mixture(evidence.encoded[:, 1:]), self.matrices, 1)
-        emissions, steps = restricted(evidence.emissions, bias), moves[:-1, :-1] + local
-        return LinearChain(emissions, steps, moves[-1, :-1], moves[:-1, -1], evidence.mask)
+        emissions = restricted(evidence.emissions, bias)
+        return LinearChain(emissions, steps + local, start, end, evidence.mask)
 
 
 class MemmHead(CrfHead):
@@ -133,9 +133,9 @@ class MemmHead(CrfHead):
     per_step = True
 
     def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
-        moves, mask = self.transitions(), evidence.mask
-        start, steps = moves[-1, :-1], moves[:-1, :-1]
-        local = evidence.emissions + moves[:-1, -1].where(last_positions(mask)[..., None], 0)
+        steps, start, end = cut(self.transitions())
+        mask = evidence.mask
+        local = evidence.emissions + end.where(last_positions(mask)[..., None], 0)
         top, move_top = local[:, 1:].detach().amax(2, keepdim=True), steps.detach().amax()
         with full_precision(mask.device):
             sums = (local[:, 1:] - top).exp() @ (steps - move_top).exp().T
