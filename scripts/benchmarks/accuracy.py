@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contenders import RUNS, Contender, tagged, trained
 from corpora import header, row, score, sentences_of
 
-from neurotag.evaluation.tally import headline
+from neurotag.evaluation.counts import headline
 
 CORPORA = ("ud_en_ewt", "ncbi_disease", "wnut17", "uner_da_ddt", "ud_vi_vtb")
 

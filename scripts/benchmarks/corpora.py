@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import neurotag
-from neurotag.config import settings_for
+from neurotag.config.compose import settings_for
 from neurotag.data.presets import locate
 from neurotag.evaluation.comparison import Rules, find_scheme
-from neurotag.evaluation.tally import Tally, headline
+from neurotag.evaluation.counts import Tally, headline
 
 
 def path_of(preset: str, split: str) -> Path:

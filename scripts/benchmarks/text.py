@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from corpora import header, row, sentences_of, unlisted
 
 import neurotag
-from neurotag.data.tokenizer import tokenize
+from neurotag.data.text.tokenizer import tokenize
 
 
 def ranges(tokens: Iterable[str]) -> set[tuple[int, int]]:

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from neurotag.chain import CRF, LinearChain
     from neurotag.data.reading import read
     from neurotag.data.sentence import Sentence
-    from neurotag.prediction import Prediction, Span
-    from neurotag.tagger import Tagger, load
+    from neurotag.inference.prediction import Prediction, Span
+    from neurotag.inference.tagger import Tagger, load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,11 +31,11 @@ __all__ = [
 _HOMES = {
     "CRF": "chain",
     "LinearChain": "chain",
-    "Prediction": "prediction",
+    "Prediction": "inference.prediction",
     "Sentence": "data.sentence",
-    "Span": "prediction",
-    "Tagger": "tagger",
-    "load": "tagger",
+    "Span": "inference.prediction",
+    "Tagger": "inference.tagger",
+    "load": "inference.tagger",
     "read": "data.reading",
     "train": "api",
 }

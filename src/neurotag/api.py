@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from neurotag.config import CONFIGS, settings_for
+from neurotag.config.compose import CONFIGS, settings_for
 from neurotag.data.presets import SPLITS
 from neurotag.errors import NeurotagError
-from neurotag.tagger import Tagger
+from neurotag.inference.tagger import Tagger
 from neurotag.terminal import messages_shown
 from neurotag.training.fine_tuning import with_inherited_model
 from neurotag.training.run import run

@@ -13,10 +13,11 @@ import torch
 from torch import Tensor
 
 from neurotag.data.sentence import quoted
-from neurotag.data.tagset import TagSet
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_write
-from neurotag.model.blueprint import (
+from neurotag.model.network import Network
+from neurotag.model.spec import (
     TARGET,
     Blueprint,
     UnknownPartError,
@@ -24,7 +25,6 @@ from neurotag.model.blueprint import (
     build,
     known_class,
 )
-from neurotag.model.network import Network
 
 FORMAT_VERSION = 1
 BEST, LAST = "best.ckpt", "last.ckpt"

@@ -8,7 +8,7 @@ import pytest
 from support import write
 
 from neurotag import NeurotagError
-from neurotag.config import CONFIGS, settings_for
+from neurotag.config.compose import CONFIGS, settings_for
 from neurotag.data.presets import SPLITS, locate
 
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurotag import NeurotagError
-from neurotag.data.schemes import PREFIXES, Scheme, TagCounts, find_spans
-from neurotag.data.tagset import TagSet
+from neurotag.data.tags.schemes import PREFIXES, Scheme, TagCounts, find_spans
+from neurotag.data.tags.tagset import TagSet
 
 
 def scheme_of(text):

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from support import write
 
 import neurotag
-from neurotag.data.characters import segment, to_characters
-from neurotag.data.tokenizer import find_sentences
+from neurotag.data.text.characters import segment, to_characters
+from neurotag.data.text.tokenizer import find_sentences
 
 
 def split(text):

@@ -11,18 +11,18 @@ from torch.testing import assert_close
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.batch import make_batch
-from neurotag.data.schemes import PREFIXES, Scheme, find_spans
-from neurotag.data.tagset import TagSet
-from neurotag.data.words import WordTypes
+from neurotag.data.tags.schemes import PREFIXES, Scheme, find_spans
+from neurotag.data.tags.tagset import TagSet
+from neurotag.features.batch import make_batch
+from neurotag.features.sparse.key_index import KeyIndex
+from neurotag.features.word_dropout import hidden, hide_rates
+from neurotag.features.words import WordTypes
+from neurotag.inference.word_lstm import WordLstm
 from neurotag.model import BiLstm, CrfHead, HistoryHead, MemmHead, SoftmaxHead
 from neurotag.model.decoders import Decoder
 from neurotag.model.dropout import Dropout
-from neurotag.model.heads import Evidence, Gold
-from neurotag.model.hiding import hidden, hide_rates
-from neurotag.model.key_index import KeyIndex
+from neurotag.model.heads.chain import Evidence, Gold
 from neurotag.model.losses import Margin
-from neurotag.model.word_lstm import WordLstm
 from neurotag.training.optimizers import RowAdagrad, RowSgd
 
 PLAIN = TagSet(["a", "b", "c"])

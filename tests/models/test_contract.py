@@ -10,7 +10,7 @@ from support import SUPERVISED, metrics_of, toy_sentences, train_small
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
-from neurotag.data.schemes import Scheme
+from neurotag.data.tags.schemes import Scheme
 
 VARIANTS = [(name,) for name in SUPERVISED] + [
     ("bilstm_crf", "model/char=rnn", "model/encoder=bigru", "model.encoder.layers=2"),

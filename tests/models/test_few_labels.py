@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.training.hmm_counts import Hmm, Tables, path_counts
+from neurotag.model.hmm.tables import Hmm, Tables, path_counts
 
 WORDS = torch.tensor([[0, 1, 2, 1], [2, 2, 0, 0], [1, 0, 0, 0]])
 MASK = torch.arange(4) < torch.tensor([4, 3, 1])[:, None]

@@ -12,10 +12,10 @@ from support import toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data import vector_files
-from neurotag.data.batch import make_batch
-from neurotag.data.words import WordTypes
-from neurotag.model.transformer import windows
+from neurotag.features import vector_files
+from neurotag.features.batch import make_batch
+from neurotag.features.words import WordTypes
+from neurotag.model.embedders.transformer import windows
 
 WORDS = ["left", ". . .", "\u00a0", "7", "köln", "quito", "rare"]
 VECTORS = np.arange(21, dtype=np.float32).reshape(7, 3) / 4 - 1

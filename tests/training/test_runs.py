@@ -13,7 +13,7 @@ from tensorboard.util.tensor_util import make_ndarray
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.config import CONFIGS, settings_for
+from neurotag.config.compose import CONFIGS, settings_for
 from neurotag.model.losses import Likelihood
 from neurotag.training.learner import Learner
 

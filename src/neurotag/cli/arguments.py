@@ -10,7 +10,7 @@ from neurotag.data.options import ReadOptions, Tags
 from neurotag.errors import NeurotagError
 
 if TYPE_CHECKING:
-    from neurotag.tagger import Tagger
+    from neurotag.inference.tagger import Tagger
 
 
 def required(value: Any, key: str, example: str) -> Any:
@@ -20,7 +20,7 @@ def required(value: Any, key: str, example: str) -> Any:
 
 
 def tagger_from(settings: Mapping[str, Any]) -> "Tagger":
-    from neurotag.tagger import load  # torch; `score` has no need of it
+    from neurotag.inference.tagger import load  # torch; `score` has no need of it
 
     path = required(settings["checkpoint"], "checkpoint", "RUN_FOLDER")
     options: Any = {

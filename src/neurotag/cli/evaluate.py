@@ -10,7 +10,6 @@ from neurotag.data.options import Tags
 from neurotag.data.presets import locate
 from neurotag.data.reading import find_inputs, read_labelled
 from neurotag.errors import NeurotagError
-from neurotag.evaluation import report
 from neurotag.evaluation.comparison import (
     Rules,
     count_tags,
@@ -18,9 +17,10 @@ from neurotag.evaluation.comparison import (
     warn_of_new_tags,
     warn_of_repairs,
 )
-from neurotag.evaluation.mistakes import Mistakes
+from neurotag.evaluation.reports.mistakes import Mistakes
+from neurotag.evaluation.reports.page import render
+from neurotag.evaluation.reports.summary import in_full
 from neurotag.evaluation.scoring import tally_of
-from neurotag.evaluation.summary import in_full
 from neurotag.files import atomic_text, write_json
 
 log = logging.getLogger(__name__)
@@ -52,6 +52,6 @@ def main(settings: dict[str, Any]) -> None:
         write_json(output, metrics)
     if page is not None:
         with atomic_text(page) as file:
-            file.write(report.render(f"{checkpoint} on {source}", metrics, tally, mistakes))
+            file.write(render(f"{checkpoint} on {source}", metrics, tally, mistakes))
         log.info(f"Wrote {page}")
     print(json.dumps(metrics, indent=2) if settings["output"] == "-" else in_full(metrics))

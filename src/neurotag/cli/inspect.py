@@ -8,7 +8,7 @@ from neurotag.data.options import ReadOptions
 from neurotag.data.presets import SPLITS, locate
 from neurotag.data.reading import read_labelled
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.profile import Profile, examples
+from neurotag.evaluation.reports.profile import Profile, examples
 from neurotag.terminal import percent, plain, plain_lines, table
 
 
@@ -30,7 +30,9 @@ def main(settings: dict[str, Any]) -> None:
 
 
 def _model(settings: dict[str, Any]) -> list[str]:
-    from neurotag.model.description import describe  # torch; the data's checks have no need of it
+    from neurotag.inference.description import (
+        describe,  # torch; the data's checks have no need of it
+    )
 
     tagger = tagger_from(settings)
     if not settings["samples"]:

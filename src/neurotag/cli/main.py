@@ -41,7 +41,7 @@ def _dispatch(arguments: list[str]) -> None:
     if wrong := flags - {"--cfg", *(("-m", "--multirun") if name == "train" else ())}:
         raise NeurotagError(f"{name} has no option {min(wrong)}. Settings are written key=value.")
 
-    from neurotag.config import settings_for, sweep
+    from neurotag.config.compose import settings_for, sweep
 
     if "--cfg" in flags:
         import yaml

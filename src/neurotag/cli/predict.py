@@ -17,10 +17,10 @@ from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
-from neurotag.prediction import Prediction
-from neurotag.tagger import Tagger, load
+from neurotag.inference.prediction import Prediction
+from neurotag.inference.tagger import Tagger, load
+from neurotag.inference.writers import WRITERS, Style
 from neurotag.terminal import plain_columns
-from neurotag.writers import WRITERS, Style
 
 log = logging.getLogger(__name__)
 

@@ -9,14 +9,14 @@ from typing import Any
 from neurotag.cli.arguments import output_path, required
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.reading import find_inputs, read_labelled
-from neurotag.data.schemes import OUTSIDE, PREFIXES, split_tag
 from neurotag.data.sentence import Sentence
+from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import require_aligned
 from neurotag.evaluation.comparison import Rules, count_tags, find_scheme, warn_of_repairs
-from neurotag.evaluation.resampling import Row, paired_test
-from neurotag.evaluation.summary import LABELS, in_full, side_by_side
-from neurotag.evaluation.tally import Metrics, Tally, headline, row_of
+from neurotag.evaluation.counts import Metrics, Tally, headline, row_of
+from neurotag.evaluation.reports.summary import LABELS, in_full, side_by_side
+from neurotag.evaluation.significance import Row, paired_test
 from neurotag.files import write_json
 
 log = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from neurotag.checkpoint import BEST
-from neurotag.config import settings_for
-from neurotag.evaluation.summary import LABELS, side_by_side
-from neurotag.evaluation.tally import headline
+from neurotag.config.compose import settings_for
+from neurotag.evaluation.counts import headline
+from neurotag.evaluation.reports.summary import LABELS, side_by_side
+from neurotag.inference.description import state_words
 from neurotag.model import WordClasses
-from neurotag.model.description import state_words
 from neurotag.terminal import percent, plain_lines, table
 from neurotag.training import launch
 from neurotag.training.fine_tuning import with_inherited_model

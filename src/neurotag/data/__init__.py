@@ -1,1 +1,1 @@
-"""Files to sentences, and sentences to batches."""
+"""Files to sentences."""

@@ -16,11 +16,11 @@ import pyarrow as pa
 import torch
 from numpy.typing import NDArray
 
-from neurotag.data.batch import Batch, make_batches
-from neurotag.data.buckets import Rows, by_length
-from neurotag.data.schemes import TagCounts
 from neurotag.data.sentence import SEPARATOR, Sentence
-from neurotag.data.words import WordTypes
+from neurotag.data.tags.schemes import TagCounts
+from neurotag.features.batch import Batch, make_batches
+from neurotag.features.buckets import Rows, by_length
+from neurotag.features.words import WordTypes
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
 # Tags that are missing or partial are JSON.

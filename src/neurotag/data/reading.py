@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.characters import to_characters
 from neurotag.data.formats import hub
 from neurotag.data.formats.conllu import read_conllu
 from neurotag.data.formats.detect import detect_format
@@ -18,7 +17,8 @@ from neurotag.data.formats.table import read_table
 from neurotag.data.options import SETTINGS, ReadOptions, Tags
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, MAX_TAGS, Label, Sentence, quoted, too_long
 from neurotag.data.source import STDIN, Source, TextSource, expand, open_text
-from neurotag.data.tokenizer import Tokenize, split_at_spaces, tokenize
+from neurotag.data.text.characters import to_characters
+from neurotag.data.text.tokenizer import Tokenize, split_at_spaces, tokenize
 from neurotag.errors import NeurotagError
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 from neurotag.data.sentence import Sentence, place, quoted
-from neurotag.data.words import normalise
+from neurotag.features.words import normalise
 
 
 def require_aligned(gold: list[Sentence], predicted: list[Sentence]) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from neurotag.data.schemes import Scheme, StrayTagError, TagCounts, TagSpan, find_spans
 from neurotag.data.sentence import Label, Sentence, place, quoted
-from neurotag.data.tagset import TagSet
+from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, TagSpan, find_spans
+from neurotag.data.tags.tagset import TagSet
 
 log = logging.getLogger(__name__)
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 
 from neurotag.data.sentence import Sentence
-from neurotag.data.words import normalise
 from neurotag.evaluation.comparison import Comparison, Rules
-from neurotag.evaluation.tally import Tally
-from neurotag.prediction import Prediction
-from neurotag.tagger import Tagger
+from neurotag.evaluation.counts import Tally
+from neurotag.features.words import normalise
+from neurotag.inference.prediction import Prediction
+from neurotag.inference.tagger import Tagger
 
 Observer = Callable[[Prediction, Comparison], None]
 

@@ -1,15 +1,15 @@
 """The parts that a tagger is built from. A checkpoint may name these and nothing else."""
 
-from neurotag.model.characters import CharCnn, CharRnn
-from neurotag.model.embeddings import ColumnEmbedding, Frames, WordEmbedding
+from neurotag.model.embedders.characters import CharCnn, CharRnn
+from neurotag.model.embedders.lookup import ColumnEmbedding, Frames, WordEmbedding
+from neurotag.model.embedders.pretrained import PretrainedVectors
+from neurotag.model.embedders.transformer import Transformer
 from neurotag.model.encoders import BiGru, BiLstm, Cnn, NoEncoder
-from neurotag.model.features import SparseFeatures
-from neurotag.model.heads import CrfHead, DynamicCrfHead, MemmHead, SoftmaxHead
-from neurotag.model.history import HistoryHead
-from neurotag.model.hmm_emissions import TagFrequencies, WordClasses, WordEmissions
-from neurotag.model.hmm_transitions import BigramHead, TrigramHead
-from neurotag.model.pretrained import PretrainedVectors
-from neurotag.model.transformer import Transformer
+from neurotag.model.heads.autoregressive import HistoryHead
+from neurotag.model.heads.chain import CrfHead, DynamicCrfHead, MemmHead, SoftmaxHead
+from neurotag.model.hmm.emissions import TagFrequencies, WordClasses, WordEmissions
+from neurotag.model.hmm.transitions import BigramHead, TrigramHead
+from neurotag.model.sparse_features import SparseFeatures
 
 # These names are part of the checkpoint format: none may be renamed or removed.
 __all__ = [

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from neurotag.chain import Chain, LinearChain
 from neurotag.errors import NeurotagError
-from neurotag.model.heads import Head, cut
-from neurotag.model.history import INEXACT
+from neurotag.model.heads.autoregressive import INEXACT
+from neurotag.model.heads.chain import Head, cut
 
 
 def _posterior(chain: Chain, head: Head, _: int) -> Tensor:

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.data.batch import Batch
-from neurotag.data.tagset import TagSet
+from neurotag.data.tags.tagset import TagSet
+from neurotag.features.batch import Batch
 from neurotag.model.decoders import Decoder
-from neurotag.model.heads import Evidence, Gold, Head
+from neurotag.model.heads.chain import Evidence, Gold, Head
 
 
 class Loss(Protocol):

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding
 
-from neurotag.data.batch import Batch
-from neurotag.data.words import WordTypes
+from neurotag.features.batch import Batch
+from neurotag.features.words import WordTypes
+from neurotag.inference.word_lstm import WordLstm
 from neurotag.model.dropout import Dropout
 from neurotag.model.encoders import BiLstm
-from neurotag.model.heads import Evidence, Head
+from neurotag.model.ensembles import Pool
+from neurotag.model.heads.chain import Evidence, Head
 from neurotag.model.parts import Part, Scorer, WordLevel
-from neurotag.model.pools import Pool
-from neurotag.model.word_lstm import WordLstm
 
 
 class Network(nn.Module):

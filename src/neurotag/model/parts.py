@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from torch import Tensor, nn
 
-from neurotag.data.batch import Batch
-from neurotag.data.words import WordTypes
+from neurotag.features.batch import Batch
+from neurotag.features.words import WordTypes
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus

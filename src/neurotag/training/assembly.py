@@ -10,15 +10,15 @@ import torch
 
 from neurotag.checkpoint import Checkpoint
 from neurotag.data.options import Tags
-from neurotag.data.tagset import TagSet
-from neurotag.data.vocabulary import extend
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import Rules
-from neurotag.model.blueprint import TARGET, any_class, build, design, inherit
+from neurotag.features.vocabulary import extend
+from neurotag.model.spec import TARGET, any_class, build, design, inherit
 from neurotag.training.compatibility import check_network
 from neurotag.training.labels import gold_scheme
 from neurotag.training.learner import Job, Learner
-from neurotag.training.splits import Splits
 
 Loaded = tuple[Checkpoint, Path]
 

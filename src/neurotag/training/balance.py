@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from neurotag.data.schemes import OUTSIDE
-from neurotag.data.tagset import TagSet
-from neurotag.evaluation.tally import Tally
+from neurotag.data.tags.schemes import OUTSIDE
+from neurotag.data.tags.tagset import TagSet
+from neurotag.evaluation.counts import Tally
+from neurotag.model.ensembles import MeanPool
 from neurotag.model.network import Network
-from neurotag.model.pools import MeanPool
 
 _LEAST_SPANS = 100  # with fewer in dev, the choice would be noise
 _LEAST_GAIN = 0.003  # of F1; likewise

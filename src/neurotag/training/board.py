@@ -13,14 +13,14 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from neurotag.evaluation.summary import LABELS
-from neurotag.evaluation.tally import headline
+from neurotag.evaluation.counts import headline
+from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
+from neurotag.evaluation.reports.summary import LABELS
 from neurotag.files import write_error
+from neurotag.inference.prediction import Prediction
+from neurotag.inference.tagger import Tagger
 from neurotag.model import BigramHead, WordEmbedding
-from neurotag.prediction import Prediction
-from neurotag.tagger import Tagger
 from neurotag.terminal import plain
-from neurotag.training.heat_map import MOST_LABELS, heat_map
 from neurotag.training.learner import EpochReport, Learner, Watcher
 from neurotag.training.run_folder import flatten
 

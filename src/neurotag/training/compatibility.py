@@ -5,12 +5,12 @@ from typing import Any
 
 from neurotag.errors import NeurotagError
 from neurotag.model import NoEncoder, SoftmaxHead
-from neurotag.model.blueprint import TARGET, any_class
 from neurotag.model.decoders import Decoder
-from neurotag.model.hmm_emissions import SymbolEmissions
-from neurotag.model.hmm_transitions import BigramHead
+from neurotag.model.hmm.emissions import SymbolEmissions
+from neurotag.model.hmm.transitions import BigramHead
 from neurotag.model.losses import Margin
 from neurotag.model.network import Network
+from neurotag.model.spec import TARGET, any_class
 from neurotag.training.gradient import GradientLearner
 
 

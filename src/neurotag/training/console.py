@@ -5,7 +5,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from neurotag.evaluation.summary import main_scores
+from neurotag.evaluation.reports.summary import main_scores
 from neurotag.terminal import messages_shown, percent
 from neurotag.training.learner import EpochReport, Learner, Watcher
 

@@ -1,7 +1,7 @@
 """Learning in one pass, by counting."""
 
-from neurotag.data.batch import make_batch
-from neurotag.data.buckets import by_length
+from neurotag.features.batch import make_batch
+from neurotag.features.buckets import by_length
 from neurotag.model.losses import gold_of
 from neurotag.model.parts import Counted
 from neurotag.training.learner import Job, Learner

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from neurotag.checkpoint import Checkpoint, damage_reported, find_checkpoint
-from neurotag.config import CONFIGS, settings_for
+from neurotag.config.compose import CONFIGS, settings_for
 from neurotag.errors import NeurotagError
-from neurotag.model.blueprint import TARGET, known_class
+from neurotag.model.spec import TARGET, known_class
 from neurotag.training.run_folder import differences, flatten
 
 # These change how a model trains, and not the shape of its weights.

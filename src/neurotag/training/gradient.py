@@ -11,12 +11,12 @@ from hydra.utils import instantiate
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from neurotag.data.batch import make_batch
-from neurotag.data.buckets import by_length, shuffled
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.tally import Tally
+from neurotag.evaluation.counts import Tally
+from neurotag.features.batch import make_batch
+from neurotag.features.buckets import by_length, shuffled
+from neurotag.inference.tagger import Tagger
 from neurotag.model.losses import Loss, gold_of
-from neurotag.tagger import Tagger
 from neurotag.training.balance import balance
 from neurotag.training.learner import Job, Learner
 from neurotag.training.optimizers import Joint, RowSgd

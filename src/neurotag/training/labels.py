@@ -3,11 +3,11 @@
 import logging
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.schemes import OUTSIDE, Scheme, look_like_span_tags
-from neurotag.data.tagset import TagSet
+from neurotag.data.splits import Splits
+from neurotag.data.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import find_scheme, warn_of_new_tags, warn_of_repairs
-from neurotag.training.splits import Splits
 
 log = logging.getLogger(__name__)
 

@@ -15,15 +15,15 @@ from torch.utils.data import DataLoader
 
 from neurotag.checkpoint import Checkpoint
 from neurotag.data.options import Tags
-from neurotag.data.tagset import TagSet
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import Rules
+from neurotag.evaluation.counts import Metrics, Tally, headline
 from neurotag.evaluation.scoring import tally_of
-from neurotag.evaluation.tally import Metrics, Tally, headline
+from neurotag.inference.tagger import Tagger
 from neurotag.model.network import Network
-from neurotag.tagger import Tagger
 from neurotag.training.labels import learn_tagset
-from neurotag.training.splits import Splits
 
 
 @dataclass

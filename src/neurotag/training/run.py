@@ -11,11 +11,12 @@ import yaml
 
 from neurotag.checkpoint import BEST, LAST, Checkpoint, find_checkpoint
 from neurotag.data.presets import SPLITS
+from neurotag.data.splits import find_sources, read_splits
 from neurotag.errors import NeurotagError
+from neurotag.evaluation.counts import Metrics
 from neurotag.evaluation.scoring import tally_of
-from neurotag.evaluation.tally import Metrics
 from neurotag.files import atomic_text, write_error, write_json
-from neurotag.tagger import Tagger, load
+from neurotag.inference.tagger import Tagger, load
 from neurotag.training import assembly, launch, run_folder
 from neurotag.training.board import Board, project_words
 from neurotag.training.compatibility import check_settings
@@ -23,7 +24,6 @@ from neurotag.training.console import Console
 from neurotag.training.keeper import Keeper
 from neurotag.training.learner import Learner
 from neurotag.training.run_folder import CONFIG, METRICS, TENSORBOARD
-from neurotag.training.splits import find_sources, read_splits
 
 log = logging.getLogger(__name__)
 

@@ -8,18 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.data.batch import make_batch
-from neurotag.data.buckets import by_length
 from neurotag.data.options import Tags
-from neurotag.data.tagset import TagSet
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.tally import Metrics
+from neurotag.evaluation.counts import Metrics
+from neurotag.features.batch import make_batch
+from neurotag.features.buckets import by_length
 from neurotag.model import BigramHead, WordClasses
-from neurotag.training.guidance import Guidance
-from neurotag.training.hmm_counts import Encoded, Hmm, Tables
+from neurotag.model.hmm.initializers import STARTS
+from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.training.learner import Job, Learner
-from neurotag.training.splits import Splits
-from neurotag.training.starts import STARTS
+from neurotag.training.weak_supervision import Guidance
 
 _BATCH_TOKENS = 8_192
 

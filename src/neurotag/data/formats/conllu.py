@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterator
 
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.schemes import OUTSIDE, look_like_span_tags
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
 from neurotag.data.source import TextSource
+from neurotag.data.tags.schemes import OUTSIDE, look_like_span_tags
 from neurotag.errors import NeurotagError
 
 COLUMNS = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")

@@ -6,8 +6,8 @@ from neurotag.data.formats.layout import find_header
 from neurotag.data.formats.rows import common_width, data_lines
 from neurotag.data.formats.table import sample_rows
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.schemes import is_span_tag
 from neurotag.data.source import TextSource
+from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
 
 _JSON = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*[,\]])')

@@ -9,7 +9,7 @@ from neurotag.data.formats.records import read_records
 from neurotag.data.options import ReadOptions
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.tokenizer import Tokenize
+from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
 HUB_PREFIX = "hf:"

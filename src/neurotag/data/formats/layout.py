@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from neurotag.data.formats.rows import Row, common_width
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.schemes import OUTSIDE, is_span_tag, split_tag
 from neurotag.data.sentence import quoted
 from neurotag.data.source import Source
+from neurotag.data.tags.schemes import OUTSIDE, is_span_tag, split_tag
 
 TOKEN_NAMES = ("tokens", "token", "words", "word", "form", "text")
 TAG_NAMES = ("tags", "tag", "labels", "label")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from neurotag.data.options import ReadOptions
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.source import TextSource
-from neurotag.data.tokenizer import Tokenize, find_sentences, sentence_of, split_at_spaces
+from neurotag.data.text.tokenizer import Tokenize, find_sentences, sentence_of, split_at_spaces
 
 
 def read_slashes(source: TextSource, options: ReadOptions) -> Iterator[Sentence]:

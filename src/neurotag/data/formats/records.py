@@ -13,7 +13,7 @@ from neurotag.data.inputs import as_vectors
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.sentence import NO_WORD, SEPARATOR, Label, Sentence, quoted
 from neurotag.data.source import Source
-from neurotag.data.tokenizer import Tokenize, sentence_of
+from neurotag.data.text.tokenizer import Tokenize, sentence_of
 from neurotag.errors import NeurotagError
 
 Record = tuple[int, Any]  # a line number, as `place` reads it, and what stands there

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import chain
 
 from neurotag.data.options import ReadOptions
-from neurotag.data.schemes import is_span_tag
 from neurotag.data.source import MAX_LINE_CHARACTERS, TextSource
+from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
 
 Row = tuple[int, list[str]]  # a line's number and its cells; none at a sentence break

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
-from neurotag.data.schemes import Scheme, TagSpan
 from neurotag.data.sentence import quoted
 from neurotag.data.source import Source
-from neurotag.data.tokenizer import Range, Tokenize
+from neurotag.data.tags.schemes import Scheme, TagSpan
+from neurotag.data.text.tokenizer import Range, Tokenize
 from neurotag.errors import NeurotagError
 
 # Which of two overlapping spans is kept: the one that sorts first.

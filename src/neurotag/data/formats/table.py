@@ -10,7 +10,7 @@ from neurotag.data.formats.sentence_rows import holds_sentences, row_records
 from neurotag.data.options import ReadOptions
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
 from neurotag.data.source import TextSource
-from neurotag.data.tokenizer import Tokenize
+from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
 

@@ -1,0 +1,1 @@
+"""Settings: their types, and how Hydra composes them."""

@@ -1,0 +1,1 @@
+"""Span schemes, and the states that a model tells apart."""

@@ -1,0 +1,1 @@
+"""Results for a person to read: tables, pictures and the HTML page."""

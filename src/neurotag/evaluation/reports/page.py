@@ -1,0 +1,188 @@
+"""An evaluation as one HTML page, with no script and nothing to fetch."""
+
+import html
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from neurotag.evaluation.counts import Metrics, Tally
+from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
+from neurotag.evaluation.reports.summary import overall_rows, size_of, type_rows
+from neurotag.terminal import percent, plain
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_MOST_TAGS = 100
+_CONTEXT = 40  # tokens shown on each side of a long sentence's worst one
+
+
+def _text(value: object) -> str:
+    """Escaped, and isolated so that right-to-left text does not reorder what is around it."""
+    return f"<bdi>{html.escape(plain(f'{value:,}' if type(value) is int else str(value)))}</bdi>"
+
+
+def _table(rows: Sequence[Sequence[object]], style: str = "") -> str:
+    cells = [
+        [f"<{'td' if i else 'th'}>{_text(cell)}" for cell in row] for i, row in enumerate(rows)
+    ]
+    body = "".join(f"<tr>{''.join(row)}" for row in cells)
+    return f'<div class="scroll"><table class="figures {style}">{body}</table></div>'
+
+
+def _section(title: str, about: str, content: str, style: str = "") -> str:
+    return f'<section><h2>{title}</h2><p class="{style}">{about}</p>{content}</section>'
+
+
+def render(subject: str, metrics: Metrics, tally: Tally, mistakes: Mistakes) -> str:
+    scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)))
+    confusion = _confusion(tally.scored(), square="per_type" in metrics)
+    top, rest = [scores, confusion], []
+    if "per_type" in metrics:
+        title = "By type" if "f1" in metrics else "By tag"
+        types = _section(title, "In percent", _table(type_rows(metrics)))
+        calibration = _calibration(mistakes)
+        long = len(metrics["per_type"]) > 10  # then there is room beside it for both
+        top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
+        top.append(confusion)
+        rest = [
+            _kinds(mistakes) if "f1" in metrics else _confused(tally.scored()),
+            _cases(mistakes),
+        ]
+    style = Path(__file__).with_suffix(".css").read_text()
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>neurotag evaluation</title><style>{style}</style>"
+        f"<h1>Evaluation</h1><p>{_text(subject)}</p>"
+        f'<div class="side">{"".join(top)}</div>{"".join(rest)}\n'
+    )
+
+
+def _kinds(mistakes: Mistakes) -> str:
+    rows = [
+        [
+            kind,
+            mistakes.kinds[kind],
+            meaning,
+            " · ".join(f"{text:.40}" for text in mistakes.examples[kind]),
+        ]
+        for kind, meaning in KINDS.items()
+    ]
+    content = _table([["error", "spans", "meaning", "examples"], *rows], "words")
+    return _section(
+        "Kinds of error", "The first three count gold spans; the last, predicted ones.", content
+    )
+
+
+def _confused(pairs: Mapping[tuple[str, str], int]) -> str:
+    wrong = Counter({pair: count for pair, count in pairs.items() if pair[0] != pair[1]})
+    rows = [[gold, predicted, count] for (gold, predicted), count in wrong.most_common(8)]
+    content = _table([["gold", "predicted", "tokens"], *rows])
+    return _section(
+        "Commonest errors", "These tags mark no spans, so every error is a wrong type.", content
+    )
+
+
+def _confusion(pairs: Mapping[tuple[str, str], int], square: bool) -> str:
+    gold, predicted = Counter[str](), Counter[str]()
+    for (a, b), count in pairs.items():
+        gold[a] += count
+        predicted[b] += count
+    sides = [gold + predicted] * 2 if square else [gold, predicted]
+    rows, columns = (sorted(tag for tag, _ in side.most_common(_MOST_TAGS)) for side in sides)
+
+    def cell(a: str, b: str) -> str:
+        if not (count := pairs.get((a, b))):
+            return "<td>"
+        depth = math.sqrt(count / gold[a])
+        colour = "25,90,170" if a == b or not square else "200,60,40"
+        style = f"background:rgba({colour},{0.08 + 0.85 * depth:.2f})" + ";color:#fff" * (
+            depth > 0.6
+        )
+        hint = html.escape(plain(f"gold {a}, predicted {b}: {count:,}"))
+        shown = f"{count / 1000:.0f}k" if count > 999 and len(columns) > 25 else count
+        return f'<td style="{style}" title="{hint}">{shown}'
+
+    head = "".join(f"<th><span>{_text(tag)}</span>" for tag in columns)
+    body = "".join(f"<tr><th>{_text(a)}{''.join(cell(a, b) for b in columns)}" for a in rows)
+    cut = f" These are the {len(rows)} commonest of {len(sides[0]):,} tags." * (
+        len(rows) < len(sides[0])
+    )
+    return _section(
+        "Confusion matrix",
+        f"Tokens by gold tag (rows) and predicted tag (columns), shaded by share of the row.{cut}",
+        f'<div class="scroll"><table class="matrix {"many" * (len(columns) > 25)}">'
+        f"<thead><tr><th>{head}<tbody>{body}</table></div>",
+    )
+
+
+def _calibration(mistakes: Mistakes) -> str:
+    left, top, size = 46, 14, 220
+    bottom, total = top + size, mistakes.bins[:, 0].sum()
+    shapes = [f'<path d="M{left} {bottom}l{size} -{size}" stroke="#9aa3b0" stroke-dasharray="4"/>']
+    for share in (0, 0.25, 0.5, 0.75, 1):
+        x, y = left + share * size, bottom - share * size
+        shapes += [
+            f'<path d="M{left} {y}h{size}M{x} {top}v{size}" stroke="#e2e6ec"/>',
+            f'<text x="{left - 5}" y="{y + 4}" text-anchor="end">{share:g}</text>',
+            f'<text x="{x}" y="{bottom + 15}" text-anchor="middle">{share:g}</text>',
+        ]
+    for tokens, confidence, right in mistakes.bins[mistakes.bins[:, 0] > 0]:
+        shapes.append(
+            f'<circle cx="{left + size * confidence / tokens:.1f}" '
+            f'cy="{bottom - size * right / tokens:.1f}" '
+            f'r="{2 + 8 * (tokens / total) ** 0.25:.1f}" fill="#195aaa" fill-opacity="0.7">'
+            f"<title>{tokens:,.0f} tokens, {right / tokens:.1%} right</title></circle>"
+        )
+    shapes += [
+        f'<text x="{left + size / 2}" y="{bottom + 32}" text-anchor="middle">confidence</text>',
+        f'<text transform="translate(11 {top + size / 2}) rotate(-90)" '
+        'text-anchor="middle">share right</text>',
+    ]
+    about = (
+        "On the diagonal, confidence means what it says. A larger dot holds more tokens. "
+        f"The mean gap is {percent(mistakes.calibration_error())} points."
+    )
+    plot = '<svg role="img" aria-label="Calibration plot" width="290" height="274">'
+    return _section("Calibration", about, f"{plot}{''.join(shapes)}</svg>", "narrow")
+
+
+def _cases(mistakes: Mistakes) -> str:
+    about = "The model is surest of these wrong tags, so the gold tag is often the one to check."
+    content = "".join(map(_case, mistakes.cases())) or "<p>There are none.</p>"
+    return _section("Most confident disagreements", about, content)
+
+
+def _case(case: Case) -> str:
+    rows = list(
+        zip(
+            case.tokens,
+            case.comparison.gold,
+            case.comparison.predicted,
+            case.confidences,
+            strict=True,
+        )
+    )
+    centre = next(
+        i for i, (_, a, b, p) in enumerate(rows) if a not in (b, None) and p == case.confidence
+    )
+    start, end = max(centre - _CONTEXT, 0), min(centre + _CONTEXT + 1, len(rows))
+    tokens = "".join(
+        f'<span class="token {"wrong" * (gold not in (tag, None))}" '
+        f'title="confidence {p:.3f}">{_text(token)}'
+        f'<small class="gold">{_text(gold or "?")}</small>'
+        f'<small class="predicted">{_text(tag)}</small></span>'
+        for token, gold, tag, p in rows[start:end]
+    )
+    kinds = Counter(map(unicodedata.bidirectional, "".join(case.tokens[start:end])))
+    direction = "rtl" if kinds["R"] + kinds["AL"] > kinds["L"] else "ltr"
+    part = f", tokens {start + 1} to {end} of {len(rows):,}" * (end - start < len(rows))
+    key = (
+        '<span class="token key"><span>&nbsp;</span><small>gold</small><small>model</small></span>'
+    )
+    return (
+        f'<div class="case"><p>{percent(case.confidence)}% sure · {_text(case.place)}{part}</p>'
+        f'<div class="sentence" dir="{direction}">{key}{tokens}</div></div>'
+    )

@@ -1,0 +1,70 @@
+"""Metrics as tables for a terminal."""
+
+from collections.abc import Mapping
+
+from neurotag.evaluation.counts import Metrics
+from neurotag.terminal import percent, table
+
+LABELS = {
+    "accuracy": "accuracy",
+    "precision": "precision",
+    "recall": "recall",
+    "f1": "F1",
+    "many_to_one": "many-to-one",
+    "one_to_one": "one-to-one",
+    "v_measure": "V-measure",
+}
+
+
+def main_scores(metrics: Metrics) -> dict[str, float]:
+    repeated = "accuracy" if "many_to_one" in metrics else None
+    return {LABELS[key]: metrics[key] for key in LABELS if key in metrics and key != repeated}
+
+
+def side_by_side(named: Mapping[str, Metrics]) -> str:
+    """A row for each set of metrics."""
+    header = ["", "sentences", "tokens", *main_scores(next(iter(named.values())))]
+    rows = [
+        [name, m["sentences"], m["tokens"], *map(percent, main_scores(m).values())]
+        for name, m in named.items()
+    ]
+    return table([header, *rows])
+
+
+def overall_rows(metrics: Metrics) -> list[list[object]]:
+    ranges = {
+        LABELS[k]: " to ".join(map(percent, v)) for k, v in metrics.get("intervals", {}).items()
+    }
+    rows: list[list[object]] = [["", "%", "95% interval" if ranges else ""]]
+    rows += [
+        [name, percent(value), ranges.get(name, "")] for name, value in main_scores(metrics).items()
+    ]
+    if "sentence_accuracy" in metrics:
+        rows.append(["whole sentences right", percent(metrics["sentence_accuracy"]), ""])
+    for kind in ("known", "unknown"):
+        if (words := metrics.get(f"{kind}_words")) and words["tokens"]:
+            rows.append(
+                [f"accuracy on {words['tokens']:,} {kind} words", percent(words["accuracy"]), ""]
+            )
+    return rows
+
+
+def type_rows(metrics: Metrics) -> list[list[object]]:
+    scores = ("precision", "recall", "f1")
+    rows: list[list[object]] = [
+        ["type" if "f1" in metrics else "tag", "precision", "recall", "F1", "gold", "predicted"]
+    ]
+    for kind, m in metrics["per_type"].items():
+        rows.append([kind or "(span)", *(percent(m[s]) for s in scores), m["gold"], m["predicted"]])
+    return [*rows, ["macro mean", *(percent(metrics["macro"][s]) for s in scores), "", ""]]
+
+
+def size_of(metrics: Metrics) -> str:
+    unscored = metrics.get("unscored_tokens")
+    size = f"{metrics['sentences']:,} sentences, {metrics['tokens']:,} tokens"
+    return size + (f", and {unscored:,} more whose tags are not known" if unscored else "")
+
+
+def in_full(metrics: Metrics) -> str:
+    parts = [size_of(metrics), table(overall_rows(metrics))]
+    return "\n\n".join(parts + ([table(type_rows(metrics))] if metrics.get("per_type") else []))

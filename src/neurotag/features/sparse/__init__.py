@@ -1,0 +1,1 @@
+"""Feature templates, and the rows of a weight table that they select."""

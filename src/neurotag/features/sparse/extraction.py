@@ -1,0 +1,149 @@
+"""Turn feature templates into rows of a weight table, with arrays and no loop over tokens."""
+
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotag.features.batch import Batch
+from neurotag.features.sparse.gazetteer import Gazetteer
+from neurotag.features.sparse.key_index import KeyIndex
+from neurotag.features.sparse.templates import GAZETTEER, numbered, parse
+from neurotag.features.vocabulary import Vocabulary
+from neurotag.features.word_dropout import hidden
+from neurotag.features.words import WordTypes
+
+Ids = NDArray[np.int64]
+EDGE = -1  # the value of any atom beyond the sentence
+NO_FEATURE = 0  # the row of a feature that training never saw; its weights stay zero
+_MIXER = np.int64(-0x61C8864680B583EB)  # odd, with well-spread bits; products wrap round
+
+
+def _keys(columns: Iterable[Ids]) -> Ids:
+    """One 64-bit number for a template's number and its atoms' values."""
+    first, *rest = columns
+    for column in rest:
+        first = first * _MIXER + column
+        first = (first ^ (first >> 29)) * _MIXER
+    return first
+
+
+class Extractor:
+    """A feature is a template's number and the ids of its atoms' values, padded with 0.
+
+    Row r + 1 of the weight table belongs to `features[r]`.
+    """
+
+    def __init__(
+        self, templates: list[str], values: dict[str, str], gazetteers: list[str], features: Ids
+    ) -> None:
+        self.templates = [parse(template) for template in templates]
+        self.vocabularies = {name: Vocabulary(packed) for name, packed in values.items()}
+        self.features = features
+        self._gazetteers = [Gazetteer(packed) for packed in gazetteers]
+        self._by_word = [name for name in values if not numbered(name)]
+        self._by_token = [(name, found) for name in values if (found := numbered(name))]
+        names = self._by_word + [name for name, _ in self._by_token]
+        self._reach = max(abs(atom.offset) for template in self.templates for atom in template)
+
+        def layout(size: int) -> tuple[Ids, Ids, Ids]:
+            """The templates of so many atoms: [templates], and names, offsets [size, templates]."""
+            chosen = [i for i, template in enumerate(self.templates) if len(template) == size]
+            atoms = [[(names.index(n), offset) for n, offset in self.templates[i]] for i in chosen]
+            columns, offsets = np.array(atoms).T
+            return np.array(chosen), columns, offsets
+
+        self._layouts = [layout(size) for size in sorted(set(map(len, self.templates)))]
+        sizes = np.array([len(template) for template in self.templates])[features[:, 0]]
+
+        # A feature of one atom is found by position, in a block of its template's values.
+        blocks = [len(self.vocabularies[template[0].name]) + 1 for template in self.templates]
+        self._blocks = np.cumsum([0, *blocks]) - EDGE
+        self._singles = np.full(sum(blocks), NO_FEATURE)
+        single = np.flatnonzero(sizes == 1)
+        self._singles[self._blocks[features[single, 0]] + features[single, 1]] = single + 1
+
+        # The others are found by their keys.
+        keys = np.zeros(len(features), np.int64)
+        for size in np.unique(sizes[sizes > 1]):
+            keys[sizes == size] = _keys(features[sizes == size, : size + 1].T)
+        joint = np.flatnonzero(sizes > 1)
+        self._joint = KeyIndex(keys[joint], joint + 1, missing=NO_FEATURE)
+
+    def _word_values(self, words: WordTypes) -> Ids:
+        """[words, attributes]."""
+        columns = (self.vocabularies[name].find(words.attribute(name)) for name in self._by_word)
+        shape = len(self._by_word), len(words)
+        return (
+            np.fromiter(chain.from_iterable(columns), np.int64, shape[0] * shape[1])
+            .reshape(shape)
+            .T
+        )
+
+    def _values(
+        self, batch: Batch, hide_rates: Mapping[str, Any] | None = None
+    ) -> list[tuple[Ids, Ids]]:
+        """For each size of template: their numbers, and values [atoms, templates, tokens]."""
+        table = batch.words.table(self, self._word_values)
+        if hide_rates:
+            columns = zip(table.T, self._by_word, strict=True)
+            table = np.column_stack(
+                [hidden(ids, hide_rates[name], batch.words) for ids, name in columns]
+            )
+        values = table[batch.word_rows[batch.real]]
+        for name, (kind, i) in self._by_token:
+            found = self._gazetteers[i].match(batch) if kind == GAZETTEER else batch.feature(i)
+            values = np.column_stack([values, self.vocabularies[name].ids(found)])
+        # Sentences end to end, with enough edge between them that no offset sees the next.
+        places = np.arange(len(values)) + self._reach * (batch.real.nonzero()[0] + 1)
+        spaced = np.full((values.shape[1], places[-1] + self._reach + 1), EDGE)
+        spaced[:, places] = values.T
+        return [
+            (numbers, spaced.take((names * spaced.shape[1] + offsets)[..., None] + places))
+            for numbers, names, offsets in self._layouts
+        ]
+
+    def rows(self, batch: Batch, hide_rates: Mapping[str, Any] | None = None) -> Ids:
+        """[tokens, templates], sentence after sentence."""
+        found = []
+        for numbers, values in self._values(batch, hide_rates):
+            if len(values) == 1:
+                found.append(self._singles.take(values[0] + self._blocks[numbers, None]))
+            else:
+                found.append(self._joint.find(_keys([numbers[:, None], *values])))
+        return np.ascontiguousarray(np.concatenate(found).T)
+
+    def collect(self, batches: Iterable[Batch], min_count: int) -> Ids:
+        """`features`, and after them the new ones; those of several atoms must be frequent."""
+        width = self.features.shape[1]
+        sizes = np.array([len(template) for template in self.templates])
+        # The features that there already are count as frequent.
+        parts = [(self.features, np.full(len(self.features), min_count))]
+        for batch in batches:
+            for numbers, values in self._values(batch):
+                seen = np.zeros((width, *values.shape[1:]), np.int64)
+                seen[0], seen[1 : len(values) + 1] = numbers[:, None], values
+                parts.append(_distinct([(seen.reshape(width, -1).T, np.ones(seen[0].size, int))]))
+            if sum(len(part) for part, _ in parts[1:]) > len(parts[0][0]):
+                parts = [_distinct(parts)]
+        features, counts = _distinct(parts)
+        return features[(counts >= min_count) | (sizes[features[:, 0]] == 1)]
+
+    def describe(self, row: int) -> str:
+        number, *ids = self.features[row - 1].tolist()
+        return " ".join(
+            f"{atom}={'<edge>' if i == EDGE else self.vocabularies[atom.name].values[i - 1]}"
+            for atom, i in zip(self.templates[number], ids, strict=False)
+        )
+
+
+def _distinct(parts: list[tuple[Ids, Ids]]) -> tuple[Ids, Ids]:
+    """Add up the counts of equal features, and keep them in the order first seen."""
+    features, counts = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    keys = _keys(features.T)
+    order = keys.argsort()
+    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] ^ 1))
+    first = np.minimum.reduceat(order, starts)
+    return features[np.sort(first)], np.add.reduceat(counts[order], starts)[first.argsort()]

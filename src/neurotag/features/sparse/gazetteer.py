@@ -1,0 +1,49 @@
+"""Lists of known names, matched as whole phrases without regard to case."""
+
+from neurotag.data.source import expand, open_text
+from neurotag.data.text.tokenizer import tokenize
+from neurotag.features.batch import Batch
+from neurotag.features.vocabulary import pack, unpack
+from neurotag.features.words import normalise
+
+MATCHES = ("no", "whole", "first", "inside", "last")
+
+
+def read_gazetteer(pattern: str) -> str:
+    """A phrase a line. Each is kept both as spaced and as the tokeniser would split it."""
+    phrases: dict[str, None] = {}
+    for path in expand(pattern):
+        with open_text(path) as source:
+            for line in map(normalise, map(str.lower, source.lines())):
+                spellings = line.split(), [line[a:b] for a, b in tokenize(line)]
+                phrases.update((" ".join(words), None) for words in spellings if words)
+    return pack(phrases)
+
+
+class Gazetteer:
+    def __init__(self, packed: str) -> None:
+        self._phrases = set(unpack(packed))
+        self._starts = {p[:i] for p in self._phrases for i, c in enumerate(p) if c == " "}
+
+    def match(self, batch: Batch) -> list[str]:
+        """One of MATCHES for each token, by the longest phrase from the left."""
+        lower, marks = batch.words.attribute("lower"), []
+        for rows, sentence in zip(batch.word_rows.tolist(), batch.sentences, strict=True):
+            words, start = [lower[row] for row in rows[: len(sentence.tokens)]], 0
+            while start < len(words):
+                size = self._longest(words, start)
+                marks += (
+                    ["first", *["inside"] * (size - 2), "last"] if size > 1 else [MATCHES[size]]
+                )
+                start += max(size, 1)
+        return marks
+
+    def _longest(self, words: list[str], start: int) -> int:
+        longest, phrase = 0, ""
+        for end in range(start, len(words)):
+            phrase = f"{phrase} {words[end]}" if end > start else words[end]
+            if phrase in self._phrases:
+                longest = end - start + 1
+            if phrase not in self._starts:
+                break
+        return longest

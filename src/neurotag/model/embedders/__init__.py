@@ -1,0 +1,1 @@
+"""Embedders give each token a vector, from its word or from what comes with it."""

@@ -1,0 +1,1 @@
+"""Heads turn a task's scores into a distribution over tag sequences."""

@@ -1,0 +1,94 @@
+"""A recurrent head that sees every earlier tag. It can be searched, but not summed."""
+
+import torch
+from torch import Tensor, nn
+
+from neurotag.chain import Paths, beam_search
+from neurotag.chain.scores import last_positions, pick
+from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError
+from neurotag.model.heads.chain import Evidence, Gold, Head, restricted
+
+_LEAST_BEAM = 8  # for n-best lists
+
+
+class HistoryHead(Head):
+    exact = False
+    per_step = True
+    reads_encoder = True
+
+    def __init__(self, input_width: int, tagset: TagSet, hidden: int) -> None:
+        super().__init__(input_width, tagset)
+        self.previous = nn.Embedding(len(tagset) + 1, hidden)  # row 0 starts a sentence
+        self.context = nn.Linear(input_width, hidden)
+        self.rnn = nn.GRU(hidden, hidden, batch_first=True)
+        self.output = nn.Linear(hidden, len(tagset))
+
+    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> "HistoryChain":
+        return HistoryChain(self, evidence, bias)
+
+    def log_likelihood(self, evidence: Evidence, gold: Gold) -> Tensor:
+        assert gold.states is not None  # partial labels are refused before training
+        return self(evidence).log_prob(gold.states)
+
+    def state_probabilities(self, chain: "HistoryChain", path: Tensor) -> Tensor:  # type: ignore[override]
+        return chain.conditionals(path).exp()
+
+
+class HistoryChain:
+    def __init__(self, head: HistoryHead, evidence: Evidence, bias: Tensor | None) -> None:
+        self.mask = evidence.mask
+        self._head, self._bias = head, bias
+        self._context = head.context(evidence.encoded)  # [batch, time, hidden]
+        ends = head.forbidden[:-1, -1].where(last_positions(self.mask)[..., None], 0)
+        self._emissions = evidence.emissions + ends
+
+    def _log_p(self, emissions: Tensor, previous: Tensor, outputs: Tensor) -> Tensor:
+        """`previous` is -1 at the start, which is also the edge's row of `forbidden`."""
+        scores = emissions + self._head.output(outputs) + self._head.forbidden[previous, :-1]
+        return scores.log_softmax(-1)
+
+    def conditionals(self, tags: Tensor) -> Tensor:
+        """log P(state | the tags before it): [batch, time, states]."""
+        previous = nn.functional.pad(tags[:, :-1], (1, 0), value=-1).where(self.mask, -1)
+        outputs, _ = self._head.rnn(self._context + self._head.previous(previous + 1))
+        log_p = self._log_p(self._emissions, previous, outputs)
+        return log_p if self._bias is None else (log_p + self._bias).log_softmax(2)
+
+    def _step(self, t: int, previous: Tensor | None, state: Tensor | None) -> tuple[Tensor, Tensor]:
+        if previous is None:
+            previous = torch.full_like(self.mask[:, :1], -1, dtype=torch.long)
+        inputs = self._context[:, t, None] + self._head.previous(previous + 1)
+        hidden = None if state is None else state.flatten(0, 1)[None]
+        state = self._head.rnn(inputs.flatten(0, 1)[:, None], hidden)[0].view_as(inputs)
+        log_p = self._log_p(self._emissions[:, t, None], previous, state)
+        log_p = log_p.nan_to_num(-torch.inf, neginf=-torch.inf)  # a beam that is already dead
+        return restricted(log_p, None if self._bias is None else self._bias[:, t, None]), state
+
+    def beam(self, width: int) -> Tensor:
+        return beam_search(self._step, self.mask, width).tags[:, 0]
+
+    def nbest(self, n: int) -> Paths:
+        found = beam_search(self._step, self.mask, max(n, _LEAST_BEAM))
+        return Paths(found.tags[:, :n], found.scores[:, :n])
+
+    def log_partition(self) -> Tensor:
+        return self._emissions.new_zeros(len(self.mask))
+
+    def log_prob(self, tags: Tensor) -> Tensor:
+        return pick(self.conditionals(tags), tags.clamp_min(0)).where(self.mask, 0).sum(1)
+
+    def window_marginals(self, tags: Tensor) -> Tensor:
+        """Only the probability of each tag given those before it: [batch, time, 1]."""
+        return pick(self.conditionals(tags), tags.clamp_min(0)).exp()[..., None]
+
+    def viterbi(self) -> Tensor:
+        raise NeurotagError(INEXACT)
+
+    marginals = viterbi
+
+
+INEXACT = (
+    "The history head's scores depend on every earlier tag, so neither Viterbi nor marginals can "
+    "be computed. Use decoder=greedy or decoder=beam."
+)

@@ -1,0 +1,1 @@
+"""Hidden Markov models, whose tables are counted and not learned by gradient."""

@@ -1,0 +1,69 @@
+"""Counts to start an HMM from when there are no labels. They draw on torch's generator."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from neurotag.model.hmm.tables import Encoded, Tables, path_counts
+
+_CONTEXTS = 500  # the commonest symbols, by which the others are described
+_RANK = 50
+_CLUSTERINGS = 10
+_CLUSTER_ROUNDS = 25
+
+
+def random_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
+    """As if every token had been given a state by lot."""
+    return path_counts(((b, torch.randint_like(b[0], states)) for b in batches), states, symbols)
+
+
+def spectral_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
+    """Give each symbol the state of its k-means cluster, on an SVD of its neighbours' counts."""
+    device = batches[0][0].device
+    frequency = torch.cat([words[mask] for words, mask in batches]).bincount(minlength=symbols)
+    contexts = min(_CONTEXTS, symbols)
+    column = torch.full((symbols,), contexts, device=device)  # then: any other, and the edge
+    column[frequency.topk(contexts).indices] = torch.arange(contexts, device=device)
+    sides = torch.zeros(2, symbols, contexts + 2, device=device)
+    for words, mask in batches:
+        around = torch.nn.functional.pad(
+            column[words].where(mask, contexts + 1), (1, 1), value=contexts + 1
+        )
+        for side, neighbours in zip(sides, (around[:, :-2], around[:, 2:]), strict=True):
+            side.index_put_((words[mask], neighbours[mask]), side.new_ones(()), accumulate=True)
+    points = torch.cat([_reduced(side) for side in sides], 1)
+    clusters = _kmeans(points, frequency.float().sqrt(), states)
+    counts = path_counts(((b, clusters[b[0]]) for b in batches), states, symbols)
+    # A little of every word in every state, so that EM can still move words, and split them.
+    return counts._replace(emissions=counts.emissions + 0.1 * frequency / states)
+
+
+def _reduced(counts: Tensor) -> Tensor:
+    """[symbols, contexts] -> [symbols, rank], of unit length."""
+    roots = counts.sqrt()  # so that the commonest neighbours do not drown the rest
+    directions = torch.linalg.eigh(roots.T @ roots).eigenvectors[:, -_RANK:]
+    return normalize(roots @ directions)
+
+
+def _kmeans(points: Tensor, weights: Tensor, k: int) -> Tensor:
+    """The tightest of several weighted clusterings, each from k-means++ seeds."""
+    results = []
+    for _ in range(_CLUSTERINGS):
+        centres = points[torch.multinomial(weights, 1)]
+        for _ in range(k - 1):
+            far = weights * torch.cdist(points, centres).amin(1).square() + 1e-12
+            centres = torch.cat([centres, points[torch.multinomial(far, 1)]])
+        for _ in range(_CLUSTER_ROUNDS):
+            distances, clusters = torch.cdist(points, centres).min(1)
+            members = torch.nn.functional.one_hot(clusters, k).T * weights
+            centres = normalize(members, p=1) @ points
+        results.append((float(weights @ distances.square()), clusters))
+    return min(results, key=lambda result: result[0])[1]
+
+
+STARTS: dict[str, Callable[[list[Encoded], int, int], Tables]] = {
+    "random": random_start,
+    "spectral": spectral_start,
+}
