@@ -8,7 +8,7 @@ import neurotag
 from neurotag.config.compose import settings_for
 from neurotag.data.presets import locate
 from neurotag.evaluation.comparison import Rules, find_scheme
-from neurotag.evaluation.counts import Tally, headline
+from neurotag.evaluation.counts import TaggingCounts, headline
 
 
 def path_of(preset: str, split: str) -> Path:
@@ -26,7 +26,7 @@ def unlisted(name: str) -> Path:
 
 def score(gold: list[neurotag.Sentence], predicted: Iterable[list[str]]) -> float:
     """F1 for span tags and accuracy for others, in percent."""
-    scheme, tally = find_scheme(gold, None), Tally()
+    scheme, tally = find_scheme(gold, None), TaggingCounts()
     for sentence, tags in zip(gold, predicted, strict=True):
         tally.add(Rules(scheme, scheme).compare(sentence.tags, tags))
     metrics = tally.metrics(scheme is not None)

@@ -19,7 +19,7 @@ from neurotag.files import atomic_write
 from neurotag.model.network import Network
 from neurotag.model.spec import (
     TARGET,
-    Blueprint,
+    ModelSpec,
     UnknownPartError,
     any_class,
     build,
@@ -32,7 +32,7 @@ BEST, LAST = "best.ckpt", "last.ckpt"
 
 @dataclass
 class Checkpoint:
-    blueprint: Blueprint
+    blueprint: ModelSpec
     tagset: dict[str, Any]
     weights: dict[str, Tensor]
     decoder: dict[str, Any]
@@ -61,7 +61,7 @@ class Checkpoint:
 
     @classmethod
     def load(cls, path: Path) -> "Checkpoint":
-        with damage_reported(path):
+        with wrap_load_errors(path):
             with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
                 if archive.testzip() is not None:
                     raise ValueError("a checksum is wrong")
@@ -77,7 +77,7 @@ class Checkpoint:
     def network(self, path: Path, trust_code: bool) -> Network:
         """`path` is for messages."""
         # Building draws initial weights, which must not move the caller's random numbers.
-        with damage_reported(path), torch.random.fork_rng(devices=[]):
+        with wrap_load_errors(path), torch.random.fork_rng(devices=[]):
             tagset = TagSet.from_plain(self.tagset)
             network = build(self.blueprint, tagset, any_class if trust_code else known_class)
             network.load_state_dict(self.weights)
@@ -85,7 +85,7 @@ class Checkpoint:
 
 
 @contextmanager
-def damage_reported(path: Path) -> Iterator[None]:
+def wrap_load_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except UnknownPartError as error:

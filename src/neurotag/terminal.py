@@ -42,6 +42,11 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
+def plural(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 column" and "1,200 columns"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.2f}"
 

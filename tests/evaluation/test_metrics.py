@@ -16,7 +16,7 @@ from support import toy_sentences, write, write_columns
 from neurotag import Sentence
 from neurotag.data.tags.schemes import Scheme
 from neurotag.evaluation.comparison import Rules
-from neurotag.evaluation.counts import Tally
+from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.induced import best_matching, induced_scores
 from neurotag.evaluation.reports.mistakes import classify
 from neurotag.evaluation.significance import Row, intervals, paired_test
@@ -25,7 +25,7 @@ BIO = Scheme("bio")
 
 
 def scores(gold, predicted, rules):
-    tally = Tally()
+    tally = TaggingCounts()
     for pair in zip(gold, predicted, strict=True):
         tally.add(rules.compare(*pair))
     return tally.metrics(rules.spans)

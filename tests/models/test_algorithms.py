@@ -21,7 +21,7 @@ from neurotag.inference.word_lstm import WordLstm
 from neurotag.model import BiLstm, CrfHead, HistoryHead, MemmHead, SoftmaxHead
 from neurotag.model.decoders import Decoder
 from neurotag.model.dropout import Dropout
-from neurotag.model.heads.chain import Evidence, Gold
+from neurotag.model.heads.chain import EncoderOutput, Targets
 from neurotag.model.losses import Margin
 from neurotag.training.optimizers import RowAdagrad, RowSgd
 
@@ -31,23 +31,23 @@ CPU = torch.device("cpu")
 
 
 def random_head(kind, **options):
-    """A head, and one sentence's evidence repeated once for each path."""
+    """A head, and one sentence's output repeated once for each path."""
     torch.manual_seed(0)
     head = kind(4, PLAIN, **options).requires_grad_(False)
     for weights in head.parameters():
         weights.normal_()
     emissions, encoded = torch.randn(1, 3, 3), torch.randn(1, 3, 4)
     mask = torch.ones(27, 3, dtype=torch.bool)
-    return head, Evidence(emissions.repeat(27, 1, 1), encoded.repeat(27, 1, 1), mask)
+    return head, EncoderOutput(emissions.repeat(27, 1, 1), encoded.repeat(27, 1, 1), mask)
 
 
 def test_memm_is_a_product_of_softmaxes_and_greedy_follows_them():
-    head, evidence = random_head(MemmHead)
-    moves, chain = head.transitions(), head(evidence)
+    head, output = random_head(MemmHead)
+    moves, chain = head.transitions(), head(output)
 
     def step(t, previous):
         return (
-            evidence.emissions[0, t] + moves[previous, :-1] + (t == 2) * moves[:-1, -1]
+            output.emissions[0, t] + moves[previous, :-1] + (t == 2) * moves[:-1, -1]
         ).log_softmax(0)
 
     expected = [step(0, 3)[a] + step(1, a)[b] + step(2, b)[c] for a, b, c in PATHS]
@@ -59,8 +59,8 @@ def test_memm_is_a_product_of_softmaxes_and_greedy_follows_them():
 
 
 def test_history_head_is_a_distribution_that_a_wide_beam_searches_exactly():
-    head, evidence = random_head(HistoryHead, hidden=5)
-    chain = head(evidence)
+    head, output = random_head(HistoryHead, hidden=5)
+    chain = head(output)
     p = chain.log_prob(PATHS).exp()
     assert p.sum().item() == pytest.approx(1)
     assert chain.beam(27)[0].tolist() == PATHS[p.argmax()].tolist()
@@ -70,26 +70,26 @@ def test_history_head_is_a_distribution_that_a_wide_beam_searches_exactly():
 
 @pytest.mark.parametrize("cost", [0, 1])
 def test_perceptron_and_hinge_losses(cost):
-    head, evidence = random_head(CrfHead)
-    scores = head(evidence).score(PATHS)
+    head, output = random_head(CrfHead)
+    scores = head(output).score(PATHS)
     hamming = (PATHS[:, None] != PATHS).sum(2)
     expected = ((scores + cost * hamming).amax(1) - scores).sum()
-    assert_close(Margin(cost, "viterbi")(head, evidence, Gold(PATHS, None)), expected)
+    assert_close(Margin(cost, "viterbi")(head, output, Targets(PATHS, None)), expected)
 
 
 def test_posterior_decoding_takes_each_likeliest_tag():
-    head, evidence = random_head(CrfHead)
-    chain = head(evidence)
+    head, output = random_head(CrfHead)
+    chain = head(output)
     assert torch.equal(Decoder("posterior")(chain, head), chain.marginals().argmax(2))
 
 
 @pytest.mark.parametrize("kind", [CrfHead, SoftmaxHead, MemmHead])
 def test_partial_likelihood_sums_the_paths_that_agree(kind):
-    head, evidence = random_head(kind)
+    head, output = random_head(kind)
     allowed = torch.tensor(PLAIN.allowed([None, ("a", "c"), "b"])).float().log()
-    each = head.log_likelihood(evidence, Gold(PATHS, None))
+    each = head.log_likelihood(output, Targets(PATHS, None))
     expected = each[(PATHS[:, 1] != 1) & (PATHS[:, 2] == 1)].logsumexp(0)
-    assert_close(head.log_likelihood(evidence, Gold(None, allowed))[0], expected)
+    assert_close(head.log_likelihood(output, Targets(None, allowed))[0], expected)
 
 
 @pytest.mark.parametrize("model", ["linear_crf", "hmm_trigram"])

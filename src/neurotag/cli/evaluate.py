@@ -20,7 +20,7 @@ from neurotag.evaluation.comparison import (
 from neurotag.evaluation.reports.mistakes import Mistakes
 from neurotag.evaluation.reports.page import render
 from neurotag.evaluation.reports.summary import in_full
-from neurotag.evaluation.scoring import tally_of
+from neurotag.evaluation.scoring import count_predictions
 from neurotag.files import atomic_text, write_json
 
 log = logging.getLogger(__name__)
@@ -46,12 +46,14 @@ def main(settings: dict[str, Any]) -> None:
         warn_of_new_tags(counts, tagset, "the test data")
 
     mistakes = Mistakes()
-    tally = tally_of(tagger, sentences, rules, mistakes.add if page and not induced else None)
-    metrics = tally.metrics(rules.spans, induced)
+    tagging_counts = count_predictions(
+        tagger, sentences, rules, mistakes.add if page and not induced else None
+    )
+    metrics = tagging_counts.metrics(rules.spans, induced)
     if output is not None:
         write_json(output, metrics)
     if page is not None:
         with atomic_text(page) as file:
-            file.write(render(f"{checkpoint} on {source}", metrics, tally, mistakes))
+            file.write(render(f"{checkpoint} on {source}", metrics, tagging_counts, mistakes))
         log.info(f"Wrote {page}")
     print(json.dumps(metrics, indent=2) if settings["output"] == "-" else in_full(metrics))

@@ -14,7 +14,7 @@ from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import require_aligned
 from neurotag.evaluation.comparison import Rules, count_tags, find_scheme, warn_of_repairs
-from neurotag.evaluation.counts import Metrics, Tally, headline, row_of
+from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of
 from neurotag.evaluation.reports.summary import LABELS, in_full, side_by_side
 from neurotag.evaluation.significance import Row, paired_test
 from neurotag.files import write_json
@@ -53,10 +53,10 @@ def main(settings: dict[str, Any]) -> None:
         comparisons = [
             rules.compare(a.tags or [], b.tags or []) for a, b in zip(gold, predicted, strict=True)
         ]
-        tally = Tally()
+        counts = TaggingCounts()
         for comparison in comparisons:
-            tally.add(comparison)
-        results.append((tally.metrics(rules.spans), list(map(row_of, comparisons))))
+            counts.add(comparison)
+        results.append((counts.metrics(rules.spans), list(map(row_of, comparisons))))
 
     metrics, text = results[0][0], in_full(results[0][0])
     if len(results) == 2:

@@ -1,7 +1,7 @@
 """Everything that a user can say about how to read their files."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any
 
@@ -18,9 +18,13 @@ class Tags(Enum):
     IGNORED = "ignored"
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The `data.*` settings; None means detect. docs/data.md describes each."""
+@dataclass
+class ReadSettings:
+    """The `data.*` settings that say how a file is read. docs/data.md describes each.
+
+    None means detect. The fields are also Hydra's schema for these keys, so their types are ones
+    that OmegaConf knows.
+    """
 
     format: str | None = None
     encoding: str | None = None
@@ -30,15 +34,20 @@ class ReadOptions:
     token: Column | None = None
     label: Column | None = None
     sentence: Column | None = None
-    features: Sequence[Column] = ()
+    features: Any = field(default_factory=list)  # a list of columns, or a single one
     vectors: str | None = None
-    tag_names: Sequence[str] | None = None
+    tag_names: Any = None  # a list of names
     unknown_tag: str | None = None
     overlaps: str | None = None
     characters: bool = False
     split: str | None = None
     subset: str | None = None
-    # Set by the commands and not by users.
+
+
+@dataclass
+class ReadOptions(ReadSettings):
+    """The user's settings, together with what the command that reads the file wants of it."""
+
     tags: Tags = Tags.OPTIONAL
     usual_label: Column | None = None  # the column that a model was trained on, used if present
     usual_token: Column | None = None
@@ -60,7 +69,7 @@ class ReadOptions:
         return cls(**given, **internal)
 
 
-SETTINGS = tuple(field.name for field in fields(ReadOptions))[:-4]
+SETTINGS = tuple(setting.name for setting in fields(ReadSettings))
 
 
 def column_number(column: Column) -> int | None:

@@ -1,5 +1,6 @@
 """A sentence as the user's file spells it."""
 
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +34,11 @@ class Sentence:
 
     def error(self, problem: str) -> NeurotagError:
         return NeurotagError(f"{place(self.source, self.line)}: {problem}")
+
+
+def normalise(word: str) -> str:
+    """Give a word in Unicode NFC, so that composed and decomposed accents look the same."""
+    return unicodedata.normalize("NFC", word)
 
 
 def place(source: str, line: int) -> str:

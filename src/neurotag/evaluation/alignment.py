@@ -2,8 +2,7 @@
 
 from itertools import zip_longest
 
-from neurotag.data.sentence import Sentence, place, quoted
-from neurotag.features.words import normalise
+from neurotag.data.sentence import Sentence, normalise, place, quoted
 
 
 def require_aligned(gold: list[Sentence], predicted: list[Sentence]) -> None:

@@ -21,7 +21,7 @@ def row_of(comparison: Comparison) -> Row:
 
 
 @dataclass
-class Tally:
+class TaggingCounts:
     confusion: Counter[tuple[str | None, str]] = field(default_factory=Counter)  # gold, predicted
     spans: Counter[tuple[str, str]] = field(default_factory=Counter)  # type, and which count
     rows: Counter[Row] = field(default_factory=Counter)  # sentences, by their counts
@@ -41,8 +41,8 @@ class Tally:
         scored = zip(known, gold, predicted, strict=False)
         self.words.update((is_known, a == b) for is_known, a, b in scored if a is not None)
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+    def __add__(self, other: "TaggingCounts") -> "TaggingCounts":
+        return TaggingCounts(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
     def scored(self) -> dict[tuple[str, str], int]:
         return {(a, b): n for (a, b), n in self.confusion.items() if a is not None}

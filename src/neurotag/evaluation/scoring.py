@@ -2,26 +2,25 @@
 
 from collections.abc import Callable, Iterable
 
-from neurotag.data.sentence import Sentence
+from neurotag.data.sentence import Sentence, normalise
 from neurotag.evaluation.comparison import Comparison, Rules
-from neurotag.evaluation.counts import Tally
-from neurotag.features.words import normalise
+from neurotag.evaluation.counts import TaggingCounts
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
 
 Observer = Callable[[Prediction, Comparison], None]
 
 
-def tally_of(
+def count_predictions(
     tagger: Tagger, sentences: Iterable[Sentence], rules: Rules, observe: Observer | None = None
-) -> Tally:
-    tally, known = Tally(), tagger._known_words
+) -> TaggingCounts:
+    counts, known = TaggingCounts(), tagger._known_words
     for prediction in tagger.stream(sentences):
         tokens = prediction.tokens
         comparison = rules.compare(
             prediction.sentence.tags or [None] * len(tokens), prediction.tags
         )
-        tally.add(comparison, [token in known or normalise(token) in known for token in tokens])
+        counts.add(comparison, [token in known or normalise(token) in known for token in tokens])
         if observe is not None:
             observe(prediction, comparison)
-    return tally
+    return counts

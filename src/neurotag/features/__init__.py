@@ -1,1 +1,1 @@
-"""All the work on strings: sentences in, batches of NumPy arrays out. Nothing here imports torch."""
+"""All the work on strings: sentences in, batches of arrays out. Nothing here imports torch."""

@@ -16,11 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from neurotag.data.sentence import SEPARATOR
+from neurotag.data.sentence import SEPARATOR, normalise
 from neurotag.data.source import expand, open_bytes
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import pack, unpack
-from neurotag.features.words import normalise
 from neurotag.files import atomic_write, cache_folder
 
 log = logging.getLogger(__name__)

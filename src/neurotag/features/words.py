@@ -8,16 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import SEPARATOR, quoted
+from neurotag.data.sentence import SEPARATOR, normalise, quoted
 from neurotag.errors import NeurotagError
 from neurotag.features.attributes import find_attribute
 
 T = TypeVar("T")
-
-
-def normalise(word: str) -> str:
-    """Composed and decomposed accents look the same to a model."""
-    return unicodedata.normalize("NFC", word)
 
 
 class WordTypes:

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.checkpoint import Checkpoint, damage_reported, find_checkpoint
+from neurotag.checkpoint import Checkpoint, find_checkpoint, wrap_load_errors
 from neurotag.data.inputs import Pins, as_sentence, pinned
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.tags.tagset import TagSet
@@ -201,5 +201,5 @@ def load(
     chosen = (
         Decoder(decoder) if isinstance(decoder, str) else Decoder(**decoder) if decoder else None
     )
-    with damage_reported(path):
+    with wrap_load_errors(path):
         return Tagger(network, saved, chosen, precision)

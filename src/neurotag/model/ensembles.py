@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 
-class Pool(nn.Module):
+class SumEnsemble(nn.Module):
     """The sum, learned as one."""
 
     offsets: Tensor  # [states], added when tagging; see training/balance.py
@@ -20,7 +20,7 @@ class Pool(nn.Module):
         return [sum(scores[1:], scores[0])]
 
 
-class MeanPool(Pool):
+class MeanEnsemble(SumEnsemble):
     """Each source learns the task alone, and they vote.
 
     Learned as one, sparse features soon fit the data, and leave the encoder little to learn.
@@ -42,4 +42,4 @@ class MeanPool(Pool):
         return scores
 
 
-POOLS = {"sum": Pool, "mean": MeanPool}
+ENSEMBLES = {"sum": SumEnsemble, "mean": MeanEnsemble}

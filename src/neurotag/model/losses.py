@@ -9,16 +9,16 @@ from torch import Tensor
 from neurotag.data.tags.tagset import TagSet
 from neurotag.features.batch import Batch
 from neurotag.model.decoders import Decoder
-from neurotag.model.heads.chain import Evidence, Gold, Head
+from neurotag.model.heads.chain import EncoderOutput, Head, Targets
 
 
 class Loss(Protocol):
-    def __call__(self, head: Head, evidence: Evidence, gold: Gold) -> Tensor: ...
+    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor: ...
 
 
 class Likelihood:
-    def __call__(self, head: Head, evidence: Evidence, gold: Gold) -> Tensor:
-        return -head.log_likelihood(evidence, gold).sum()
+    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor:
+        return -head.log_likelihood(output, gold).sum()
 
 
 class Margin:
@@ -30,21 +30,19 @@ class Margin:
     def __init__(self, cost: float, search: str) -> None:
         self.cost, self.search = cost, Decoder(search)
 
-    def __call__(self, head: Head, evidence: Evidence, gold: Gold) -> Tensor:
+    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor:
         assert gold.states is not None  # partial labels are refused before training
-        costs = torch.full_like(evidence.emissions, self.cost).scatter_(
-            2, gold.states[..., None], 0
-        )
-        chain = head(evidence, costs)
+        costs = torch.full_like(output.emissions, self.cost).scatter_(2, gold.states[..., None], 0)
+        chain = head(output, costs)
         with torch.no_grad():
             rival = self.search(chain, head)
         return (chain.score(rival) - chain.score(gold.states)).sum()
 
 
-def gold_of(batch: Batch, tagset: TagSet) -> Gold:
+def gold_of(batch: Batch, tagset: TagSet) -> Targets:
     labels = [sentence.tags or [] for sentence in batch.sentences]
     if all(type(label) is str for tags in labels for label in tags):
         states = np.array([state for tags in labels for state in tagset.encode(tags)])
-        return Gold(batch.tensor(batch.padded(states)), None)
+        return Targets(batch.tensor(batch.padded(states)), None)
     allowed = np.concatenate([tagset.allowed(tagset.repaired(tags)) for tags in labels])
-    return Gold(None, batch.tensor(batch.padded(allowed, True)).float().log())
+    return Targets(None, batch.tensor(batch.padded(allowed, True)).float().log())

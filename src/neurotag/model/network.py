@@ -12,16 +12,16 @@ from neurotag.features.words import WordTypes
 from neurotag.inference.word_lstm import WordLstm
 from neurotag.model.dropout import Dropout
 from neurotag.model.encoders import BiLstm
-from neurotag.model.ensembles import Pool
-from neurotag.model.heads.chain import Evidence, Head
-from neurotag.model.parts import Part, Scorer, WordLevel
+from neurotag.model.ensembles import SumEnsemble
+from neurotag.model.heads.chain import EncoderOutput, Head
+from neurotag.model.parts import Part, Scorer, WordEmbedder
 
 
 class Network(nn.Module):
     """The emissions pool projection(encoder(representations)) with the scorers' own."""
 
     def __init__(
-        self, parts: Mapping[str, Part], encoder: Any, head: Head, pool: Pool, dropout: float
+        self, parts: Mapping[str, Part], encoder: Any, head: Head, pool: SumEnsemble, dropout: float
     ) -> None:
         super().__init__()
         self.parts = nn.ModuleDict(parts)
@@ -30,8 +30,8 @@ class Network(nn.Module):
         states = len(head.forbidden) - 1
         self.projection = nn.Linear(encoder.width, states) if encoder.width else None
         self.scorers = [part for part in parts.values() if isinstance(part, Scorer)]
-        self._by_word = [part for part in parts.values() if isinstance(part, WordLevel)]
-        self._by_token = [p for p in parts.values() if not isinstance(p, Scorer | WordLevel)]
+        self._by_word = [part for part in parts.values() if isinstance(part, WordEmbedder)]
+        self._by_token = [p for p in parts.values() if not isinstance(p, Scorer | WordEmbedder)]
         self._word_lstm: WordLstm | None = None
 
     @property
@@ -50,14 +50,14 @@ class Network(nn.Module):
             self._word_lstm = WordLstm(self.encoder, dtype)
         return self._word_lstm is not None
 
-    def forward(self, batch: Batch) -> Evidence:
+    def forward(self, batch: Batch) -> EncoderOutput:
         scores, encoded = self._scores(batch)
-        return Evidence(self.pool(scores), encoded, batch.mask)
+        return EncoderOutput(self.pool(scores), encoded, batch.mask)
 
-    def lessons(self, batch: Batch) -> list[Evidence]:
+    def lessons(self, batch: Batch) -> list[EncoderOutput]:
         """What training takes a loss of."""
         scores, encoded = self._scores(batch)
-        return [Evidence(each, encoded, batch.mask) for each in self.pool.to_train(scores)]
+        return [EncoderOutput(each, encoded, batch.mask) for each in self.pool.to_train(scores)]
 
     def _scores(self, batch: Batch) -> tuple[list[Tensor], Tensor]:
         scores = [scorer(batch).float() for scorer in self.scorers]

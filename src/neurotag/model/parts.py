@@ -16,7 +16,9 @@ INITIAL_WEIGHTS = "initial_weights"  # an argument that is loaded into the part,
 
 class Part(nn.Module):
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         """The constructor's arguments, or None if this corpus has no use for the part.
 
         Files are read here and never in a constructor, so that a checkpoint names none.
@@ -24,18 +26,18 @@ class Part(nn.Module):
         """
         return settings
 
-    def inherit(self, old: "Part") -> None:
+    def load_and_resize(self, old: "Part") -> None:
         """Take over a smaller part's weights."""
         copy_overlap(self, old)
 
 
-class Representation(Part):
+class TokenEmbedder(Part):
     """A vector for each token: `forward(batch)` is [batch, time, width]."""
 
     width: int
 
 
-class WordLevel(Part):
+class WordEmbedder(Part):
     """A vector for each distinct word: `forward(words)` is [words, width]."""
 
     width: int

@@ -52,7 +52,9 @@ class SparseFeatures(Scorer):
         self._hide_rates = {name: hide_rates(seen, hide) for name, seen in counts.items()}
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         if not has_words(corpus):
             return None
         files = settings["gazetteers"]
@@ -106,8 +108,8 @@ class SparseFeatures(Scorer):
             sums = torch.embedding_bag(self.table.weight.detach(), rows.flatten(), starts)[0]
         return batch.spread(self.projection(sums))
 
-    def inherit(self, old: "SparseFeatures") -> None:  # type: ignore[override]
-        super().inherit(old)
+    def load_and_resize(self, old: "SparseFeatures") -> None:  # type: ignore[override]
+        super().load_and_resize(old)
         if isinstance(self.projection, nn.Linear) and isinstance(old.projection, nn.Identity):
             known = old.table.embedding_dim
             self.projection.weight.data[:known] = torch.eye(known, self.projection.in_features)

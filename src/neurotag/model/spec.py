@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 from neurotag import model as known_parts
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.model.ensembles import POOLS
+from neurotag.model.ensembles import ENSEMBLES
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Scorer, copy_overlap
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
 
-Blueprint = dict[str, Any]
+ModelSpec = dict[str, Any]
 FindClass = Callable[[str], Any]
 TARGET = "_target_"
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
@@ -52,7 +52,7 @@ def _arguments(spec: Mapping[str, Any]) -> Arguments:
     return {key: value for key, value in spec.items() if key != TARGET}
 
 
-def design(config: Mapping[str, Any], corpus: "Corpus", previous: Blueprint | None) -> Blueprint:
+def design(config: Mapping[str, Any], corpus: "Corpus", previous: ModelSpec | None) -> ModelSpec:
     """Any entry of `config` with a `_target_`, other than the encoder and the head, is a part."""
     parts = {}
     for name, spec in config.items():
@@ -62,7 +62,7 @@ def design(config: Mapping[str, Any], corpus: "Corpus", previous: Blueprint | No
             continue
         old = _arguments(previous["parts"][name]) if previous else {}
         try:
-            learned = any_class(spec[TARGET]).learn(_arguments(spec), corpus, old)
+            learned = any_class(spec[TARGET]).config_from_corpus(_arguments(spec), corpus, old)
         except (AttributeError, KeyError) as error:
             raise NeurotagError(
                 f"model.{name} is not set up as a part: it lacks {error}."
@@ -77,7 +77,7 @@ def design(config: Mapping[str, Any], corpus: "Corpus", previous: Blueprint | No
     return {"parts": parts, **{key: config[key] for key in ("encoder", "head", "pool", "dropout")}}
 
 
-def build(blueprint: Blueprint, tagset: TagSet, find_class: FindClass) -> Network:
+def build(blueprint: ModelSpec, tagset: TagSet, find_class: FindClass) -> Network:
     """Initial weights are taken out of the blueprint: from here on the network holds them."""
 
     def make(name: str, spec: Arguments, **given: Any) -> Any:
@@ -103,17 +103,17 @@ def build(blueprint: Blueprint, tagset: TagSet, find_class: FindClass) -> Networ
     if not encoder.width and getattr(find_class(blueprint["head"][TARGET]), "reads_encoder", False):
         raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
     head = make("head", blueprint["head"], input_width=encoder.width, tagset=tagset)
-    if blueprint["pool"] not in POOLS:
-        raise NeurotagError(f"model.pool={blueprint['pool']} is not one of {', '.join(POOLS)}.")
+    if blueprint["pool"] not in ENSEMBLES:
+        raise NeurotagError(f"model.pool={blueprint['pool']} is not one of {', '.join(ENSEMBLES)}.")
     return Network(
-        parts, encoder, head, POOLS[blueprint["pool"]](len(tagset)), blueprint["dropout"]
+        parts, encoder, head, ENSEMBLES[blueprint["pool"]](len(tagset)), blueprint["dropout"]
     )
 
 
 def inherit(network: Network, old: Network) -> None:
     """Start from a network that has fewer words and tags."""
     for name, part in old.parts.items():
-        network.parts[name].inherit(part)  # type: ignore[operator]
+        network.parts[name].load_and_resize(part)  # type: ignore[operator]
     for name in ("encoder", "head", "pool", "projection"):
         if getattr(old, name) is not None:
             copy_overlap(getattr(network, name), getattr(old, name))

@@ -12,8 +12,8 @@ from torch import Tensor
 
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.data.tags.tagset import TagSet
-from neurotag.evaluation.counts import Tally
-from neurotag.model.ensembles import MeanPool
+from neurotag.evaluation.counts import TaggingCounts
+from neurotag.model.ensembles import MeanEnsemble
 from neurotag.model.network import Network
 
 _LEAST_SPANS = 100  # with fewer in dev, the choice would be noise
@@ -28,15 +28,15 @@ class _Knob(NamedTuple):
 
 
 def balance(
-    network: Network, tagset: TagSet, tally: Tally, score_dev: Callable[[], Tally]
-) -> Tally:
+    network: Network, tagset: TagSet, tally: TaggingCounts, score_dev: Callable[[], TaggingCounts]
+) -> TaggingCounts:
     """Turn each knob while dev F1 rises. `tally` is dev's now; the result is dev's afterwards."""
     if tally.span_count() < _LEAST_SPANS:
         return tally
     pool, knobs = network.pool, []
     if OUTSIDE in tagset.tags:
         knobs.append(_Knob(pool.offsets[tagset.encode([OUTSIDE])[0]], -0.5))
-    if isinstance(pool, MeanPool) and network.scorers:
+    if isinstance(pool, MeanEnsemble) and network.scorers:
         knobs.append(_Knob(pool.share, 0.125, 0, 1))
     for value, step, low, high in knobs:
         start = tally

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from neurotag.checkpoint import Checkpoint, damage_reported, find_checkpoint
+from neurotag.checkpoint import Checkpoint, find_checkpoint, wrap_load_errors
 from neurotag.config.compose import CONFIGS, settings_for
 from neurotag.errors import NeurotagError
 from neurotag.model.spec import TARGET, known_class
@@ -21,7 +21,7 @@ def with_inherited_model(
         return settings
     path = find_checkpoint(settings["init_from"])
     saved = Checkpoint.load(path)
-    with damage_reported(path):
+    with wrap_load_errors(path):
         model = saved.settings["model"]
         for key, target in flatten(model):
             if key.endswith(TARGET) and not settings["trust_code"]:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.counts import Tally
+from neurotag.evaluation.counts import TaggingCounts
 from neurotag.features.batch import make_batch
 from neurotag.features.buckets import by_length, shuffled
 from neurotag.inference.tagger import Tagger
@@ -145,7 +145,7 @@ class GradientLearner(Learner):
         if limit and dense and limit < self.measures["gradient_norm"] < math.inf:
             nn.utils.clip_grads_with_norm_(dense, limit, norm, foreach=True)
 
-    def settle(self, tagger: Tagger) -> Tally:
+    def settle(self, tagger: Tagger) -> TaggingCounts:
         tally, to_go = self.score_dev(tagger), self.epochs - self.progress.epoch - 1
         if not self.job.settings["trainer"]["balance"] or to_go % math.ceil(
             self.epochs / _BALANCINGS

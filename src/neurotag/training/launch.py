@@ -39,7 +39,7 @@ def _silence() -> None:
 
 
 @contextmanager
-def quiet_and_undone(threads: int | None) -> Iterator[None]:
+def isolated_globals(threads: int | None) -> Iterator[None]:
     """Leave the caller's loggers, thread count and random numbers as they were."""
     levels, before = [logging.getLogger(name).level for name in _LIBRARIES], torch.get_num_threads()
     try:

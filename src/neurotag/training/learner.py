@@ -19,8 +19,8 @@ from neurotag.data.splits import Splits
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import Rules
-from neurotag.evaluation.counts import Metrics, Tally, headline
-from neurotag.evaluation.scoring import tally_of
+from neurotag.evaluation.counts import Metrics, TaggingCounts, headline
+from neurotag.evaluation.scoring import count_predictions
 from neurotag.inference.tagger import Tagger
 from neurotag.model.network import Network
 from neurotag.training.labels import learn_tagset
@@ -49,7 +49,7 @@ class Progress:
 @dataclass
 class EpochReport:
     tagger: Tagger
-    tally: Tally
+    tally: TaggingCounts
     dev: Metrics
     train: dict[str, float]
     is_best: bool
@@ -161,15 +161,15 @@ class Learner(pl.LightningModule):
                     watcher.on_epoch_scored(self, report)
         self.trainer.should_stop = self.finished
 
-    def settle(self, tagger: Tagger) -> Tally:
+    def settle(self, tagger: Tagger) -> TaggingCounts:
         """Make any choice that is made on dev, and give the counts that result."""
         return self.score_dev(tagger)
 
-    def score_dev(self, tagger: Tagger) -> Tally:
+    def score_dev(self, tagger: Tagger) -> TaggingCounts:
         """Each process takes its own share, so every sentence counts once."""
         dev, processes = self.job.splits.dev, self.trainer.world_size
         share = dev.select(np.arange(self.global_rank, len(dev), processes))
-        return sum(self.gathered(tally_of(tagger, share, self.job.rules)), Tally())
+        return sum(self.gathered(count_predictions(tagger, share, self.job.rules)), TaggingCounts())
 
     def gathered(self, value: Any) -> list[Any]:
         """`value` from every process."""

@@ -14,7 +14,7 @@ from neurotag.data.presets import SPLITS
 from neurotag.data.splits import find_sources, read_splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
-from neurotag.evaluation.scoring import tally_of
+from neurotag.evaluation.scoring import count_predictions
 from neurotag.files import atomic_text, write_error, write_json
 from neurotag.inference.tagger import Tagger, load
 from neurotag.training import assembly, launch, run_folder
@@ -57,7 +57,7 @@ def run(settings: dict[str, Any]) -> Result | None:
     settings = {**settings, "output_dir": str(folder), "data": settings["data"] | held}
     watchers = [Board(folder / TENSORBOARD), Keeper(folder), Console()]
     with (
-        launch.quiet_and_undone(settings["trainer"]["threads"]),
+        launch.isolated_globals(settings["trainer"]["threads"]),
         TemporaryDirectory(prefix="neurotag-") as scratch,
     ):
         trainer = launch.make_trainer(settings["trainer"], list(watchers))
@@ -129,7 +129,7 @@ def _conclude(learner: Learner, folder: Path) -> Result:
     for name, corpus in job.splits.named().items():
         if name != "train":
             rules = assembly.rules_for(job.tagset, job.splits, name, job.settings)
-            metrics[name] = tally_of(tagger, corpus, rules).metrics(
+            metrics[name] = count_predictions(tagger, corpus, rules).metrics(
                 rules.spans, job.template.induced
             )
     progress = last["progress"]

@@ -16,10 +16,10 @@ from neurotag.evaluation.counts import Metrics
 from neurotag.features.batch import make_batch
 from neurotag.features.buckets import by_length
 from neurotag.model import BigramHead, WordClasses
-from neurotag.model.hmm.initializers import STARTS
+from neurotag.model.hmm.initializers import INITIALIZERS
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.training.learner import Job, Learner
-from neurotag.training.weak_supervision import Guidance
+from neurotag.training.weak_supervision import WeakSupervision
 
 _BATCH_TOKENS = 8_192
 
@@ -40,15 +40,17 @@ class _Unsupervised(Learner):
         emissions, head = job.network.scorers[0], job.network.head
         if type(emissions) is not WordClasses or type(head) is not BigramHead:
             raise NeurotagError("Learning without labels needs the parts of model=hmm_em.")
-        if model["start"] not in STARTS:
-            raise NeurotagError(f"model.start={model['start']} is not one of {', '.join(STARTS)}.")
+        if model["start"] not in INITIALIZERS:
+            raise NeurotagError(
+                f"model.start={model['start']} is not one of {', '.join(INITIALIZERS)}."
+            )
         self.iterations = job.settings["trainer"]["max_epochs"] or model["iterations"]
         self._batches: list[Encoded] = []
         for rows in by_length(corpus.lengths, _BATCH_TOKENS):
             batch = make_batch(corpus.take(rows), self.device, corpus.lexicon)
             self._batches.append((emissions.symbols(batch), batch.mask))
 
-        guidance, moves = Guidance.read(job.settings), head.forbidden.double().exp()
+        guidance, moves = WeakSupervision.read(job.settings), head.forbidden.double().exp()
         self._end = moves[:-1, -1].log()
         self._legal = Tables(
             moves[-1, :-1], moves[:-1, :-1], guidance.allowed(emissions, job.tagset)
@@ -57,7 +59,7 @@ class _Unsupervised(Learner):
         priors = (model["transition_prior"],) * 2 + (model["emission_prior"],)
         self._prior = Tables(*(n * legal for n, legal in zip(priors, self._legal, strict=True)))
         self._labelled = guidance.counts(emissions, job.tagset)
-        self._start = STARTS["random" if guidance.entries else model["start"]]
+        self._start = INITIALIZERS["random" if guidance.entries else model["start"]]
         if self._labelled is not None:  # they count in every iteration, not just the first
             self._prior = self._prior.plus(
                 self._labelled.times(self._legal), model["labelled_weight"]
@@ -67,7 +69,7 @@ class _Unsupervised(Learner):
     def find_tags(
         cls, settings: Mapping[str, Any], splits: Splits, base: TagSet | None
     ) -> tuple[TagSet, bool]:
-        guidance = Guidance.read(settings)
+        guidance = WeakSupervision.read(settings)
         settings["model"]["emissions"]["keep"] = [entry.tokens[0] for entry in guidance.entries]
         named = guidance.tagset(settings["data"]["scheme"])
         return named or TagSet([f"S{i}" for i in range(settings["model"]["states"])]), named is None
@@ -110,7 +112,7 @@ class _Unsupervised(Learner):
         if self._labelled is None:
             return self._start(self._batches, *self._legal.emissions.shape)
         # The labelled counts are in the prior; this gives the words they lack some room.
-        faint = STARTS["random"](self._batches, *self._legal.emissions.shape)
+        faint = INITIALIZERS["random"](self._batches, *self._legal.emissions.shape)
         return Tables(*(0.01 * counts for counts in faint))
 
     def training_step(self, step: int, _: int) -> None:

@@ -24,12 +24,12 @@ _CPU = torch.device("cpu")
 
 
 @dataclass
-class Guidance:
+class WeakSupervision:
     labelled: list[Sentence]
     entries: list[Sentence]  # of one word each, labelled with all its allowed tags
 
     @classmethod
-    def read(cls, settings: Mapping[str, Any]) -> "Guidance":
+    def read(cls, settings: Mapping[str, Any]) -> "WeakSupervision":
         labelled, dictionary = settings["model"]["labelled"], settings["model"]["dictionary"]
         options = ReadOptions(tags=Tags.REQUIRED, usual_label=settings["data"]["label"])
         sentences = [s for s in read_sentences(labelled, options) if s.tokens] if labelled else []

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from neurotag.evaluation.counts import Metrics, Tally
+from neurotag.evaluation.counts import Metrics, TaggingCounts
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
 from neurotag.evaluation.reports.summary import overall_rows, size_of, type_rows
 from neurotag.terminal import percent, plain
@@ -34,9 +34,9 @@ def _section(title: str, about: str, content: str, style: str = "") -> str:
     return f'<section><h2>{title}</h2><p class="{style}">{about}</p>{content}</section>'
 
 
-def render(subject: str, metrics: Metrics, tally: Tally, mistakes: Mistakes) -> str:
+def render(subject: str, metrics: Metrics, counts: TaggingCounts, mistakes: Mistakes) -> str:
     scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)))
-    confusion = _confusion(tally.scored(), square="per_type" in metrics)
+    confusion = _confusion(counts.scored(), square="per_type" in metrics)
     top, rest = [scores, confusion], []
     if "per_type" in metrics:
         title = "By type" if "f1" in metrics else "By tag"
@@ -46,7 +46,7 @@ def render(subject: str, metrics: Metrics, tally: Tally, mistakes: Mistakes) -> 
         top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
         top.append(confusion)
         rest = [
-            _kinds(mistakes) if "f1" in metrics else _confused(tally.scored()),
+            _kinds(mistakes) if "f1" in metrics else _confused(counts.scored()),
             _cases(mistakes),
         ]
     style = Path(__file__).with_suffix(".css").read_text()

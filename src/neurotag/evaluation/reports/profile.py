@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from neurotag.data.sentence import Sentence, place
+from neurotag.data.sentence import Sentence, normalise, place
 from neurotag.data.tags.schemes import Scheme, TagCounts
 from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme
-from neurotag.features.words import normalise
 
 
 @dataclass

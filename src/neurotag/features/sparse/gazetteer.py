@@ -1,10 +1,10 @@
 """Lists of known names, matched as whole phrases without regard to case."""
 
+from neurotag.data.sentence import normalise
 from neurotag.data.source import expand, open_text
 from neurotag.data.text.tokenizer import tokenize
 from neurotag.features.batch import Batch
 from neurotag.features.vocabulary import pack, unpack
-from neurotag.features.words import normalise
 
 MATCHES = ("no", "whole", "first", "inside", "last")
 

@@ -14,7 +14,7 @@ from neurotag.features.buckets import by_length
 from neurotag.features.words import WordTypes
 from neurotag.model.embedders.lookup import has_words
 from neurotag.model.encoders import BiLstm
-from neurotag.model.parts import Arguments, WordLevel
+from neurotag.model.parts import Arguments, WordEmbedder
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
@@ -26,7 +26,7 @@ def _codes(text: str) -> NDArray[np.uint32]:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
 
 
-class _Characters(WordLevel):
+class _Characters(WordEmbedder):
     def __init__(self, alphabet: str, embedding_width: int) -> None:
         super().__init__()
         codes = _codes(SEPARATOR + alphabet)  # the separator marks a word's edge
@@ -35,7 +35,9 @@ class _Characters(WordLevel):
         self.table = nn.Embedding(len(codes) + 1, embedding_width)
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         counts: Counter[str] = Counter()
         for word, count in corpus.count("word").items():
             counts.update(word * min(count, 2))

@@ -11,7 +11,7 @@ from neurotag.features.batch import Batch
 from neurotag.features.vocabulary import Vocabulary, extend
 from neurotag.features.word_dropout import hidden, hide_rates, value_counts
 from neurotag.features.words import WordTypes
-from neurotag.model.parts import Arguments, Representation, WordLevel
+from neurotag.model.parts import Arguments, TokenEmbedder, WordEmbedder
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
@@ -26,7 +26,7 @@ def new_embedding(rows: int, width: int) -> nn.Embedding:
     return nn.Embedding(rows, width, _weight=torch.empty(rows, width).uniform_(-0.1, 0.1))
 
 
-class WordEmbedding(WordLevel):
+class WordEmbedding(WordEmbedder):
     """A learned vector for each value of one word attribute, such as its shape or its suffix.
 
     In training a value seen n times is hidden with probability hide / (hide + n), which teaches
@@ -43,7 +43,9 @@ class WordEmbedding(WordLevel):
         self._hide_rates = hide_rates(counts, hide)
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         if not has_words(corpus):
             return None
         found = corpus.count(settings["attribute"])
@@ -57,7 +59,7 @@ class WordEmbedding(WordLevel):
         return self.table(torch.from_numpy(rows).to(self.table.weight.device))
 
 
-class ColumnEmbedding(Representation):
+class ColumnEmbedding(TokenEmbedder):
     """A learned vector of `width` for each extra column named in `data.features`."""
 
     def __init__(self, width: int, columns: list[str]) -> None:
@@ -67,7 +69,9 @@ class ColumnEmbedding(Representation):
         self.tables = nn.ModuleList(new_embedding(len(v), width) for v in self.vocabularies)
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         old = previous.get("columns", [""] * corpus.feature_count)
         columns = [extend(*pair) for pair in zip(old, corpus.feature_counts, strict=True)]
         return {**settings, "columns": columns} if columns else None
@@ -78,7 +82,7 @@ class ColumnEmbedding(Representation):
         return torch.cat([table(batch.tensor(batch.padded(flat))) for table, flat in pairs], 2)
 
 
-class Frames(Representation):
+class Frames(TokenEmbedder):
     """The data's own numeric vectors, scaled to the training data's mean and deviation."""
 
     mean: Tensor
@@ -91,7 +95,9 @@ class Frames(Representation):
         self.register_buffer("deviation", deviation, persistent=False)
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         if previous or not corpus.vector_width:
             return previous or None
         mean = sum(s.vectors.sum(0, dtype=np.float64) for s in corpus) / corpus.tokens

@@ -12,7 +12,7 @@ from torch.nn.functional import embedding
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import UNKNOWN, Vocabulary, pack
 from neurotag.features.words import WordTypes
-from neurotag.model.parts import Arguments, WordLevel
+from neurotag.model.parts import Arguments, WordEmbedder
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
@@ -39,7 +39,7 @@ def _find(vocabulary: Vocabulary, words: WordTypes) -> NDArray[np.int64]:
     return ids
 
 
-class PretrainedVectors(WordLevel):
+class PretrainedVectors(WordEmbedder):
     """The file's table never changes. Tuning adds a learned offset to its first `tuned` words,
     which are those of the training data, so all other words keep their place among them."""
 
@@ -53,7 +53,9 @@ class PretrainedVectors(WordLevel):
         self.offsets = nn.Parameter(torch.zeros(1 + tuned, self.width))
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         if previous or settings["file"] is None:
             return previous or None
         from neurotag.features.vector_files import load_vectors  # tagging has no need of it

@@ -14,7 +14,7 @@ from neurotag.errors import NeurotagError
 from neurotag.features.batch import Batch
 from neurotag.features.buckets import by_length
 from neurotag.features.words import WordTypes
-from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Representation
+from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, TokenEmbedder
 
 if TYPE_CHECKING:
     from neurotag.data.corpus import Corpus
@@ -68,7 +68,7 @@ def windows(length: int, size: int) -> list[tuple[int, int, int]]:
     return list(zip(starts, cuts, cuts[1:], strict=False))
 
 
-class Transformer(Representation):
+class Transformer(TokenEmbedder):
     """A word's vector is the mean of its pieces'. A word with none is given the unknown piece."""
 
     def __init__(
@@ -98,7 +98,9 @@ class Transformer(Representation):
         self.width, self.lr, self.frozen = self.network.config.hidden_size, lr, frozen
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         if previous:
             return {**previous, "lr": settings["lr"], "frozen": settings["frozen"]}
         if settings["name"] is None:

@@ -7,7 +7,7 @@ from neurotag.chain import Paths, beam_search
 from neurotag.chain.scores import last_positions, pick
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.model.heads.chain import Evidence, Gold, Head, restricted
+from neurotag.model.heads.chain import EncoderOutput, Head, Targets, restricted
 
 _LEAST_BEAM = 8  # for n-best lists
 
@@ -24,24 +24,24 @@ class HistoryHead(Head):
         self.rnn = nn.GRU(hidden, hidden, batch_first=True)
         self.output = nn.Linear(hidden, len(tagset))
 
-    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> "HistoryChain":
-        return HistoryChain(self, evidence, bias)
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> "HistoryChain":
+        return HistoryChain(self, output, bias)
 
-    def log_likelihood(self, evidence: Evidence, gold: Gold) -> Tensor:
+    def log_likelihood(self, output: EncoderOutput, gold: Targets) -> Tensor:
         assert gold.states is not None  # partial labels are refused before training
-        return self(evidence).log_prob(gold.states)
+        return self(output).log_prob(gold.states)
 
     def state_probabilities(self, chain: "HistoryChain", path: Tensor) -> Tensor:  # type: ignore[override]
         return chain.conditionals(path).exp()
 
 
 class HistoryChain:
-    def __init__(self, head: HistoryHead, evidence: Evidence, bias: Tensor | None) -> None:
-        self.mask = evidence.mask
+    def __init__(self, head: HistoryHead, output: EncoderOutput, bias: Tensor | None) -> None:
+        self.mask = output.mask
         self._head, self._bias = head, bias
-        self._context = head.context(evidence.encoded)  # [batch, time, hidden]
+        self._context = head.context(output.encoded)  # [batch, time, hidden]
         ends = head.forbidden[:-1, -1].where(last_positions(self.mask)[..., None], 0)
-        self._emissions = evidence.emissions + ends
+        self._emissions = output.emissions + ends
 
     def _log_p(self, emissions: Tensor, previous: Tensor, outputs: Tensor) -> Tensor:
         """`previous` is -1 at the start, which is also the edge's row of `forbidden`."""

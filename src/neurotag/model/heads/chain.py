@@ -14,14 +14,14 @@ from neurotag.data.tags.tagset import TagSet
 from neurotag.model.parts import Part
 
 
-class Evidence(NamedTuple):
+class EncoderOutput(NamedTuple):
     emissions: Tensor  # [batch, time, states]
     encoded: Tensor  # [batch, time, encoder width]
     mask: Tensor  # [batch, time]
 
 
 @dataclass
-class Gold:
+class Targets:
     """The right path, or with partial labels the states that may be right."""
 
     states: Tensor | None  # [batch, time]
@@ -38,7 +38,7 @@ def cut(moves: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class Head(Part):
-    """`forward(evidence, bias)` is a Chain.
+    """`forward(output, bias)` is a Chain.
 
     `bias`, [batch, time, states], is added after any normalising that the head does, so -inf
     there conditions the distribution. Pins, partial labels and the hinge loss's costs use it.
@@ -57,9 +57,9 @@ class Head(Part):
             "forbidden", torch.tensor(tagset.legal).float().log(), persistent=False
         )
 
-    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
-        emissions = restricted(evidence.emissions, bias)
-        return LinearChain(emissions, *(self._fixed or cut(self.transitions())), evidence.mask)
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
+        emissions = restricted(output.emissions, bias)
+        return LinearChain(emissions, *(self._fixed or cut(self.transitions())), output.mask)
 
     def fix(self) -> None:
         """The weights will not change until `train` is called, so work the transitions out once."""
@@ -73,11 +73,11 @@ class Head(Part):
         """The scores between tags that hold everywhere, laid out like `forbidden`."""
         return self.forbidden
 
-    def log_likelihood(self, evidence: Evidence, gold: Gold) -> Tensor:
+    def log_likelihood(self, output: EncoderOutput, gold: Targets) -> Tensor:
         """Of the gold path, or of all the paths that agree with partial labels: [batch]."""
         if gold.states is not None:
-            return self(evidence).log_prob(gold.states)
-        return self(evidence, gold.allowed).log_partition() - self(evidence).log_partition()
+            return self(output).log_prob(gold.states)
+        return self(output, gold.allowed).log_partition() - self(output).log_partition()
 
     def state_probabilities(self, chain: Chain, path: Tensor) -> Tensor:
         """What confidences are read from: [batch, time, states]."""
@@ -87,11 +87,11 @@ class Head(Part):
 class SoftmaxHead(Head):
     """Trained a token at a time. Tagging conditions on the spans being well formed."""
 
-    def log_likelihood(self, evidence: Evidence, gold: Gold) -> Tensor:
-        log_p = evidence.emissions.log_softmax(2)
+    def log_likelihood(self, output: EncoderOutput, gold: Targets) -> Tensor:
+        log_p = output.emissions.log_softmax(2)
         if gold.states is not None:
-            return pick(log_p, gold.states).where(evidence.mask, 0).sum(1)
-        return log_sum(restricted(log_p, gold.allowed), 2).where(evidence.mask, 0).sum(1)
+            return pick(log_p, gold.states).where(output.mask, 0).sum(1)
+        return log_sum(restricted(log_p, gold.allowed), 2).where(output.mask, 0).sum(1)
 
 
 class CrfHead(Head):
@@ -116,11 +116,11 @@ class DynamicCrfHead(CrfHead):
         self.mixture = nn.Linear(input_width, rank)
         self.matrices = nn.Parameter(torch.zeros(rank, len(tagset), len(tagset)))
 
-    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
         steps, start, end = cut(self.transitions())
-        local = torch.tensordot(self.mixture(evidence.encoded[:, 1:]), self.matrices, 1)
-        emissions = restricted(evidence.emissions, bias)
-        return LinearChain(emissions, steps + local, start, end, evidence.mask)
+        local = torch.tensordot(self.mixture(output.encoded[:, 1:]), self.matrices, 1)
+        emissions = restricted(output.emissions, bias)
+        return LinearChain(emissions, steps + local, start, end, output.mask)
 
 
 class MemmHead(CrfHead):
@@ -132,10 +132,10 @@ class MemmHead(CrfHead):
 
     per_step = True
 
-    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
         steps, start, end = cut(self.transitions())
-        mask = evidence.mask
-        local = evidence.emissions + end.where(last_positions(mask)[..., None], 0)
+        mask = output.mask
+        local = output.emissions + end.where(last_positions(mask)[..., None], 0)
         top, move_top = local[:, 1:].detach().amax(2, keepdim=True), steps.detach().amax()
         with full_precision(mask.device):
             sums = (local[:, 1:] - top).exp() @ (steps - move_top).exp().T

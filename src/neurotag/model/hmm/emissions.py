@@ -78,7 +78,9 @@ class WordEmissions(SymbolEmissions):
         self._counts: Tensor | None = None
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         counts = corpus.count("word")
         endings = Counter(e for word, n in counts.items() if n <= _RARE for e in _endings(word))
         shared = sorted((ending for ending, n in endings.items() if n > 1), key=len)
@@ -171,7 +173,9 @@ class WordClasses(SymbolEmissions):
         super().__init__(states, len(self.vocabulary))
 
     @classmethod
-    def learn(cls, settings: Arguments, corpus: "Corpus", previous: Arguments) -> Arguments | None:
+    def config_from_corpus(
+        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+    ) -> Arguments | None:
         words, least = corpus.lexicon, settings["min_count"]
         counts = corpus.count("norm")
         frequent = [word for word, count in counts.items() if count >= least]

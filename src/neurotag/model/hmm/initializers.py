@@ -63,7 +63,7 @@ def _kmeans(points: Tensor, weights: Tensor, k: int) -> Tensor:
     return min(results, key=lambda result: result[0])[1]
 
 
-STARTS: dict[str, Callable[[list[Encoded], int, int], Tables]] = {
+INITIALIZERS: dict[str, Callable[[list[Encoded], int, int], Tables]] = {
     "random": random_start,
     "spectral": spectral_start,
 }

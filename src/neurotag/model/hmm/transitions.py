@@ -8,7 +8,7 @@ from neurotag.chain import Chain, SecondOrderChain
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.batch import Batch
-from neurotag.model.heads.chain import Evidence, Head, restricted
+from neurotag.model.heads.chain import EncoderOutput, Head, restricted
 
 _MAX_TRIGRAM_STATES = 300
 
@@ -75,6 +75,6 @@ class TrigramHead(BigramHead):
     def transitions(self) -> Tensor:
         return self.log_probabilities.exp().mean(0).log()  # for show: over every older tag alike
 
-    def forward(self, evidence: Evidence, bias: Tensor | None = None) -> Chain:
-        emissions = restricted(evidence.emissions, bias)
-        return SecondOrderChain(emissions, self.log_probabilities, evidence.mask)
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
+        emissions = restricted(output.emissions, bias)
+        return SecondOrderChain(emissions, self.log_probabilities, output.mask)
