@@ -24,6 +24,9 @@ class LinearChain:
             step into position t from the real position before it.
         start, end: [tags], scores of the first and the last tag.
         mask: [batch, time], true at real positions. The others are skipped wherever they stand.
+        validate_args: Whether to look at the values of `mask` and of tags, which makes the host
+            wait for a GPU. With False, the caller promises that the real positions of each row
+            come first, and that the tags at those positions are in range.
 
     Queries take O(batch * time * tags^2) time. Half-precision scores are answered in float32.
     """
@@ -35,6 +38,8 @@ class LinearChain:
         start: Tensor | None = None,
         end: Tensor | None = None,
         mask: Tensor | None = None,
+        *,
+        validate_args: bool = True,
     ) -> None:
         if emissions.dim() != 3 or emissions.shape[2] == 0:
             raise NeurotagError(
@@ -48,8 +53,9 @@ class LinearChain:
         self.emissions, self.transitions, self.start, self.end = emissions, transitions, start, end
         self.mask = emissions.new_ones(batch, time, dtype=torch.bool) if mask is None else mask != 0
         self._order: Tensor | None = None  # [batch, time]: real positions first
-        self._full = mask is None or known_true(self.mask.all())
-        if not self._full:
+        self._validate_args = validate_args
+        self._full = mask is None or (validate_args and known_true(self.mask.all()))
+        if validate_args and not self._full:
             has_holes = (self.mask[:, 1:] > self.mask[:, :-1]).any()
             if has_holes.is_meta or has_holes:
                 self._order = (~self.mask).argsort(dim=1, stable=True)
@@ -157,12 +163,13 @@ class LinearChain:
         if tags.is_floating_point():
             raise NeurotagError(f"tags must be integers, but are {tags.dtype}.")
         path, count = tags.long().where(self.mask, 0), self.emissions.shape[2]
-        wrong = (path < 0) | (path >= count)
-        if known_true(wrong.any()):
-            raise NeurotagError(
-                f"tags must be from 0 to {count - 1} wherever the mask is true, "
-                f"but one is {int(path[wrong][0])}."
-            )
+        if self._validate_args:
+            wrong = (path < 0) | (path >= count)
+            if known_true(wrong.any()):
+                raise NeurotagError(
+                    f"tags must be from 0 to {count - 1} wherever the mask is true, "
+                    f"but one is {int(path[wrong][0])}."
+                )
         return self._align(path)
 
     def _align(self, values: Tensor) -> Tensor:

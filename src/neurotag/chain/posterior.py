@@ -10,7 +10,6 @@ from torch import Tensor
 from neurotag.chain.reference import LogSpacePass
 from neurotag.chain.scaled import ScaledPass
 from neurotag.chain.scores import Scores
-from neurotag.chain.semiring import widest
 
 Pass = ScaledPass | LogSpacePass
 
@@ -25,8 +24,12 @@ def full_precision(device: torch.device) -> AbstractContextManager[Any]:
 def forward_backward(scores: Scores) -> Pass:
     scores = scores.detach()
     device = scores.emissions.device
+    dtypes = [scores.emissions.dtype]
+    # Each attempt ends in a check that the host waits for, so other devices get one attempt.
+    if device.type == "cpu" and torch.float64 not in dtypes:
+        dtypes.append(torch.float64)
     with full_precision(device):
-        for dtype in dict.fromkeys([scores.emissions.dtype, widest(device)]):
+        for dtype in dtypes:
             scaled = ScaledPass(scores.to(dtype))
             if not scaled.underflowed():
                 return scaled

@@ -58,7 +58,9 @@ class ScaledPass:
         """
         floor = torch.finfo(self._alphas.dtype).tiny ** (2 / 3)
         masses = self._alphas * self._sums
-        if masses.is_meta or masses.numel() == 0 or masses.amin() > floor:
+        if masses.numel() == 0:
+            return False
+        if masses.is_cpu and masses.amin() > floor:  # elsewhere, a second wait for the device
             return False
         dtype = masses.dtype
         # 0 and 1 as floats: torch's boolean kernels are several times slower.

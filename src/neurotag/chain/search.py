@@ -69,7 +69,6 @@ def beam_search(
         parents, previous = chosen // tags, chosen % tags
         state = None if state is None else state[rows, parents]
         history.append((parents, previous))
-    require_paths(totals[:, 0])
 
     beams = torch.arange(totals.shape[1], device=mask.device).expand_as(totals)
     path = []
@@ -78,8 +77,13 @@ def beam_search(
         beams = parents.gather(1, beams)
     exists = totals.isfinite()
     found = torch.stack(path[::-1], 2).where(mask[:, None] & exists[..., None], -1)
-    count = totals.shape[1] if exists.is_meta or batch == 0 else int(exists.sum(1).max())
-    return Paths(found[:, :count], totals[:, :count])
+    if exists.is_meta or batch == 0:
+        return Paths(found, totals)
+    # One read from the device tells both whether a row failed and how many paths there are.
+    counts = exists.sum(1).where(exists[:, 0], 0).tolist()
+    if min(counts) == 0:
+        require_paths(totals[:, 0])
+    return Paths(found[:, : max(counts)], totals[:, : max(counts)])
 
 
 def _merge(ranks: Tensor, groups: Tensor) -> Tensor:

@@ -22,4 +22,9 @@ def maximum(scores: Tensor, dim: int) -> Tensor:
 
 def widest(device: torch.device) -> torch.dtype:
     """Log scores grow with the length of a chain, so they want every digit there is."""
-    return torch.float32 if device.type == "mps" else torch.float64
+    if device.type == "mps":
+        return torch.float32
+    try:
+        return torch.empty(0, dtype=torch.float64, device=device).dtype
+    except (TypeError, RuntimeError):  # another device that has no float64
+        return torch.float32
