@@ -1,5 +1,9 @@
-"""The CRF layer beside pytorch-crf and torch-struct: batch 32, length 40, one thread."""
+"""The CRF layer beside pytorch-crf and torch-struct, on one thread.
 
+A batch holds 32 sentences of 20 to 40 tokens. Times are medians of the process's CPU time.
+"""
+
+import argparse
 import statistics
 import time
 import warnings
@@ -12,20 +16,20 @@ from torch import Tensor
 
 import neurotag
 
-BATCH, LENGTH = 32, 40
-STRUCT_MAX_TAGS = 49  # its parallel scan needs batch * time * tags^3 floats
+BATCH, SHORTEST, LONGEST = 32, 20, 40
+STRUCT_MAX_TAGS = 17  # its parallel scan needs batch * time * tags^3 floats
 Work = Callable[[], object]
 
 
-def medians(contenders: dict[str, Work], seconds: float = 0.3, rounds: int = 3) -> dict[str, float]:
+def medians(contenders: dict[str, Work], seconds: float = 0.1, rounds: int = 7) -> dict[str, float]:
     """Milliseconds a call. The contenders take turns, so that a slow spell hits them all."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, work in contenders.items():
-            stop = time.perf_counter() + seconds
-            while (begin := time.perf_counter()) < stop:
+            stop = time.process_time() + seconds
+            while (begin := time.process_time()) < stop:
                 work()
-                times[name].append(1000 * (time.perf_counter() - begin))
+                times[name].append(1000 * (time.process_time() - begin))
     return {name: statistics.median(values) for name, values in times.items()}
 
 
@@ -37,54 +41,73 @@ def saved_megabytes(loss: Callable[[], Tensor]) -> float:
     return sum(event.self_cpu_memory_usage for event in profile.key_averages()) / 1e6
 
 
-def compare(count: int) -> list[str]:
-    emissions = torch.randn(BATCH, LENGTH, count, requires_grad=True)
-    tags, mask = torch.randint(count, (BATCH, LENGTH)), torch.ones(BATCH, LENGTH, dtype=torch.bool)
+def compare(count: int, with_struct: bool) -> list[str]:
+    """Check that the libraries agree at `count` tags, and return the rows of the table."""
+    emissions = torch.randn(BATCH, LONGEST, count, requires_grad=True)
+    tags = torch.randint(count, (BATCH, LONGEST))
+    lengths = torch.linspace(SHORTEST, LONGEST, BATCH).round().long()[torch.randperm(BATCH)]
+    mask = torch.arange(LONGEST) < lengths[:, None]
     ours, theirs = neurotag.CRF(count), torchcrf.CRF(count, batch_first=True)
     ours.transitions, ours.start = theirs.transitions, theirs.start_transitions
     ours.end = theirs.end_transitions
 
+    def decode() -> list[list[int]]:
+        """Lists with no padding, as pytorch-crf gives them."""
+        paths = ours(emissions, mask).viterbi().tolist()
+        return [path[:length] for path, length in zip(paths, lengths.tolist(), strict=True)]
+
     def struct() -> torch_struct.LinearChainCRF:
         edges = emissions[:, 1:, :, None] + ours.transitions.T  # [batch, time - 1, to, from]
         edges[:, 0] += (emissions[:, 0] + ours.start)[:, None]
-        edges[:, -1] += ours.end[:, None]
-        return torch_struct.LinearChainCRF(edges.contiguous())
+        edges[torch.arange(BATCH), lengths - 2] += ours.end[:, None]
+        return torch_struct.LinearChainCRF(edges.contiguous(), lengths)
 
-    parts = torch_struct.LinearChain.to_parts(tags, count).float()
     losses = {
         "neurotag": lambda: -ours(emissions, mask).log_prob(tags).sum(),
         "pytorch-crf": lambda: -theirs(emissions, tags, mask),
     }
     decoders: dict[str, Work] = {
-        "neurotag": torch.no_grad()(lambda: ours(emissions, mask).viterbi().tolist()),
+        "neurotag": torch.no_grad()(decode),
         "pytorch-crf": torch.no_grad()(lambda: theirs.decode(emissions, mask)),
     }
-    if count <= STRUCT_MAX_TAGS:
+    if with_struct:
+        parts = torch_struct.LinearChain.to_parts(tags, count, lengths).float()
         losses["torch-struct"] = lambda: -struct().log_prob(parts).sum()
         decoders["torch-struct"] = lambda: struct().argmax
     for loss in losses.values():
         torch.testing.assert_close(loss(), losses["neurotag"](), rtol=1e-4, atol=0)
     assert decoders["neurotag"]() == decoders["pytorch-crf"]()
 
+    steps: dict[str, Work] = {name: lambda f=f: f().backward() for name, f in losses.items()}
     rows = {
-        "loss and gradient, ms": medians(
-            {k: lambda f=f: f().backward() for k, f in losses.items()}
-        ),
+        "loss and gradient, ms": medians(steps),
         "Viterbi, ms": medians(decoders),
         "held for the gradient, MB": {name: saved_megabytes(f) for name, f in losses.items()},
     }
-    return [
-        f"| {count} | {work} | {row['neurotag']:.2f} | {row['pytorch-crf']:.2f} "
-        f"({row['pytorch-crf'] / row['neurotag']:.1f}×) | "
-        + (f"{row['torch-struct']:.1f} |" if "torch-struct" in row else "not run |")
-        for work, row in rows.items()
-    ]
+    lines = []
+    for work, row in rows.items():
+        peer = f"{row['pytorch-crf']:.2f} ({row['pytorch-crf'] / row['neurotag']:.1f}×)"
+        third = f"{row['torch-struct']:.1f}" if with_struct else "not run"
+        lines.append(f"| {count} | {work} | {row['neurotag']:.2f} | {peer} | {third} |")
+    return lines
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--struct-max-tags",
+        type=int,
+        default=STRUCT_MAX_TAGS,
+        help="the most tags at which torch-struct is run; 0 skips it",
+    )
+    struct_max_tags = parser.parse_args().struct_max_tags
     warnings.simplefilter("ignore")
     torch.set_num_threads(1)
     torch.manual_seed(0)
     print("| Tags | Work | neurotag | pytorch-crf | torch-struct |\n|---|---|---|---|---|")
     for count in (9, 17, 49, 200):
-        print(*compare(count), sep="\n", flush=True)
+        print(*compare(count, with_struct=count <= struct_max_tags), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 
 from neurotag.chain import reference, viterbi
 from neurotag.chain.posterior import LogPartition, Pass, Query, forward_backward
-from neurotag.chain.scores import Scores, known_true, last_positions, pick, require_paths
+from neurotag.chain.scores import Scores, known_true, pick, require_paths
 from neurotag.chain.search import Paths, beam_search
 from neurotag.chain.semiring import maximum, widest
 from neurotag.errors import NeurotagError
@@ -135,15 +135,18 @@ class LinearChain:
             if self._order is not None:
                 transitions = self._align(pad(transitions, (0, 0, 0, 0, 1, 0)))[:, 1:]
             transitions = transitions.where(mask[:, 1:, None, None], 0)
-        full = self._full and self.mask.shape[1] > 0
         emissions = emissions.clone()
         if self.start is not None:
             emissions[:, 0].add_(self.start)
-        if self.end is not None and full:
-            emissions[:, -1].add_(self.end)
-        elif self.end is not None:
-            emissions = emissions + self.end.to(dtype).where(last_positions(mask)[..., None], 0)
-        return Scores(emissions if full else emissions.where(mask[..., None], 0), transitions, mask)
+        if self._full and self.mask.shape[1] > 0:
+            if self.end is not None:
+                emissions[:, -1].add_(self.end)
+            return Scores(emissions, transitions, mask)
+        if self.end is not None:
+            batch, _, tags = emissions.shape
+            last = mask[:, 1:].sum(1).view(batch, 1, 1).expand(batch, 1, tags)
+            emissions.scatter_add_(1, last, self.end.to(dtype).expand(batch, 1, tags))
+        return Scores(emissions.where(mask.unsqueeze(2), 0), transitions, mask)
 
     @cached_property
     def _pass(self) -> Pass:
@@ -163,12 +166,12 @@ class LinearChain:
         if tags.is_floating_point():
             raise NeurotagError(f"tags must be integers, but are {tags.dtype}.")
         path, count = tags.long().where(self.mask, 0), self.emissions.shape[2]
-        if self._validate_args:
-            wrong = (path < 0) | (path >= count)
-            if known_true(wrong.any()):
+        if self._validate_args and not path.is_meta:
+            nearest = path.clamp(0, count - 1)
+            if not torch.equal(path, nearest):
                 raise NeurotagError(
                     f"tags must be from 0 to {count - 1} wherever the mask is true, "
-                    f"but one is {int(path[wrong][0])}."
+                    f"but one is {int(path[path != nearest][0])}."
                 )
         return self._align(path)
 

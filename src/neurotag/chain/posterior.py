@@ -51,13 +51,13 @@ class LogPartition(torch.autograd.Function):
         if torch.is_grad_enabled():  # a second derivative is wanted
             emissions, transitions = ctx.saved_tensors
             done = LogSpacePass(Scores(emissions, transitions, done.scores.mask))
-        by_emission = done.marginals() * weights[:, None, None]
-        if not ctx.needs_input_grad[1]:
-            return by_emission, None, None
-        if not done.scores.static:
-            return by_emission, done.pair_marginals() * weights[:, None, None, None], None
         with full_precision(weights.device):
-            return by_emission, done.transition_counts(weights), None
+            by_emission = done.marginals() * weights.view(-1, 1, 1)
+            if not ctx.needs_input_grad[1]:
+                return by_emission, None, None
+            if done.scores.static:
+                return by_emission, done.transition_counts(weights), None
+            return by_emission, done.pair_marginals() * weights.view(-1, 1, 1, 1), None
 
 
 class Query(torch.autograd.Function):
@@ -69,7 +69,8 @@ class Query(torch.autograd.Function):
     ) -> Tensor:
         ctx.mask, ctx.ask = done.scores.mask, ask
         ctx.save_for_backward(emissions, transitions)
-        return ask(done).to(emissions.dtype).contiguous()
+        with full_precision(emissions.device):
+            return ask(done).to(emissions.dtype).contiguous()
 
     @staticmethod
     @torch.autograd.function.once_differentiable

@@ -1,5 +1,6 @@
 """The one form of a chain that every algorithm reads."""
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -54,8 +55,10 @@ def known_true(condition: Tensor) -> bool:
 
 def require_paths(best: Tensor) -> None:
     """Refuse to decode rows whose best score, [batch], is not a finite number."""
+    if best.is_meta or math.isfinite(best.sum()):
+        return
     failed = ~best.isfinite()
-    if known_true(failed.any()):
+    if failed.any():  # or else the sum overflowed
         row = int(failed.nonzero()[0])
         if best[row] == -torch.inf:
             raise NeurotagError(

@@ -1,4 +1,8 @@
-"""The best path, and sampled paths, by one walk back over prefix scores."""
+"""The best path, and sampled paths, by one walk back over prefix scores.
+
+The best path is found as in Viterbi (1967), "Error bounds for convolutional codes and an
+asymptotically optimum decoding algorithm".
+"""
 
 import math
 
@@ -6,19 +10,31 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from neurotag.chain.arrays import loop_arrays
 from neurotag.chain.scores import Scores, last_positions, require_paths
 
 _RECENTRE_EVERY = 32  # steps; keeps float32 sums small however long the chain is
-_VECTOR_WIDTH = 16
-_SHORT = 64  # steps
+_VECTOR_WIDTH = 16  # floats that a CPU adds in one instruction
+_SHORT = 64  # steps; a chain of no more needs no recentring
 
 
 def viterbi(scores: Scores) -> Tensor:
-    """[batch, time] tag ids, -1 where masked. Keeps maxima only, and no back-pointers."""
-    batch, time, tags = scores.emissions.shape
+    """Return the best path of each row: [batch, time], -1 where masked."""
+    batch, time, _ = scores.emissions.shape
     alone = batch == 1 and time <= _SHORT and scores.static and scores.mask.is_cpu
     if alone and all(scores.mask.tolist()[0]):
         return _short_viterbi(scores)
+    best = _best_prefixes(scores)
+    require_paths(best.amax(2).T.where(last_positions(scores.mask), 0).sum(1))
+    return _walk_back(best.contiguous(), scores)
+
+
+def _best_prefixes(scores: Scores) -> Tensor:
+    """Return the best score into each position and tag, up to a constant: [time, batch, tags].
+
+    No back-pointers are kept, since torch finds a maximum much faster than its index.
+    """
+    batch, time, tags = scores.emissions.shape
     # Kernels vectorise along the innermost dimension, and few tags do not fill a vector.
     if batch >= _VECTOR_WIDTH:
         best = scores.emissions.new_empty(time, tags, batch).transpose(1, 2)
@@ -26,38 +42,43 @@ def viterbi(scores: Scores) -> Tensor:
     else:
         best = scores.emissions.new_empty(time, batch, tags)
         ways = best.new_empty(batch, tags, tags)
-    best.copy_(scores.emissions.transpose(0, 1))  # [time, batch, tags]
-    arrival = torch.empty_like(best[0])
+    best.copy_(scores.emissions.transpose(0, 1))
+    arrival = torch.empty_like(best[0])  # [batch, to]
+    arrival_column = arrival.unsqueeze(2)
     moves = [scores.transitions] * (time - 1) if scores.static else scores.transitions.unbind(1)
-    steps = zip(best.unsqueeze(3).unbind(), moves, best.unbind()[1:], strict=False)
-    for t, (previous, move, current) in enumerate(steps, 1):
+    previous, *rest = best.unsqueeze(3).unbind()  # each [batch, tags, 1]
+    for t, (move, current) in enumerate(zip(moves, rest, strict=True), 1):
         torch.add(previous, move, out=ways)  # [batch, from, to]
-        current += torch.amax(ways, 1, out=arrival)
+        torch.amax(ways, 1, out=arrival)
+        previous = current.add_(arrival_column)
         if t % _RECENTRE_EVERY == 0:
             current -= current.amax(1, keepdim=True).nan_to_num_(neginf=0)
-    require_paths(best.amax(2).T.where(last_positions(scores.mask), 0).sum(1))
-    return _walk_back(best, scores, copies=1)
+    return best
 
 
 def _short_viterbi(scores: Scores) -> Tensor:
-    """For one short sentence back-pointers are the cheaper way: they take fewer calls."""
-    best, *rest = scores.emissions[0].unbind()
-    into, pointers = scores.transitions.T.contiguous(), []
-    for emission in rest:
-        best, pointer = (best + into).max(1)
-        best += emission
-        pointers.append(pointer)
-    top, tag = best.max(0)
-    if not math.isfinite(top):
-        require_paths(top[None])
-    path = [int(tag)]
-    for pointer in reversed(pointers):
-        path.append(pointer.tolist()[path[-1]])
+    """Decode one short sentence with no padding, in the fewest calls: [1, time]."""
+    with loop_arrays(scores.emissions, scores.transitions) as (ops, (emissions, moves)):
+        first, *rest = emissions[0]
+        best = [first]
+        for emission in rest:
+            best.append(ops.amax(best[-1][:, None] + moves, 0) + emission)
+        last = best.pop()
+        path = [int(last.argmax())]
+        if not math.isfinite(last[path[0]]):
+            require_paths(torch.tensor([float(last[path[0]])]))
+        for prefix in reversed(best):
+            path.append(int((prefix + moves[:, path[-1]]).argmax()))
     return torch.tensor([path[::-1]])
 
 
 def sample(scores: Scores, log_alphas: Tensor, n: int, generator: torch.Generator | None) -> Tensor:
-    """[batch, n, time]. The best choice under Gumbel noise is an exact draw."""
+    """Draw `n` paths a row, from the last tag to the first: [batch, n, time].
+
+    This is forward filtering and backward sampling, as in Chib (1996), "Calculating posterior
+    distributions and modal estimates in Markov mixture models". The best choice under Gumbel
+    noise is an exact draw, so Viterbi's walk back serves for it.
+    """
     prefixes = log_alphas.transpose(0, 1).repeat_interleave(n, 1)  # [time, batch * n, tags]
     uniform = torch.empty_like(prefixes).uniform_(generator=generator)
     gumbel = -(-uniform.clamp_min_(torch.finfo(uniform.dtype).tiny).log_()).log_()
@@ -65,21 +86,28 @@ def sample(scores: Scores, log_alphas: Tensor, n: int, generator: torch.Generato
     return paths.unflatten(0, (len(log_alphas), n))
 
 
-def _walk_back(prefixes: Tensor, scores: Scores, copies: int) -> Tensor:
-    """[time, batch * copies, tags] -> [batch * copies, time]."""
-    time, rows, _ = prefixes.shape
-    mask = scores.mask.repeat_interleave(copies, 0) if copies > 1 else scores.mask
-    # One more tag stands for padding: it always wins there, and moving into it is free.
-    padding = torch.where(mask.T, -torch.inf, torch.inf)[..., None].to(prefixes.dtype)
-    prefixes = torch.cat([prefixes.where(mask.T[..., None], -torch.inf), padding], 2)
-    into = pad(scores.transitions.transpose(-1, -2), (0, 1, 0, 1))  # [..., to, from]
-    path = torch.empty(time, rows, dtype=torch.long, device=prefixes.device)
-    owners = None if scores.static else torch.arange(rows, device=path.device) // copies
-    following = None
-    for t, (options, tag) in reversed(list(enumerate(zip(prefixes, path, strict=True)))):
-        if following is not None:
-            options += (
-                into.index_select(0, following) if owners is None else into[owners, t, following]
-            )
-        following = torch.argmax(options, 1, out=tag)
-    return path.T.masked_fill(~mask, -1)
+def _walk_back(prefixes: Tensor, scores: Scores, copies: int = 1) -> Tensor:
+    """Choose each tag given the next: [time, batch * copies, tags] -> [batch * copies, time]."""
+    _, rows, tags = prefixes.shape
+    padding = ~scores.mask
+    if copies > 1:
+        padding = padding.repeat_interleave(copies, 0)
+    # One more tag stands for padding, and moving into it is free. The path starts with that tag
+    # in padding and 0 elsewhere, so that taking a maximum writes only the real positions.
+    into = pad(scores.transitions.mT, (0, 0, 0, 1))  # [..., to + 1, from]
+    path = padding.T.contiguous() * tags  # [time, rows]
+    owners = torch.arange(rows, device=path.device)  # the row of the batch that each path is of
+    if copies > 1:
+        owners //= copies
+    static = scores.static
+    with loop_arrays(prefixes, path, into, owners) as (ops, arrays):
+        each_prefix, each_tag, moves, owner = arrays
+        steps = list(enumerate(zip(each_prefix, each_tag, strict=True)))
+        following = None
+        for t, (options, tag) in reversed(steps):
+            if following is not None and static:
+                options += ops.index_select(moves, 0, following)
+            elif following is not None:
+                options += moves[owner, t, following]
+            following = ops.maximum(tag, options.argmax(1), out=tag)
+    return path.T.masked_fill(padding, -1)
