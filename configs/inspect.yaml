@@ -1,4 +1,5 @@
 defaults:
+  - neurotag_inspect_schema  # the types, from config/schema.py
   - _self_
   - _loading
   - _reading

@@ -1,10 +1,13 @@
 defaults:
+  - neurotag_train_schema  # the types, from config/schema.py
   - _self_
   - _reading
   - trainer: default
   - optimizer: adamw
   - loss: likelihood
   - decoder: viterbi
+  - logger: tensorboard
+  - callbacks: default
   - model/char: cnn
   - model/encoder: bilstm
   - model/head: crf
@@ -18,7 +21,7 @@ seed: 1
 resume: false
 overwrite: false
 init_from: null
-trust_code: false  # whether init_from may hold parts of your own
+trust_code: false  # whether init_from, or the run to resume, may name classes of your own
 
 model:
   # How dense and sparse scores are joined: their sum, learned as one, or their mean, each
@@ -26,3 +29,4 @@ model:
   pool: sum
 data:
   holdout: 0.1  # the share of train that stands in for a missing dev
+  workers: 0  # processes that prepare batches; the result does not depend on their number

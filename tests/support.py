@@ -4,8 +4,12 @@ import json
 import random
 from pathlib import Path
 
+import torch
+
 import neurotag
 from neurotag import Sentence
+from neurotag.features.text_batch import text_batch
+from neurotag.model.tensors import batch_to_device
 
 ROOT = Path(__file__).resolve().parent.parent
 NAMES = {
@@ -66,3 +70,20 @@ def metrics_of(folder):
 
 def pairs(source, **options):
     return [(s.tokens, s.tags) for s in neurotag.read(source, **options)]
+
+
+def weights_of(folder, name="last.ckpt"):
+    return torch.load(Path(folder, name))["state_dict"]
+
+
+def task_of(tagger):
+    return tagger.network.tasks[tagger.network.main_task]
+
+
+def batch_of(network, sentences):
+    """Give a network's batch, with targets if the sentences have tags."""
+    featurizer, text = network.featurizer(), text_batch(sentences)
+    batch = featurizer(text)
+    if sentences[0].tags:
+        batch.targets = featurizer.targets(text)
+    return batch_to_device(batch, network.device)

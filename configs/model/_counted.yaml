@@ -1,6 +1,6 @@
 # @package _global_
 learner:
-  _target_: neurotag.training.counting.CountingLearner
+  _target_: neurotag.training.modules.CountingModule
 model:
   dropout: 0
   emissions:

@@ -11,4 +11,4 @@ defaults:
 model:
   name: hmm_em
 learner:
-  _target_: neurotag.training.unsupervised.BaumWelchLearner
+  _target_: neurotag.training.modules.BaumWelchModule

@@ -13,4 +13,4 @@ model:
   iterations: 100
   emission_prior: 0.1
 learner:
-  _target_: neurotag.training.unsupervised.GibbsLearner
+  _target_: neurotag.training.modules.GibbsModule

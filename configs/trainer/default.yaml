@@ -1,6 +1,6 @@
 # @package _global_
 learner:
-  _target_: neurotag.training.gradient.GradientLearner
+  _target_: neurotag.training.modules.GradientModule
 
 trainer:
   max_epochs: null  # null: as the schedule says
@@ -9,7 +9,7 @@ trainer:
   gradient_clip_val: 5
   balance: true  # with span tags, tune O's score and the encoder's vote on dev
   threads: null
-  # These go to Lightning's Trainer; add any other of its arguments with +trainer.NAME=VALUE.
+  # These go to Lightning's Trainer; `neurotag train --cfg` lists the others that can be set.
   accelerator: auto  # CUDA if there is one, or else the CPU
   devices: 1
   num_nodes: 1
@@ -20,8 +20,8 @@ schedule:
   shape: linear  # warm up, then fall to 0; or constant; or inverse: 1 / (1 + decay * epoch)
   warmup: 0.05
   decay: 0
-  updates: 3500  # aimed at, within the next two
+  updates: 3500  # target number of optimiser steps; least_epochs and most_epochs bound it
   least_epochs: 3
   most_epochs: 25
-  least_batches: 100  # an epoch; a small corpus gets small batches
-  largest_batch: 800  # tokens
+  least_batches: 100  # target number of batches in an epoch, so a small corpus gets small ones
+  largest_batch: 800  # the most tokens in a batch

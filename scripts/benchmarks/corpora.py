@@ -5,14 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import neurotag
-from neurotag.config.compose import settings_for
-from neurotag.data.presets import locate
+from neurotag.config.compose import compose
+from neurotag.config.request import Request
+from neurotag.data.presets import DataSettings, locate
 from neurotag.evaluation.comparison import Rules, find_scheme
 from neurotag.evaluation.counts import TaggingCounts, headline
 
 
 def path_of(preset: str, split: str) -> Path:
-    return Path(locate(settings_for("train", [f"data={preset}"])["data"], split)).resolve()
+    settings = compose("train", Request([f"data={preset}"]))
+    return Path(locate(DataSettings(preset=settings["data"]["preset"]), split)).resolve()
 
 
 def sentences_of(preset: str, split: str) -> list[neurotag.Sentence]:

@@ -6,37 +6,52 @@ from typing import TYPE_CHECKING, Any
 from neurotag.errors import NeurotagError
 
 if TYPE_CHECKING:
-    from neurotag.api import train
+    from neurotag.api import evaluate, score, train
     from neurotag.chain import CRF, LinearChain
     from neurotag.data.reading import read
     from neurotag.data.sentence import Sentence
     from neurotag.inference.prediction import Prediction, Span
     from neurotag.inference.tagger import Tagger, load
+    from neurotag.model.heads.chain import Head
+    from neurotag.model.losses import Loss
+    from neurotag.model.parts import TokenEmbedder, WordEmbedder
 
 __version__ = "0.1.0"
 __all__ = [
     "CRF",
+    "Head",
     "LinearChain",
+    "Loss",
     "NeurotagError",
     "Prediction",
     "Sentence",
     "Span",
     "Tagger",
+    "TokenEmbedder",
+    "WordEmbedder",
+    "evaluate",
     "load",
     "read",
+    "score",
     "train",
 ]
 
 # Imported on first use, so that `neurotag --help` does not wait for torch.
 _HOMES = {
     "CRF": "chain",
+    "Head": "model.heads.chain",
     "LinearChain": "chain",
+    "Loss": "model.losses",
     "Prediction": "inference.prediction",
     "Sentence": "data.sentence",
     "Span": "inference.prediction",
     "Tagger": "inference.tagger",
+    "TokenEmbedder": "model.parts",
+    "WordEmbedder": "model.parts",
+    "evaluate": "api",
     "load": "inference.tagger",
     "read": "data.reading",
+    "score": "api",
     "train": "api",
 }
 

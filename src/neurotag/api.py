@@ -1,58 +1,164 @@
-"""Training from Python."""
+"""What the commands `train`, `evaluate` and `score` do, as functions.
+
+Each imports what it needs when it is called: `score` waits for no torch, and `evaluate` for no
+Lightning.
+"""
 
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from neurotag.config.compose import CONFIGS, settings_for
-from neurotag.data.presets import SPLITS
+from neurotag.config.nested import flatten
+from neurotag.config.request import Request
+from neurotag.data.options import Column
+from neurotag.data.presets import SPLITS, DataSettings
 from neurotag.errors import NeurotagError
-from neurotag.inference.tagger import Tagger
 from neurotag.terminal import messages_shown
-from neurotag.training.fine_tuning import with_inherited_model
-from neurotag.training.run import run
+
+if TYPE_CHECKING:
+    from neurotag.inference.tagger import Tagger
 
 
 def train(
     *overrides: str, train: Any = None, dev: Any = None, test: Any = None, **settings: Any
-) -> Tagger:
-    """Train as `neurotag train` does, and return the best checkpoint's tagger.
+) -> "Tagger":
+    """Train a tagger, as `neurotag train` does.
 
     Args:
-        overrides: as on the command line, such as "model/char=rnn".
-        train, dev, test: anything that `neurotag.read` takes, such as a path, a Dataset, or a
-            list of Sentence objects or (tokens, tags) pairs.
-        settings: more of the same as values, such as model="hmm" or trainer={"max_epochs": 3}.
+        overrides: Settings as on the command line, such as "model/char=rnn".
+        train: The training data. It is anything that `neurotag.read` takes, such as a path, a
+            Dataset, or a list of Sentence objects or (tokens, tags) pairs.
+        dev: The data that chooses the best epoch. By default a part of `train` is held out.
+        test: The data to score at the end, if any.
+        settings: More settings as values, such as model="hmm" or trainer={"max_epochs": 3}.
+
+    Returns:
+        The tagger of the best checkpoint, on the device that it trained on.
+
+    Example:
+        >>> sentences = [(["Maria", "sings"], ["B-PER", "O"]), (["It", "rains"], ["O", "O"])] * 10
+        >>> tagger = neurotag.train(train=sentences, model="hmm", output_dir="runs/small")
+        >>> tagger.predict([["Maria", "rains"]])[0].tags
+        ['B-PER', 'O']
     """
-    if wrong := [override for override in overrides if not isinstance(override, str)]:
-        raise NeurotagError(
-            f"Pass data by name, as in train(train=…), not a bare {type(wrong[0]).__name__}."
-        )
-    given = dict(_flattened(settings))
-    given |= {
-        f"data.{k}": v for k, v in zip(SPLITS, (train, dev, test), strict=True) if v is not None
-    }
+    from neurotag.config.compose import is_group
+    from neurotag.training.inheritance import run_settings
+    from neurotag.training.run import run
+
+    for override in overrides:
+        if not isinstance(override, str):
+            raise NeurotagError(
+                f"Pass data by name, as in train(train=…), not a bare {type(override).__name__}."
+            )
+    given = dict(flatten(settings))
+    for name, source in zip(SPLITS, (train, dev, test), strict=True):
+        if source is not None:
+            given[f"data.{name}"] = source
     choices, values = list(overrides), {}
     for key, value in given.items():
         group = key.replace(".", "/")
-        if isinstance(value, str) and (CONFIGS / group).is_dir():
+        if isinstance(value, str) and is_group(group):
             choices.append(f"{group}={value}")
-        elif isinstance(value, list | tuple) and value and isinstance(value[0], os.PathLike):
-            values[key] = list(map(os.fspath, value))
         else:
-            values[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+            values[key] = _without_path_objects(value)
     with messages_shown():
-        result = run(
-            with_inherited_model(choices, lambda all_: settings_for("train", all_, values))
-        )
+        result = run(run_settings(Request(choices, values)))
     if result is None:  # another process of a distributed run holds the files
         raise SystemExit(0)
     return result.tagger
 
 
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in settings.items():
-        if type(value) is dict:
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def evaluate(
+    checkpoint_or_tagger: "str | os.PathLike[str] | Tagger",
+    data: Any,
+    *,
+    strict: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    trust_code: bool = False,
+    **reading: Any,
+) -> dict[str, Any]:
+    """Score a tagger on labelled data, as `neurotag evaluate` does.
+
+    Args:
+        checkpoint_or_tagger: A tagger, a checkpoint file or a run folder.
+        data: Anything that `neurotag.read` takes.
+        strict: Whether ill-formed spans are left out, and not repaired.
+        report: Where to write the HTML report, if anywhere.
+        trust_code: Whether a checkpoint may hold parts that are not neurotag's own.
+        reading: The `data.*` settings, such as label="xpos". By default they are the model's.
+
+    Returns:
+        The metrics that the command writes as JSON. docs/scoring.md lists the fields.
+
+    Example:
+        >>> metrics = neurotag.evaluate("runs/mine", "test.conll")
+        >>> metrics["sentences"], metrics["f1"]
+        (2, 1.0)
+    """
+    from neurotag.evaluation.scoring import evaluate_tagger
+    from neurotag.inference.tagger import Tagger, load
+
+    settings = _data_settings("evaluate", reading)
+    if isinstance(checkpoint_or_tagger, Tagger):
+        tagger = checkpoint_or_tagger
+    else:
+        tagger = load(checkpoint_or_tagger, trust_code=trust_code)
+    data = _without_path_objects(data)
+    title = f"{tagger.info.settings['output_dir']} on {data if isinstance(data, str) else 'data'}"
+    page = None if report is None else Path(report)
+    return evaluate_tagger(tagger, data, settings, strict, page, title)
+
+
+def score(
+    gold: Any,
+    predicted: Any,
+    *,
+    against: Any = None,
+    strict: bool = False,
+    predicted_label: Column | None = None,
+    **reading: Any,
+) -> dict[str, Any]:
+    """Score predicted tags against gold ones, as `neurotag score` does.
+
+    Args:
+        gold: Anything that `neurotag.read` takes.
+        predicted: The same sentences with predicted tags. It may also be a list of a tagger's
+            predictions, or a list with the tags of each sentence.
+        against: A second prediction, to test the first against.
+        strict: Whether ill-formed spans are left out, and not repaired.
+        predicted_label: The tag column of the predictions, if it is not the usual one.
+        reading: The `data.*` settings of the gold data, such as label="xpos".
+
+    Returns:
+        The metrics that the command writes as JSON. docs/scoring.md lists the fields.
+
+    Example:
+        >>> gold = [(["Maria", "left", "Lima"], ["B-PER", "O", "B-LOC"])]
+        >>> metrics = neurotag.score(gold, [["B-PER", "O", "O"]])
+        >>> metrics["precision"], metrics["recall"]
+        (1.0, 0.5)
+    """
+    from neurotag.evaluation.predicted_files import score_predictions
+
+    predictions = [predicted] if against is None else [predicted, against]
+    sources = [_without_path_objects(source) for source in predictions]
+    settings = _data_settings("score", reading)
+    return score_predictions(gold, sources, settings, predicted_label, strict)
+
+
+def _data_settings(function: str, reading: dict[str, Any]) -> DataSettings:
+    known = [field.name for field in fields(DataSettings) if field.name not in (*SPLITS, "preset")]
+    for name in reading:
+        if name not in known:
+            raise NeurotagError(f"{function}() has no option {name}. It has {', '.join(known)}.")
+    return DataSettings(**reading)
+
+
+def _without_path_objects(value: Any) -> Any:
+    """Give a path, or a list of paths, as strings. Any other value stays as it is."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple) and value and isinstance(value[0], os.PathLike):
+        return [os.fspath(path) for path in value]
+    return value

@@ -5,94 +5,129 @@ import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from neurotag.data.options import Column
 from neurotag.data.sentence import quoted
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_write
+from neurotag.features.vocabulary import unpack
+from neurotag.files import BEST, LAST, atomic_write
+from neurotag.migration import from_format_1
+from neurotag.model.losses import Loss
 from neurotag.model.network import Network
-from neurotag.model.spec import (
-    TARGET,
-    ModelSpec,
-    UnknownPartError,
-    any_class,
-    build,
-    known_class,
-)
+from neurotag.model.spec import ModelSpec, UnknownPartError, any_class, build_network, known_class
 
-FORMAT_VERSION = 1
-BEST, LAST = "best.ckpt", "last.ckpt"
+FORMAT_VERSION = 2
+NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule holds the network
 
 
-@dataclass
-class Checkpoint:
-    blueprint: ModelSpec
-    tagset: dict[str, Any]
-    weights: dict[str, Tensor]
-    decoder: dict[str, Any]
-    reading: dict[str, Any]  # how the training data was read: label, features, vectors, ...
-    words: str  # the training words, packed, to tell known from unknown ones
-    induced: bool  # whether the tags are states that no label has named
+@dataclass(frozen=True)
+class Reading:
+    """How the training data was read, so that later files can be read in the same way."""
+
+    label: Column | None
+    features: Any
+    vectors: str | None
+    tag_names: list[str] | None
+    characters: bool
+    feature_count: int
+    vector_width: int
+    conllu: bool
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """All that a checkpoint says of a model, apart from its weights."""
+
+    spec: ModelSpec
+    reading: Reading
+    words: str  # the training words, packed
     settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
-    training: dict[str, Any] | None = None  # all that resuming needs; in last.ckpt alone
 
-    @property
-    def targets(self) -> list[str]:
-        """The names of the classes that it is built from."""
-        specs = [
-            *self.blueprint["parts"].values(),
-            self.blueprint["encoder"],
-            self.blueprint["head"],
-        ]
-        return [spec[TARGET] for spec in specs]
+    @cached_property
+    def known_words(self) -> frozenset[str]:
+        return frozenset(unpack(self.words))
 
-    def save(self, path: Path) -> None:
-        # Through memory, since torch reports a full disk as an error about its own offsets.
-        buffer = io.BytesIO()
-        torch.save({"neurotag_format": FORMAT_VERSION, **vars(self)}, buffer)
-        with atomic_write(path) as file:
-            file.write(buffer.getbuffer())
+    def to_plain(self) -> dict[str, Any]:
+        """Give the keys that make one of Lightning's checkpoints a neurotag checkpoint."""
+        return {
+            "neurotag_format": FORMAT_VERSION,
+            "model": self.spec.to_plain(),
+            "reading": asdict(self.reading),
+            "words": self.words,
+            "settings": self.settings,
+        }
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    path: Path
+    info: ModelInfo
+    content: dict[str, Any]  # the whole file, in the present format
 
     @classmethod
     def load(cls, path: Path) -> "Checkpoint":
+        """Read a checkpoint of any format. No code that it names is run."""
+        content = read_file(path)
         with wrap_load_errors(path):
-            with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
-                if archive.testzip() is not None:
-                    raise ValueError("a checksum is wrong")
-            content = torch.load(path, map_location="cpu", weights_only=True)
-            version = content["neurotag_format"]
-            if version > FORMAT_VERSION:
-                raise NeurotagError(
-                    f"{path} has checkpoint format {version}, and this neurotag reads formats up "
-                    f"to {FORMAT_VERSION}. It is from a newer release: upgrade neurotag."
-                )
-            return cls(**{field.name: content[field.name] for field in fields(cls)})
+            spec, reading = ModelSpec.from_plain(content["model"]), Reading(**content["reading"])
+            info = ModelInfo(spec, reading, content["words"], content["settings"])
+        return cls(path, info, content)
 
-    def network(self, path: Path, trust_code: bool) -> Network:
-        """`path` is for messages."""
+    def network(self, trust_code: bool, loss: Loss | None = None) -> Network:
+        """Build the network on the CPU, with its weights. `loss` is for training it further."""
         # Building draws initial weights, which must not move the caller's random numbers.
-        with wrap_load_errors(path), torch.random.fork_rng(devices=[]):
-            tagset = TagSet.from_plain(self.tagset)
-            network = build(self.blueprint, tagset, any_class if trust_code else known_class)
-            network.load_state_dict(self.weights)
-            return network
+        with wrap_load_errors(self.path), torch.random.fork_rng(devices=[]):
+            network = build_network(self.info.spec, any_class if trust_code else known_class, loss)
+            weights: dict[str, Tensor] = self.content["state_dict"]
+            network.load_state_dict({k.removeprefix(NETWORK_PREFIX): v for k, v in weights.items()})
+        return network
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    """Give what `write_file` wrote, with a checkpoint of an older format migrated."""
+    with wrap_load_errors(path):
+        with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
+            if archive.testzip() is not None:
+                raise ValueError("a checksum is wrong")
+        content = torch.load(path, map_location="cpu", weights_only=True)
+        version = content.get("neurotag_format", FORMAT_VERSION)
+        if version > FORMAT_VERSION:
+            raise NeurotagError(
+                f"{path} has checkpoint format {version}, and this neurotag reads formats up "
+                f"to {FORMAT_VERSION}. It is from a newer release: upgrade neurotag."
+            )
+        return from_format_1(content) if version == 1 else content
+
+
+def write_file(path: Path, content: dict[str, Any]) -> None:
+    """Write tensors and plain types. A failure leaves what was there before."""
+    # Through memory, since torch reports a full disk as an error about its own offsets.
+    buffer = io.BytesIO()
+    torch.save(content, buffer)
+    buffer.seek(0)
+    if classes := torch.serialization.get_unsafe_globals_in_checkpoint(buffer):
+        raise NeurotagError(
+            f"{path} would hold {', '.join(sorted(classes))}, and so could not be loaded safely. "
+            "A part's arguments and a callback's state may hold only tensors and plain types."
+        )
+    with atomic_write(path) as file:
+        file.write(buffer.getbuffer())
 
 
 @contextmanager
 def wrap_load_errors(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged or foreign file raises into a NeurotagError that names it."""
     try:
         yield
     except UnknownPartError as error:
-        raise NeurotagError(
-            f"{path} is built with {quoted(str(error))}, which is not a part of neurotag. Loading "
-            "it would import and run that code. If you trust the file, set trust_code=true."
-        ) from None
+        raise untrusted(path, error.target) from None
     except NeurotagError:
         raise
     except Exception as error:  # a broken archive or pickle can raise anything
@@ -103,8 +138,15 @@ def wrap_load_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
+def untrusted(path: Path, target: str) -> NeurotagError:
+    return NeurotagError(
+        f"{path} is built with {quoted(target)}, which is not a part of neurotag. Loading "
+        "it would import and run that code. If you trust the file, set trust_code=true."
+    )
+
+
 def find_checkpoint(name: str | os.PathLike[str]) -> Path:
-    """A file, or a run folder, which means its best checkpoint."""
+    """Give the path of a checkpoint file. A run folder stands for its best checkpoint."""
     if not isinstance(name, str | os.PathLike):
         raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
     path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))

@@ -12,6 +12,9 @@ from typing import IO, Any
 from neurotag.errors import NeurotagError
 
 PARTIAL_SUFFIX = ".partial"
+# What a run folder holds.
+BEST, LAST = "best.ckpt", "last.ckpt"
+CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
 
 
 def cache_folder() -> Path:
@@ -52,7 +55,7 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def atomic_text(path: Path) -> Iterator[IO[str]]:
-    """UTF-8, and compressed if the name ends in .gz."""
+    """Like `atomic_write` for UTF-8 text, which is compressed if the name ends in .gz."""
     with atomic_write(path) as file:
         zipped: Any = gzip.GzipFile("", "wb", fileobj=file) if path.suffix == ".gz" else None
         with zipped or nullcontext(file) as stream:

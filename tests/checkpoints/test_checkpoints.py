@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from support import metrics_of, toy_sentences, train_small, write
+from support import NEURAL, metrics_of, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence, model
@@ -29,7 +29,11 @@ def test_format_1_gives_its_tags(name):
 
 
 def test_the_kept_checkpoints_hold_every_part():
-    used = {target for path in FORMAT_1.glob("*.ckpt") for target in Checkpoint.load(path).targets}
+    used = {
+        target
+        for path in FORMAT_1.glob("*.ckpt")
+        for target in Checkpoint.load(path).info.spec.targets
+    }
     assert used == {f"neurotag.model.{name}" for name in model.__all__}
 
 
@@ -48,8 +52,8 @@ def edited(change):
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(NeurotagError, match=r"format 2.*upgrade"):
-        neurotag.load(edited(lambda content: content.update(neurotag_format=2)))
+    with pytest.raises(NeurotagError, match=r"format 99.*upgrade"):
+        neurotag.load(edited(lambda content: content.update(neurotag_format=99)))
 
 
 def test_damage_is_noticed():
@@ -93,3 +97,47 @@ def test_fine_tuning_reads_no_file_that_the_checkpoint_names(cli):
     torch.save(content, "old/best.ckpt")
     printed = cli("train", "init_from=old", "data.label=NER", "trainer.max_epochs=1")
     assert "named.txt" not in printed.err and "epoch 1/1" in printed.err
+
+
+RUNS = Path(__file__).parent / "format1_runs"
+HALF_FINISHED = json.loads((RUNS / "expected.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(params=HALF_FINISHED["runs"])
+def preset(request):
+    """A preset, whose run folder of format 1 stopped after two of its four epochs."""
+    for name in ("train.conll", "dev.conll", "test.conll"):
+        shutil.copy(RUNS / name, name)
+    shutil.copytree(RUNS / request.param, "run")
+    return request.param
+
+
+def test_a_format_1_run_of_any_preset_resumes_with_its_own_settings(cli, preset):
+    expected, tokens = HALF_FINISHED["runs"][preset], HALF_FINISHED["tokens"]
+    [before] = neurotag.load("run/last.ckpt").predict([tokens])
+    assert before.tags == expected["last"]["tags"]
+    assert before.confidences == pytest.approx(expected["last"]["confidences"], abs=1e-3)
+
+    printed = cli("train", "output_dir=run", "resume=true")
+    assert "epoch 1/4" not in printed.err and "epoch 2/4" not in printed.err
+    is_one_pass = preset in ("unigram", "hmm", "hmm_trigram")
+    assert metrics_of("run")["epochs"] == (1 if is_one_pass else 4)
+    assert metrics_of("run")["test"]["tokens"] > 0
+    # Dropout draws other numbers than format 1's code did, so the end is near and not equal.
+    [after] = neurotag.load("run/last.ckpt").predict([tokens])
+    assert after.confidences == pytest.approx(expected["unbroken"]["confidences"], abs=0.1)
+
+
+def test_a_format_1_run_of_any_preset_fine_tunes(cli, preset):
+    command = ["train", "init_from=run", "data.train=dev.conll", "trainer.max_epochs=1"]
+    if preset.startswith(("hmm", "unigram")):
+        assert "cannot be fine-tuned" in cli(*command, status=2).err
+        return
+    frozen = ["optimizer.lr=1e-9", "schedule.shape=linear"]
+    if preset in NEURAL:
+        frozen.append("sparse_optimizer.lr=1e-9")
+    cli(*command, *frozen, "output_dir=tuned")
+    old, new = (
+        neurotag.load(run).predict([HALF_FINISHED["tokens"]])[0] for run in ("run", "tuned")
+    )
+    assert new.confidences == pytest.approx(old.confidences, abs=0.01)

@@ -9,7 +9,7 @@ from support import ROOT, train_small, write, write_columns
 
 import neurotag
 from neurotag.data.presets import SAMPLE
-from neurotag.training.schedules import Schedule
+from neurotag.training import schedules
 
 # A block that follows a "not run" comment needs a download, a cluster or an installation.
 BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(bash|python|yaml)\n(.*?)```", re.DOTALL)
@@ -25,7 +25,7 @@ def examples(page):
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
 def test_examples_run(page, cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(Schedule, "epochs", lambda *_: 1)
+    monkeypatch.setattr(schedules, "scheduled_epochs", lambda *_: 1)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     for name in ("train", "dev", "test"):
         sentences = list(neurotag.read(SAMPLE / f"{name}.conllu", label="NER"))[:60]

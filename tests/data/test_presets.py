@@ -8,8 +8,9 @@ import pytest
 from support import write
 
 from neurotag import NeurotagError
-from neurotag.config.compose import CONFIGS, settings_for
-from neurotag.data.presets import SPLITS, locate
+from neurotag.config.compose import CONFIGS, compose
+from neurotag.config.request import Request
+from neurotag.data.presets import SPLITS, DataSettings, locate
 
 
 @pytest.fixture
@@ -22,13 +23,8 @@ def served(tmp_path, monkeypatch):
     ) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         file = {"file": "a.conll", "sha256": hashlib.sha256(b"x\tO\n").hexdigest()}
-        yield {
-            "preset": {
-                "name": "toy",
-                "url": f"http://127.0.0.1:{server.server_port}",
-                "train": file,
-            }
-        }
+        url = f"http://127.0.0.1:{server.server_port}"
+        yield DataSettings(preset={"name": "toy", "url": url, "train": file})
         server.shutdown()
 
 
@@ -57,7 +53,7 @@ def test_offline_it_says_where_to_put_the_file_and_then_finds_it(served, monkeyp
 
 def test_the_checksums_are_those_of_the_real_files(corpora):
     for name in {path.stem for path in (CONFIGS / "data").iterdir()} - {"sample"}:
-        preset = settings_for("train", [f"data={name}"])["data"]["preset"]
+        preset = compose("train", Request([f"data={name}"]))["data"]["preset"]
         for split in SPLITS:
             content = (corpora / name / preset[split]["file"]).read_bytes()
             assert hashlib.sha256(content).hexdigest() == preset[split]["sha256"]

@@ -6,28 +6,30 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from support import toy_sentences, train_small, write, write_columns
+from support import batch_of, task_of, toy_sentences, train_small, write, write_columns
 from torch.testing import assert_close
 
 import neurotag
-from neurotag import NeurotagError, Sentence
+from neurotag import NeurotagError, Sentence, WordEmbedder
 from neurotag.data.tags.schemes import PREFIXES, Scheme, find_spans
 from neurotag.data.tags.tagset import TagSet
-from neurotag.features.batch import make_batch
+from neurotag.features.featurizer import Batch
 from neurotag.features.sparse.key_index import KeyIndex
-from neurotag.features.word_dropout import hidden, hide_rates
+from neurotag.features.targets import Targets
+from neurotag.features.text_batch import text_batch
+from neurotag.features.word_dropout import dropout_rates, word_dropout
 from neurotag.features.words import WordTypes
 from neurotag.inference.word_lstm import WordLstm
-from neurotag.model import BiLstm, CrfHead, HistoryHead, MemmHead, SoftmaxHead
+from neurotag.model import AutoregressiveHead, BiLstm, CrfHead, MemmHead, SoftmaxHead
 from neurotag.model.decoders import Decoder
 from neurotag.model.dropout import Dropout
-from neurotag.model.heads.chain import EncoderOutput, Targets
+from neurotag.model.heads.chain import EncoderOutput
 from neurotag.model.losses import Margin
+from neurotag.model.network import Backbone
 from neurotag.training.optimizers import RowAdagrad, RowSgd
 
 PLAIN = TagSet(["a", "b", "c"])
 PATHS = torch.tensor(list(itertools.product(range(3), repeat=3)))
-CPU = torch.device("cpu")
 
 
 def random_head(kind, **options):
@@ -59,7 +61,7 @@ def test_memm_is_a_product_of_softmaxes_and_greedy_follows_them():
 
 
 def test_history_head_is_a_distribution_that_a_wide_beam_searches_exactly():
-    head, output = random_head(HistoryHead, hidden=5)
+    head, output = random_head(AutoregressiveHead, hidden=5)
     chain = head(output)
     p = chain.log_prob(PATHS).exp()
     assert p.sum().item() == pytest.approx(1)
@@ -131,8 +133,8 @@ def test_hmm_on_a_worked_example():
 def test_hmm_tables_are_distributions_and_an_unknown_word_spoils_nothing(model):
     hmm = train_small(model=model)
     emissions, moves = (
-        hmm._network.scorers[0].log_probabilities,
-        hmm._network.head.log_probabilities,
+        task_of(hmm).scorers["emissions"].log_probabilities,
+        task_of(hmm).head.log_probabilities,
     )
     for totals in (emissions.exp().sum(0), moves.exp().sum(-1)):
         assert_close(totals, torch.ones_like(totals))
@@ -147,9 +149,9 @@ def test_templates_extra_columns_and_gazetteers(cli):
     templates = "model.features.templates=['lower[-1] suffix2', 'extra[+1]', gazetteer, is_title]"
     options = ["data.features=[2]", "model.features.gazetteers=places", "data.train=train"]
     tagger = train_small(templates, *options, model="linear_crf", output_dir="run")
-    extractor = tagger._network.scorers[0].extractor
+    extractor = task_of(tagger).scorers["features"].featurizer.extractor
     new = Sentence(["x", "Port", "Ellen", "LIMA"], features=[["N", "V", "N", "?"]])
-    rows = extractor.rows(make_batch([new, new], CPU)).tolist()
+    rows = extractor.rows(text_batch([new, new]), {}).tolist()
     assert rows[:4] == rows[4:]
     assert [{extractor.describe(row) for row in token if row} for token in rows[:4]] == [
         {"lower[-1]=<edge> suffix2=x", "extra1[+1]=V", "gazetteer1=no", "is_title=no"},
@@ -182,32 +184,38 @@ def test_composed_and_decomposed_accents_look_alike(ner_run):
     assert decomposed.confidences == pytest.approx(composed.confidences, abs=1e-6)
 
 
+class GivenVectors(WordEmbedder):
+    def forward(self, vectors):
+        return vectors
+
+
 @pytest.mark.parametrize("layers", [1, 2])
 def test_the_three_lstms_compute_one_function(layers):
     torch.manual_seed(0)
     encoder, table = BiLstm(5, 4, layers, 0).requires_grad_(False), torch.randn(7, 5)
-    ids, lengths = torch.randint(7, (3, 6)), torch.tensor([6, 1, 4])
-    mask = torch.arange(6) < lengths[:, None]
-    packed = torch.nn.LSTM(5, 4, layers, batch_first=True, bidirectional=True).requires_grad_(False)
-    for name, weights in packed.named_parameters():
-        side = encoder.back if name.endswith("reverse") else encoder.ahead
-        stem, _, layer = name.removesuffix("_reverse").rpartition("_l")
-        weights.copy_(getattr(side[int(layer)], f"{stem}_l0"))
-    expected = torch.cat([packed(table[row[:n]])[0] for row, n in zip(ids, lengths, strict=True)])
-    tuned = WordLstm(encoder, torch.float32)
-    assert_close(encoder(table[ids], mask)[mask], expected)
-    assert_close(tuned(tuned.project(table), ids, mask)[mask], expected)
-    assert_close(tuned(tuned.project(table), ids[:1], mask[:1])[0], expected[:6])
+    ids, lengths = torch.randint(7, (3, 6)), [6, 1, 4]
+    mask = torch.arange(6) < torch.tensor(lengths)[:, None]
+    expected = []
+    for row, length in zip(ids, lengths, strict=True):
+        vectors = table[row[:length]]
+        for layer in encoder.layers:  # torch's own bidirectional LSTM, with no padding
+            vectors = layer(vectors)[0]
+        expected.append(vectors)
+    tuned = WordLstm(Backbone({"word": GivenVectors()}, encoder, 0), torch.float32)
+    projected = tuned.embed_words({"word": {"vectors": table}})
+    assert_close(encoder(table[ids], mask)[mask], torch.cat(expected))
+    assert_close(tuned.encode(Batch(ids, mask, lengths, {}), projected)[mask], torch.cat(expected))
+    assert_close(tuned.encode(Batch(ids[:1], mask[:1], [6], {}), projected)[0], expected[0])
 
 
-def test_the_tuned_path_gives_the_plain_ones_tags(ner_run):
-    sentences, plain = toy_sentences(300, seed=5), neurotag.load(ner_run)
-    plain._network.eval()  # which drops the tuned LSTM
-    assert plain._network._word_lstm is None
-    for precision in ("float32", "bfloat16"):
-        assert neurotag.load(ner_run, precision=precision).predict(sentences) == plain.predict(
-            sentences
-        )
+@pytest.mark.parametrize("precision", ["float32", "bfloat16"])
+def test_the_tuned_path_gives_the_tags_of_forward(ner_run, precision):
+    sentences, tagger = toy_sentences(300, seed=5), neurotag.load(ner_run, precision=precision)
+    assert WordLstm.can_replace(tagger.network.backbone)
+    task, batch = task_of(tagger), batch_of(tagger.network, sentences)
+    path = task.decode(tagger.network(batch)["tags"]).path
+    found = [tag for prediction in tagger.predict(sentences) for tag in prediction.tags]
+    assert found == task.tagset.spelling[path[batch.mask].numpy()].tolist()
 
 
 def test_dropout_keeps_the_mean():
@@ -235,8 +243,7 @@ def test_row_optimisers():
     history = descend(optimizer, ours, batches)
     dense = torch.optim.Adagrad(theirs.parameters(), 0.1, initial_accumulator_value=0.5)
     assert_close(history, descend(dense, theirs, batches))
-    with optimizer.averaged():
-        assert_close(ours.weight.detach(), history.mean(0))
+    assert_close(optimizer.averages()[ours.weight], history.mean(0))
     assert torch.equal(ours.weight, history[-1])
 
     # A row that waits pays for every step that it missed.
@@ -259,9 +266,9 @@ def test_key_index_is_a_dictionary(keys, others):
 
 
 def test_a_word_loses_its_rarest_attributes_first():
-    torch.manual_seed(0)
-    words, ids = WordTypes(map(str, range(4000))), np.ones(4000, np.int64)
-    rare, common = (hidden(ids, hide_rates(torch.tensor([1, n]), 1), words) == 0 for n in (1, 9))
+    draws = WordTypes(map(str, range(4000)), rng=np.random.default_rng(0)).dropout_draws
+    ids = np.ones(4000, np.int64)
+    rare, common = (word_dropout(ids, dropout_rates([1, n], 1), draws) == 0 for n in (1, 9))
     assert (rare.mean(), common.mean()) == pytest.approx((0.5, 0.1), abs=0.03)
     assert rare[common].all()
 
@@ -270,13 +277,10 @@ def test_a_shy_model_is_balanced_on_dev():
     # In training "Lima" is more often outside a span than in one; in dev it is always in one.
     inside, outside = (Sentence(["to", "Lima"], ["O", tag]) for tag in ("B-LOC", "O"))
     known = Sentence(["to", "Köln"], ["O", "B-LOC"])
-    data = {"train": [inside] * 45 + [outside] * 55 + [known] * 50, "dev": [inside, known] * 60}
+    data = {"train": [inside] * 42 + [outside] * 58 + [known] * 50, "dev": [inside, known] * 60}
+    # One batch an epoch and only the last one scored, so that no lucky epoch can be chosen.
+    steady = ["trainer.batch_tokens=1000", "trainer.check_val_every_n_epoch=30"]
     for balance, tag in ((True, "B-LOC"), (False, "O")):
-        tagger = train_small(
-            f"trainer.balance={balance}", model="linear_crf", output_dir=tag, **data
-        )
-        assert (
-            neurotag.load(tag).predict([inside])[0].tags
-            == tagger.predict([inside])[0].tags
-            == ["O", tag]
-        )
+        options = [f"trainer.balance={balance}", "model.features.dropout=0", *steady]
+        tagger = train_small(*options, model="linear_crf", epochs=30, **data)
+        assert tagger.predict([inside])[0].tags == ["O", tag]

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
-from support import SUPERVISED, metrics_of, toy_sentences, train_small
+from support import SUPERVISED, metrics_of, task_of, toy_sentences, train_small
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
@@ -36,7 +36,7 @@ def test_learns_logs_and_loads(run):
     folder, tagger = run
     assert metrics_of(folder)["test"]["f1"] > 0.95
     assert "dev/f1" in EventAccumulator(str(folder / "tensorboard")).Reload().Tags()["scalars"]
-    assert torch.load(folder / "best.ckpt", weights_only=True)["neurotag_format"] == 1
+    assert torch.load(folder / "best.ckpt", weights_only=True)["neurotag_format"] == 2
     assert neurotag.load(folder / "best.ckpt").predict(NOISE) == tagger.predict(NOISE)
     assert len(neurotag.load(folder / "last.ckpt").predict(NOISE)) == len(NOISE)
 
@@ -68,7 +68,7 @@ def test_probabilities_are_sums_over_all_paths(run):
     [prediction] = run[1].predict([["Port", "Chen", "Na", "Lima"]])
     paths = prediction.nbest(1000)
     assert sum(p for _, p in paths) == pytest.approx(1, abs=1e-3)
-    if not run[1]._network.head.exact:
+    if not task_of(run[1]).head.exact:
         return  # its confidences are conditional, and tested on their own
     for i, (tag, confidence) in enumerate(
         zip(prediction.tags, prediction.confidences, strict=True)

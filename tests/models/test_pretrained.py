@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from support import toy_sentences, train_small, write
+from support import batch_of, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.features import vector_files
-from neurotag.features.batch import make_batch
+from neurotag.features.inputs import vector_files
+from neurotag.features.inputs.word_pieces import cover_with_windows
 from neurotag.features.words import WordTypes
-from neurotag.model.embedders.transformer import windows
 
 WORDS = ["left", ". . .", "\u00a0", "7", "köln", "quito", "rare"]
 VECTORS = np.arange(21, dtype=np.float32).reshape(7, 3) / 4 - 1
@@ -63,8 +62,9 @@ def test_vectors_travel_with_the_checkpoint(tune, capsys):
     assert "Vectors cover" in capsys.readouterr().err
     Path("v").unlink()
     shutil.rmtree("cache")
-    part = neurotag.load("run")._network.parts["pretrained"]
-    known, unseen, capped = part(WordTypes(["KÖLN", "Quito", "rare"])).detach()
+    part = neurotag.load("run").network.parts()["pretrained"]
+    ids = part.featurizer(WordTypes(["KÖLN", "Quito", "rare"]))["ids"]
+    known, unseen, capped = part(torch.from_numpy(ids))
     scale = unseen[0] / VECTORS[5, 0]
     assert unseen.tolist() == pytest.approx((scale * torch.tensor(VECTORS[5])).tolist(), rel=1e-2)
     assert torch.allclose(known, scale * torch.tensor(VECTORS[4]), atol=1e-3) != tune
@@ -95,7 +95,7 @@ def tiny_bert():
 def test_windows_cover_each_piece_once():
     for size in (2, 5, 8):
         for length in range(1, 40):
-            found = windows(length, size)
+            found = cover_with_windows(length, size)
             assert [i for _, first, end in found for i in range(first, end)] == list(range(length))
             assert all(0 <= start <= first and end <= start + size for start, first, end in found)
 
@@ -107,10 +107,11 @@ def test_a_frozen_transformer_pools_pieces_and_needs_no_folder(tiny_bert):
     )
     shutil.rmtree("bert")
     tagger = neurotag.load("run")
-    batch = make_batch([Sentence(["ab", "\u200b", "c"])], torch.device("cpu"))
+    batch = batch_of(tagger.network, [Sentence(["ab", "\u200b", "c"])])
     pieces = tiny_bert(torch.tensor([[2, 4, 32, 1, 6, 3]])).last_hidden_state[0]
     expected = torch.stack([pieces[1:3].mean(0), pieces[3], pieces[4]])
-    torch.testing.assert_close(tagger._network.parts["contextual"](batch)[0], expected)
+    found = tagger.network.parts()["contextual"](**batch.inputs["contextual"])
+    torch.testing.assert_close(found[0], expected)
     long = ["welcomed", "", "Ada"] * 40
     alone, together = tagger.predict([long])[0], tagger.predict([["a"], long])[1]
     assert len(alone.tags) == 120 and alone.confidences == pytest.approx(
@@ -121,7 +122,7 @@ def test_a_frozen_transformer_pools_pieces_and_needs_no_folder(tiny_bert):
 def test_fine_tuning_moves_the_transformer_at_its_own_rate(tiny_bert):
     options = ["model.transformer=bert", "model.contextual.lr=1e-6"]
     tagger = train_small(*options, model="transformer_crf", epochs=1, train=toy_sentences(30))
-    after = tagger._network.parts["contextual"].network.embeddings.word_embeddings.weight
+    after = tagger.network.parts()["contextual"].network.embeddings.word_embeddings.weight
     assert 0 < (after - tiny_bert.embeddings.word_embeddings.weight).abs().max() < 1e-4
 
 

@@ -6,13 +6,12 @@ import socket
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 import torch
-from support import SMALL, metrics_of, toy_sentences, write_columns
+from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns
 
-from neurotag.training.learner import Learner
+from neurotag.training.modules import TaggerModule
 
 NEUROTAG = [sys.executable, "-m", "neurotag"]
 
@@ -28,7 +27,7 @@ def data():
 
 def assert_same_run(first, second):
     for name in ("best.ckpt", "last.ckpt"):
-        ours, theirs = (torch.load(Path(folder, name))["weights"] for folder in (first, second))
+        ours, theirs = (weights_of(folder, name) for folder in (first, second))
         torch.testing.assert_close(ours, theirs, atol=0, rtol=0)
 
 
@@ -55,19 +54,19 @@ def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data):
 @pytest.mark.parametrize("model", ["perceptron", "linear_crf", "hmm_gibbs"])
 def test_resuming_just_after_the_score_got_worse(cli, data, model, monkeypatch):
     monkeypatch.setattr(
-        Learner, "score", lambda self, *_: [0.9, 0.5, 0.6, 0.7][self.progress.epoch]
+        TaggerModule, "score", lambda self: [0.9, 0.5, 0.6, 0.7][self.current_epoch]
     )
     command = [*data, f"model={model}", "trainer.max_epochs=4"]
     cli(*command, "output_dir=whole")
-    seeds = Learner.seeds
+    usual = TaggerModule.on_train_epoch_start
+
+    def interrupt_the_third(module):
+        if module.current_epoch == 2:
+            raise KeyboardInterrupt
+        usual(module)
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            Learner,
-            "seeds",
-            lambda self: (
-                seeds(self) if self.progress.epoch < 2 else signal.default_int_handler(0, None)
-            ),
-        )
+        patch.setattr(TaggerModule, "on_train_epoch_start", interrupt_the_third)
         cli(*command, "output_dir=broken", status=130)
     cli(*command, "output_dir=broken", "resume=true")
     assert_same_run("whole", "broken")
@@ -86,8 +85,8 @@ def check_distributed_run(log):
     metrics = metrics_of("run")
     assert metrics["dev"]["sentences"] == 7 and metrics["dev"]["f1"] > 0.5
     # The processes' shares add up to what one process gets from the file.
-    best = torch.load("run/last.ckpt")["training"]["progress"]["best_score"]
-    assert best == metrics["dev"]["f1"] < 1
+    best = torch.load("run/last.ckpt")["callbacks"]["BestCheckpoint"]["best_score"]
+    assert best == pytest.approx(metrics["dev"]["f1"], abs=1e-6) and best < 1
 
 
 @pytest.fixture

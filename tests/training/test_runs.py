@@ -6,28 +6,26 @@ from pathlib import Path
 import datasets
 import pytest
 import torch
-from support import metrics_of, toy_sentences, train_small, write, write_columns
+from support import metrics_of, toy_sentences, train_small, weights_of, write, write_columns
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.text.text_plugin import text_array_to_html
 from tensorboard.util.tensor_util import make_ndarray
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.config.compose import CONFIGS, settings_for
+from neurotag.config.compose import CONFIGS, compose
+from neurotag.config.request import Request
 from neurotag.model.losses import Likelihood
-from neurotag.training.learner import Learner
-
-
-def weights(folder):
-    return torch.load(Path(folder, "last.ckpt"))["weights"]
+from neurotag.training.modules import TaggerModule
 
 
 def test_the_seed_decides_the_result(capsys):
     before = torch.get_rng_state()
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         train_small(epochs=1, train=toy_sentences(40), seed=seed, output_dir=name)
-    torch.testing.assert_close(weights("a"), weights("b"), atol=0, rtol=0)
-    assert not torch.equal(weights("a")["projection.bias"], weights("c")["projection.bias"])
+    torch.testing.assert_close(weights_of("a"), weights_of("b"), atol=0, rtol=0)
+    bias = "network.tasks.tags.projection.bias"
+    assert not torch.equal(weights_of("a")[bias], weights_of("c")[bias])
     assert "holding out 4 of 40" in capsys.readouterr().err
     assert torch.equal(before, torch.get_rng_state())
     assert sorted(os.listdir("a")) == [
@@ -41,13 +39,13 @@ def test_the_seed_decides_the_result(capsys):
 
 def test_the_best_epoch_is_kept_and_a_stale_run_stops(monkeypatch):
     monkeypatch.setattr(
-        Learner, "score", lambda self, *_: [0.2, 0.9, 0.3, 0.4, 1][self.progress.epoch]
+        TaggerModule, "score", lambda self: [0.2, 0.9, 0.3, 0.4, 1.0][self.current_epoch]
     )
     options = {"model": "linear_crf", "train": toy_sentences(30), "schedule": {"shape": "constant"}}
     train_small("trainer.patience=2", epochs=9, output_dir="long", **options)
     train_small(epochs=2, output_dir="short", **options)
     assert (metrics_of("long")["epochs"], metrics_of("long")["best_epoch"]) == (4, 2)
-    torch.testing.assert_close(torch.load("long/best.ckpt")["weights"], weights("short"))
+    torch.testing.assert_close(weights_of("long", "best.ckpt"), weights_of("short"))
 
 
 def test_a_run_folder_is_never_overwritten_unasked(cli):
@@ -78,7 +76,8 @@ def test_every_config_composes():
     choices = [path.relative_to(CONFIGS) for path in CONFIGS.glob("*/**/[!_]*.yaml")]
     assert len(choices) > 40
     for path in choices:
-        assert settings_for("train", [f"{path.parent}={path.stem}"])["model"]["head"]["_target_"]
+        settings = compose("train", Request([f"{path.parent.as_posix()}={path.stem}"]))
+        assert settings["model"]["head"]["_target_"]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +85,7 @@ def test_every_config_composes():
 )
 def test_experiments_train(name, characters):
     tagger = neurotag.train(f"experiment={name}", "trainer.max_epochs=1", train=toy_sentences(10))
-    assert [type(part).__name__ for part in tagger._network.parts.values()] == [
+    assert [type(part).__name__ for part in tagger.network.parts().values()] == [
         characters,
         "WordEmbedding",
     ]
@@ -121,7 +120,7 @@ def test_mixed_precision_and_accumulation():
     ]
     train_small(*options, train=toy_sentences(100), output_dir="run")
     assert metrics_of("run")["dev"]["f1"] > 0.9
-    assert torch.load("run/last.ckpt")["training"]["progress"]["step"] < 4 * 10
+    assert torch.load("run/last.ckpt")["global_step"] < 4 * 10
 
 
 def test_a_loss_that_is_not_finite_stops_the_run_and_keeps_the_checkpoint(monkeypatch):
@@ -144,7 +143,7 @@ def test_a_full_disk_stops_the_run_and_keeps_the_checkpoint(monkeypatch):
     monkeypatch.setattr(os, "fsync", sync)
     with pytest.raises(NeurotagError, match="ckpt could not be written: No space"):
         train_small(train=toy_sentences(30), output_dir="run")
-    assert torch.load("run/last.ckpt")["training"]["progress"]["epoch"] == 1
+    assert torch.load("run/last.ckpt")["epoch"] == 0  # Lightning counts from 0
     assert not list(Path("run").glob(".*"))
 
 

@@ -1,2 +1,2 @@
-_target_: neurotag.model.HistoryHead
+_target_: neurotag.model.AutoregressiveHead
 hidden: 64

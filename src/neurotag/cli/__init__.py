@@ -1,1 +1,1 @@
-"""One thin file for each command. Each has a `main(settings)`."""
+"""One thin file for each command. Each reads its settings, calls the library and prints."""

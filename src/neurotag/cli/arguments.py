@@ -1,12 +1,13 @@
 """Settings that several commands share."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from neurotag.data.formats import conllu
-from neurotag.data.options import ReadOptions, Tags
+from neurotag.config.schema import DecoderConfig, LoadingConfig
+from neurotag.data.presets import SPLITS, DataSettings
 from neurotag.errors import NeurotagError
 
 if TYPE_CHECKING:
@@ -14,36 +15,32 @@ if TYPE_CHECKING:
 
 
 def required(value: Any, key: str, example: str) -> Any:
+    """Give a setting's value, or say that it must be set."""
     if value is None:
         raise NeurotagError(f"{key} is not set. Add {key}={example}.")
     return value
 
 
-def tagger_from(settings: Mapping[str, Any]) -> "Tagger":
+def tagger_from(config: LoadingConfig, decoder: DecoderConfig | None) -> "Tagger":
+    """Load the checkpoint that the settings name."""
     from neurotag.inference.tagger import load  # torch; `score` has no need of it
 
-    path = required(settings["checkpoint"], "checkpoint", "RUN_FOLDER")
-    options: Any = {
-        key: settings.get(key) for key in ("decoder", "device", "precision", "trust_code")
-    }
-    return load(path, **options)
+    return load(
+        required(config.checkpoint, "checkpoint", "RUN_FOLDER"),
+        decoder=None if decoder is None else asdict(decoder),
+        device=config.device,
+        precision=config.precision,
+        trust_code=config.trust_code,
+    )
 
 
-def options_for(tagger: "Tagger", data: Mapping[str, Any], tags: Tags) -> ReadOptions:
-    """Files are read as the training data was, unless the user says otherwise."""
-    trained = tagger._checkpoint.reading
-    usual = {
-        key: data[key] or trained[key] for key in ("features", "vectors", "tag_names", "characters")
-    }
-    label, token = trained["label"], tagger._checkpoint.settings["data"]["token"]
-    if trained["conllu"] and label is not None and isinstance(column := conllu.resolve(label), int):
-        label = conllu.COLUMNS[column]
-    columns = {"usual_label": label, "usual_token": token if isinstance(token, str) else None}
-    return ReadOptions.of({**data, **usual}, tags=tags, usual_split="test", **columns)
+def reading_of(data: DataSettings) -> dict[str, Any]:
+    """Give the settings that say how to read a file, as the functions of api.py take them."""
+    return {name: value for name, value in vars(data).items() if name not in (*SPLITS, "preset")}
 
 
 def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | None:
-    """None for standard output. Refuses a path that would replace an input."""
+    """Give the path to write to, or None for standard output. It must replace no input."""
     if name is None or name == "-":
         return None
     path = Path(name)
@@ -51,7 +48,9 @@ def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | Non
         raise NeurotagError(f"{key}={name} is a folder. Name a file.")
     if path.suffix == ".ckpt":
         raise NeurotagError(f"{key}={name} is the name of a checkpoint. Name another file.")
-    for item in inputs if path.is_file() else ():
+    if not path.is_file():
+        return path
+    for item in inputs:
         if isinstance(item, Path) and os.path.samefile(item, path):
             raise NeurotagError(
                 f"{key}={name} is also an input, and would be lost. Name another file."

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from neurotag import __version__
 from neurotag.cli.help import COMMANDS, overview
@@ -14,6 +15,7 @@ from neurotag.terminal import messages_shown, plain_lines
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Run a command line, without the program's name, and give its exit status."""
     try:
         with messages_shown():
             _dispatch(list(arguments))
@@ -38,25 +40,25 @@ def _dispatch(arguments: list[str]) -> None:
     config_dir = _take_value(rest, "--config-dir")
     flags = {argument for argument in rest if argument.startswith("-")}
     overrides = [argument for argument in rest if argument not in flags]
-    if wrong := flags - {"--cfg", *(("-m", "--multirun") if name == "train" else ())}:
+    known_flags = {"--cfg", "-m", "--multirun"} if name == "train" else {"--cfg"}
+    if wrong := flags - known_flags:
         raise NeurotagError(f"{name} has no option {min(wrong)}. Settings are written key=value.")
 
-    from neurotag.config.compose import settings_for, sweep
+    # These are imported late, so that --help is quick.
+    import yaml
 
+    from neurotag.config.compose import SCHEMAS, compose
+    from neurotag.config.parsing import parse
+    from neurotag.config.request import Request
+
+    request = Request(overrides, config_dir=config_dir)
     if "--cfg" in flags:
-        import yaml
-
-        print(
-            yaml.safe_dump(settings_for(name, overrides, None, config_dir), sort_keys=False), end=""
-        )
+        print(yaml.safe_dump(compose(name, request), sort_keys=False), end="")
     elif name == "train":
-        jobs = sweep(overrides) if flags else [(overrides, [])]
-        for job, _ in jobs:  # a slip in the settings is told before the slow imports
-            settings_for(name, job, None, config_dir)
-        import_module("neurotag.cli.train").main(jobs, config_dir)
+        import_module("neurotag.cli.train").main(request, multirun=bool(flags))
     else:
-        settings = settings_for(name, overrides, None, config_dir)
-        import_module(f"neurotag.cli.{name}").main(settings)
+        config: Any = parse(SCHEMAS[name], compose(name, request))
+        import_module(f"neurotag.cli.{name}").main(config)
 
 
 def _take_value(arguments: list[str], flag: str) -> str | None:

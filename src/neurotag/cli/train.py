@@ -3,30 +3,32 @@
 import logging
 import re
 import shlex
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from neurotag.checkpoint import BEST
-from neurotag.config.compose import settings_for
+from neurotag.config.request import Request
+from neurotag.config.sweeps import sweep
 from neurotag.evaluation.counts import headline
 from neurotag.evaluation.reports.summary import LABELS, side_by_side
-from neurotag.inference.description import state_words
-from neurotag.model import WordClasses
+from neurotag.files import BEST, METRICS, TENSORBOARD
 from neurotag.terminal import percent, plain_lines, table
-from neurotag.training import launch
-from neurotag.training.fine_tuning import with_inherited_model
-from neurotag.training.run import Result, check, run
-from neurotag.training.run_folder import METRICS, new_folder
+
+if TYPE_CHECKING:
+    from neurotag.training.run import Result
 
 log = logging.getLogger(__name__)
 
 
-def main(jobs: list[tuple[list[str], list[str]]], config_dir: str | None) -> None:
-    """Each job is its overrides, and those among them that tell it from the others."""
-    if not launch.writes_files():
-        logging.getLogger("neurotag").setLevel(logging.ERROR)
-    compose = partial(settings_for, "train", config_dir=config_dir)
-    runs = [with_inherited_model(overrides, compose) for overrides, _ in jobs]
+def main(request: Request, multirun: bool) -> None:
+    from neurotag.training.inheritance import run_settings
+
+    jobs = sweep(request.overrides) if multirun else [(list(request.overrides), [])]
+    runs = [run_settings(replace(request, overrides=overrides)) for overrides, _ in jobs]
+
+    from neurotag.training.run import check, run
+    from neurotag.training.run_folder import new_folder
+
     if len(runs) == 1:
         if result := run(runs[0]):
             print(_summary(result))
@@ -49,7 +51,7 @@ def main(jobs: list[tuple[list[str], list[str]]], config_dir: str | None) -> Non
         )
 
 
-def _comparison_row(result: Result) -> list[object]:
+def _comparison_row(result: "Result") -> list[object]:
     metrics, score = result.metrics, headline(result.metrics["dev"])
     scores = [
         percent(metrics[split][score]) if split in metrics else "-" for split in ("dev", "test")
@@ -58,25 +60,26 @@ def _comparison_row(result: Result) -> list[object]:
     return [LABELS[score], *scores, f"{metrics['seconds']:.1f}", f"{size:.1f}", result.folder]
 
 
-def _summary(result: Result) -> str:
-    folder, metrics, network = result.folder, result.metrics, result.tagger._network
+def _summary(result: "Result") -> str:
+    from neurotag.inference.description import induced_states
+
+    folder, metrics, info = result.folder, result.metrics, result.tagger.info
     scored = {
         name: metrics[name] for name in ("dev", "test") if metrics.get(name, {}).get("tokens")
     }
-    parts = [side_by_side(scored)] if scored else []
-    if network.scorers and isinstance(network.scorers[0], WordClasses):
-        parts.append(state_words(network.scorers[0], result.tagger._tagset, 10))
-    checkpoint = shlex.quote(f"checkpoint={folder}")
-    targets = result.tagger._checkpoint.targets
-    own_code = " trust_code=true" * any(not name.startswith("neurotag.") for name in targets)
-    words_alone = not any(
-        result.tagger._checkpoint.reading[k] for k in ("feature_count", "vector_width")
-    )
-    source = 'text="Some text to tag."' if words_alone else "input=FILE"
-    parts.append(
-        f"Model:  {folder / BEST} (epoch {metrics['best_epoch']} of {metrics['epochs']})\n"
-        f"Scores: {folder / METRICS}\n"
-        f"Watch:  tensorboard --logdir {shlex.quote(str(folder))}\n"
-        f"Next:   neurotag predict {checkpoint}{own_code} {source}"
-    )
-    return plain_lines("\n" + "\n\n".join(parts))
+    sections = [side_by_side(scored)] if scored else []
+    sections += induced_states(result.tagger.network)
+
+    predict = ["neurotag predict", shlex.quote(f"checkpoint={folder}")]
+    if info.spec.needs_trust:
+        predict.append("trust_code=true")
+    reads_words_alone = not info.reading.feature_count and not info.reading.vector_width
+    predict.append('text="Some text to tag."' if reads_words_alone else "input=FILE")
+    lines = [
+        f"Model:  {folder / BEST} (epoch {metrics['best_epoch']} of {metrics['epochs']})",
+        f"Scores: {folder / METRICS}",
+    ]
+    if (folder / TENSORBOARD).is_dir():
+        lines.append(f"Watch:  tensorboard --logdir {shlex.quote(str(folder))}")
+    lines.append(f"Next:   {' '.join(predict)}")
+    return plain_lines("\n" + "\n\n".join([*sections, "\n".join(lines)]))

@@ -13,14 +13,10 @@ from typing import Any
 import datasets
 import numpy as np
 import pyarrow as pa
-import torch
 from numpy.typing import NDArray
 
 from neurotag.data.sentence import SEPARATOR, Sentence
 from neurotag.data.tags.schemes import TagCounts
-from neurotag.features.batch import Batch, make_batches
-from neurotag.features.buckets import Rows, by_length
-from neurotag.features.words import WordTypes
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
 # Tags that are missing or partial are JSON.
@@ -35,6 +31,7 @@ _SCHEMA = pa.schema(
     ]
 )
 _CHUNK = 2_000  # sentences
+Rows = NDArray[np.int64]
 
 
 @dataclass(eq=False)
@@ -52,13 +49,12 @@ class Corpus:
 
     @classmethod
     def write(cls, sentences: Iterable[Sentence], path: Path) -> "Corpus":
+        """Copy sentences to an Arrow file at `path`, and give the corpus that reads it."""
         stream = (sentence for sentence in sentences if sentence.tokens)
-        digest, lengths, sources, first = (
-            hashlib.sha256(),
-            list[Any](),
-            dict[str, int](),
-            Sentence([]),
-        )
+        digest = hashlib.sha256()
+        lengths: list[NDArray[np.int32]] = []
+        sources: dict[str, int] = {}
+        first = Sentence([])
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
             while chunk := list(islice(stream, _CHUNK)):
                 first = first if lengths else chunk[0]
@@ -96,21 +92,16 @@ class Corpus:
         return {name: value for name, value in vars(self).items() if name != "_columns"}
 
     def take(self, rows: Rows) -> list[Sentence]:
+        """Read the sentences with these numbers."""
         places = (divmod(row, _CHUNK) for row in self.rows[rows].tolist())
         return [self._from_row([c[i].as_py() for c in self._columns[chunk]]) for chunk, i in places]
 
-    def _chunks(self) -> Iterator[list[Sentence]]:
+    def chunks(self) -> Iterator[list[Sentence]]:
         for start in range(0, len(self), _CHUNK):
             yield self.take(np.arange(start, min(start + _CHUNK, len(self))))
 
     def __iter__(self) -> Iterator[Sentence]:
-        return (sentence for chunk in self._chunks() for sentence in chunk)
-
-    def batches(self, tokens: int = 16_384) -> Iterator[Batch]:
-        """The whole corpus once, on the CPU, for counting."""
-        for chunk in self._chunks():
-            groups = by_length(np.array([len(sentence.tokens) for sentence in chunk]), tokens)
-            yield from make_batches(chunk, groups, torch.device("cpu"), self.lexicon)
+        return (sentence for chunk in self.chunks() for sentence in chunk)
 
     @cached_property
     def _counts(self) -> tuple[Counter[str], TagCounts, list[Counter[str]]]:
@@ -124,25 +115,16 @@ class Corpus:
         return words, tags, features
 
     @property
+    def word_counts(self) -> Counter[str]:
+        return self._counts[0]
+
+    @property
     def tag_counts(self) -> TagCounts:
         return self._counts[1]
 
     @property
     def feature_counts(self) -> list[Counter[str]]:
         return self._counts[2]
-
-    @cached_property
-    def lexicon(self) -> WordTypes:
-        return WordTypes(self._counts[0])
-
-    def count(self, attribute: str) -> Counter[str]:
-        """How many tokens have each value of a word attribute, commonest first."""
-        counts: Counter[str] = Counter()
-        for value, n in zip(
-            self.lexicon.attribute(attribute), self._counts[0].values(), strict=True
-        ):
-            counts[value] += n
-        return Counter(dict(counts.most_common()))
 
     def _from_row(self, row: list[Any]) -> Sentence:
         tokens, tags, features, vectors, source, line = row

@@ -3,12 +3,13 @@
 import hashlib
 import logging
 import os
-from collections.abc import Mapping
+from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
 from urllib.request import urlopen
 
+from neurotag.data.options import ReadSettings
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_write, cache_folder
 
@@ -18,11 +19,22 @@ SPLITS = ("train", "dev", "test")
 SAMPLE = Path(__file__).parent.parent / "sample"
 
 
-def locate(data: Mapping[str, Any], split: str) -> Any:
-    """What the `data` settings name for a split, or None."""
-    preset = data.get("preset")
-    if data.get(split) is not None or preset is None:
-        return data.get(split)
+@dataclass
+class DataSettings(ReadSettings):
+    """The `data` section of the settings: where the splits are, and how to read them."""
+
+    train: Any = None  # anything that `neurotag.read` takes
+    dev: Any = None
+    test: Any = None
+    preset: Any = None
+    scheme: str | None = None
+
+
+def locate(data: DataSettings, split: str) -> Any:
+    """Give what the settings name for a split, or None. A preset's file is fetched if need be."""
+    preset = data.preset
+    if getattr(data, split) is not None or preset is None:
+        return getattr(data, split)
     if preset["name"] == "sample":
         return SAMPLE / f"{split}.conllu"
     name, checksum = preset[split]["file"], preset[split]["sha256"]

@@ -11,7 +11,7 @@ import numpy as np
 from neurotag.data.corpus import Corpus
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.presets import SPLITS, locate
+from neurotag.data.presets import SPLITS, DataSettings, locate
 from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.files import write_error
@@ -30,17 +30,20 @@ class Splits:
     def named(self) -> dict[str, Corpus]:
         return {name: corpus for name, corpus in vars(self).items() if corpus is not None}
 
+    def fingerprints(self) -> dict[str, str]:
+        return {name: corpus.fingerprint for name, corpus in self.named().items()}
 
-def find_sources(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Each split's inputs. Fails on a missing file before any is read."""
-    if all(data[name] is None for name in ("train", "preset")):
-        if any(data[name] is not None for name in SPLITS):
+
+def find_sources(data: DataSettings) -> dict[str, Any]:
+    """Give each split's inputs. A missing file fails here, before any is read."""
+    if data.train is None and data.preset is None:
+        if data.dev is not None or data.test is not None:
             raise NeurotagError("data.train is not set. Name the file to learn from.")
         log.info("No data.train given: using the bundled sample, a model-labelled demo.")
-        data = {**data, "preset": {"name": "sample"}}
+        data = replace(data, preset={"name": "sample"})
     sources = {name: found for name in SPLITS if (found := locate(data, name)) is not None}
-    if hub.is_dataset(sources["train"]) and data["split"] is None:  # it may hold the others too
-        sources["train"] = whole = hub.open_dataset(sources["train"], ReadOptions.of(data))
+    if hub.is_dataset(sources["train"]) and data.split is None:  # it may hold the others too
+        sources["train"] = whole = hub.open_dataset(sources["train"], ReadOptions.of(vars(data)))
         sources = {name: whole for name in SPLITS if hub.split_for(whole, name)} | sources
     for source in sources.values():
         find_inputs(source)
@@ -48,9 +51,13 @@ def find_sources(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_splits(
-    sources: Mapping[str, Any], data: Mapping[str, Any], tags: Tags, seed: int, scratch: Path
+    sources: Mapping[str, Any], options: ReadOptions, holdout: float, seed: int, scratch: Path
 ) -> Splits:
-    options, corpora = ReadOptions.of(data, tags=tags), {}
+    """Copy each split into an Arrow file in `scratch`.
+
+    If there is no dev split, the share `holdout` of train takes its place, drawn with `seed`.
+    """
+    corpora = {}
     for name, source in sources.items():
         sentences = read_sentences(source, replace(options, usual_split=name))
         try:
@@ -65,9 +72,10 @@ def read_splits(
             raise NeurotagError(f"data.{name} and data.train differ in their columns or vectors.")
     if "dev" not in corpora:
         train = corpora["train"]
-        # With no labels to choose an epoch by, there is no reason to learn from less.
-        held = _hold_out(train, data["holdout"], seed) if tags is Tags.REQUIRED else (train, train)
-        corpora["train"], corpora["dev"] = held
+        if options.tags is Tags.REQUIRED:
+            corpora["train"], corpora["dev"] = _hold_out(train, holdout, seed)
+        else:  # with no labels to choose an epoch by, there is no reason to learn from less
+            corpora["dev"] = train
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Rows = NDArray[np.int64]
+Rows = NDArray[np.int64]  # the numbers of some sentences
 _JITTER = 0.15  # how far a sentence may stray from its own length, so that epochs mix differently
 
 
 def by_length(lengths: NDArray[np.integer], tokens: int, most: int | None = None) -> list[Rows]:
-    """Groups of at most `tokens` positions, padding included, and `most` sentences.
+    """Give groups of at most `tokens` positions, padding included, and `most` sentences.
 
     A sentence longer than that is a group of its own. Empty sentences are in none.
     """
@@ -22,7 +22,7 @@ def by_length(lengths: NDArray[np.integer], tokens: int, most: int | None = None
 
 
 def shuffled(lengths: NDArray[np.integer], tokens: int, seed: list[int]) -> list[Rows]:
-    """One epoch's batches. Their number and sizes do not depend on the seed."""
+    """Give one epoch's batches, in random order. The seed changes none of their sizes."""
     random = np.random.default_rng(seed)
     sizes = [len(group) for group in by_length(lengths, tokens)]
     order = np.argsort(-lengths * random.uniform(1 - _JITTER, 1 + _JITTER, len(lengths)))

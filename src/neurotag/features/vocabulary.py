@@ -12,7 +12,7 @@ UNKNOWN = 0
 
 
 def pack(values: Iterable[str]) -> str:
-    """Many strings as one, which a checkpoint loads far faster than a list."""
+    """Join many strings into one, which a checkpoint loads far faster than a list."""
     return "".join(value + SEPARATOR for value in values)
 
 
@@ -21,7 +21,7 @@ def unpack(packed: str) -> list[str]:
 
 
 def extend(packed: str, values: Iterable[str]) -> str:
-    """New values go last, so that the old ones keep their numbers."""
+    """Add values to a packed vocabulary. They go last, so the old ones keep their numbers."""
     return pack(dict.fromkeys([*unpack(packed), *values]))
 
 

@@ -1,31 +1,35 @@
-"""Hide rare values in training, so that a model meets unknown words as it will when tagging."""
+"""Hide rare values in training, so that a model meets unknown words as it will when tagging.
+
+This is the word dropout of Kiperwasser and Goldberg (2016), "Simple and Accurate Dependency Parsing
+Using Bidirectional LSTM Feature Representations", applied to every attribute of a word.
+"""
 
 from collections import Counter
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
-from torch import Tensor
+from numpy.typing import ArrayLike, NDArray
 
 from neurotag.features.vocabulary import UNKNOWN, unpack
-from neurotag.features.words import WordTypes
 
 
-def value_counts(values: str, found: Counter[str], previous: Tensor | None) -> Tensor:
-    """How often each of a vocabulary's values was seen, by id."""
-    counts = torch.tensor([1, *(found[value] for value in unpack(values))], dtype=torch.int32)
+def value_counts(values: str, found: Counter[str], previous: ArrayLike | None) -> NDArray[np.int32]:
+    """Count each value of a packed vocabulary, by id. `previous` counts, if any, are added."""
+    counts = np.array([1, *(found[value] for value in unpack(values))], np.int32)
     if previous is not None:
-        counts[: len(previous)] += previous
+        earlier = np.asarray(previous)
+        counts[: len(earlier)] += earlier
     return counts
 
 
-def hide_rates(counts: Tensor, hide: float) -> NDArray[np.float32]:
-    return (hide / (hide + counts)).numpy()
+def dropout_rates(counts: ArrayLike, strength: float) -> NDArray[np.float32]:
+    """A value that was seen n times is hidden with probability strength / (strength + n)."""
+    return (strength / (strength + np.asarray(counts))).astype(np.float32)
 
 
-def hidden(
-    ids: NDArray[np.int64], rates: NDArray[np.float32], words: WordTypes
+def word_dropout(
+    ids: NDArray[np.int64], rates: NDArray[np.float32], draws: NDArray[np.float32] | None
 ) -> NDArray[np.int64]:
-    """ids: [words]. A word has one draw for all its attributes, so it loses its rarest first."""
-    draws = words.kept("draws", lambda: torch.rand(len(words)).numpy())
+    """Replace some of `ids`, [words], by UNKNOWN. With no `draws`, [words], none is replaced."""
+    if draws is None:
+        return ids
     return np.where(draws < rates[ids], UNKNOWN, ids)

@@ -1,9 +1,9 @@
 """The distinct words of some sentences. Work that needs no context is done once for each."""
 
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,25 @@ from neurotag.data.sentence import SEPARATOR, normalise, quoted
 from neurotag.errors import NeurotagError
 from neurotag.features.attributes import find_attribute
 
-T = TypeVar("T")
+LookUp = Callable[["WordTypes"], NDArray[Any]]
 
 
 class WordTypes:
-    """`lexicon`, if given, holds all these words and outlives them, so it keeps their tables."""
+    """A set of distinct words. Iterating over it gives them in order, in Unicode NFC.
 
-    def __init__(self, spellings: Iterable[str], lexicon: "WordTypes | None" = None) -> None:
+    Args:
+        spellings: Words as the text spells them, with or without repeats.
+        lexicon: A larger set that holds all these words and outlives them. Look-ups are then
+            made once for the whole lexicon.
+        rng: The source of word dropout, in training.
+    """
+
+    def __init__(
+        self,
+        spellings: Iterable[str],
+        lexicon: "WordTypes | None" = None,
+        rng: np.random.Generator | None = None,
+    ) -> None:
         try:
             self.index: dict[str, int] = dict(zip(dict.fromkeys(spellings), count()))
             joined = "".join(self.index)
@@ -30,27 +42,36 @@ class WordTypes:
         self.words = list(self.index)
         if not unicodedata.is_normalized("NFC", joined):
             self.words = list(map(normalise, self.words))
+        # A word has one draw for all its attributes, so it loses the rarest of them first.
+        self.dropout_draws = None if rng is None else rng.random(len(self.words), np.float32)
         self._lexicon = lexicon
-        self._rows = lexicon.ids(list(self.index)) if lexicon else None
-        self._kept: dict[Hashable, Any] = {"word": self.words}
+        self._lexicon_rows = lexicon.ids(list(self.index)) if lexicon else None
+        self._attributes = {"word": self.words}
+        self._looked_up: dict[LookUp, NDArray[Any]] = {}
 
     def __len__(self) -> int:
         return len(self.words)
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.words)
+
     def ids(self, spellings: list[str]) -> NDArray[np.int64]:
+        """Give the number of each of these words, which must all be in the set."""
         return np.fromiter(map(self.index.__getitem__, spellings), np.int64, len(spellings))
 
-    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once for these words, however many batches share them."""
-        if key not in self._kept:
-            self._kept[key] = compute()
-        return self._kept[key]
-
     def attribute(self, name: str) -> list[str]:
-        return self.kept(name, lambda: find_attribute(name)(self.attribute))
+        """Give each word's value of an attribute such as "lower", "shape" or "suffix3"."""
+        if name not in self._attributes:
+            self._attributes[name] = find_attribute(name)(self.attribute)
+        return self._attributes[name]
 
-    def table(self, key: Hashable, compute: Callable[["WordTypes"], NDArray[Any]]) -> NDArray[Any]:
-        """An array with a row for each word, which no training step changes."""
+    def look_up(self, function: LookUp) -> NDArray[Any]:
+        """Give `function(self)`, an array with a row for each word, and compute it only once."""
         if self._lexicon is not None:
-            return self._lexicon.table(key, compute)[self._rows]
-        return self.kept(("table", key), lambda: compute(self))
+            return self._lexicon.look_up(function)[self._lexicon_rows]
+        if function not in self._looked_up:
+            self._looked_up[function] = function(self)
+        return self._looked_up[function]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_looked_up": {}}  # quicker to make again than to send

@@ -9,20 +9,36 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.chain import Chain
 from neurotag.data.sentence import Sentence
 from neurotag.data.tags.schemes import find_spans
-from neurotag.data.tags.tagset import TagSet
-from neurotag.model.heads.chain import Head
+from neurotag.model.heads.task import ChainTask, Decoding
 
 
 @dataclass(frozen=True)
 class Span:
+    """A stretch of tokens that a tagger found, such as a name.
+
+    Attributes:
+        type: Its type, such as "PER".
+        start: The number of its first token, from 0.
+        end: The number of the token after its last.
+        text: Its words.
+        probability: That exactly this span is there, with this type.
+        start_char: The offset of its first character, if the input was text.
+        end_char: The offset after its last character, if the input was text.
+
+    Example:
+        >>> [prediction] = neurotag.load("runs/mine").predict_text("Maria left Lima.")
+        >>> span = prediction.spans[1]
+        >>> span.type, span.text, span.start, span.end, span.start_char, span.end_char
+        ('LOC', 'Lima', 2, 3, 11, 15)
+    """
+
     type: str
-    start: int  # tokens; the end is exclusive
+    start: int
     end: int
     text: str
-    probability: float  # that exactly this span is there, with this type
+    probability: float
     start_char: int | None = None
     end_char: int | None = None
 
@@ -35,11 +51,17 @@ class Alternative(NamedTuple):
 class Decoded:
     """A batch's chain and chosen paths, shared by its predictions."""
 
-    def __init__(self, chain: Chain, path: Tensor, head: Head, tagset: TagSet) -> None:
-        self.chain, self.path, self.head, self.tagset = chain, path, head, tagset
+    def __init__(self, task: ChainTask, decoding: Decoding) -> None:
+        self.head, self.tagset = task.head, task.tagset
+        self.chain, self.path = decoding
         self._lists: dict[int, list[list[Alternative]]] = {}
 
-    def spell(self, states: Tensor) -> Any:
+    def predictions(self, sentences: list[Sentence]) -> list["Prediction"]:
+        """Give a prediction for each of the batch's sentences."""
+        rows = enumerate(zip(sentences, self._spell(self.path), strict=True))
+        return [Prediction(s, tags[: len(s.tokens)], self, row) for row, (s, tags) in rows]
+
+    def _spell(self, states: Tensor) -> Any:
         return self.tagset.spelling[states.cpu().numpy()].tolist()
 
     @cached_property
@@ -63,7 +85,7 @@ class Decoded:
     @cached_property
     @torch.inference_mode()
     def _windows(self) -> list[Any]:
-        """[batch, time, window size] for each path of states that holds the chosen spans."""
+        """For each path that holds the chosen spans, its marginals [batch, time, window size]."""
         paths = [self.path]
         if self.tagset.twins is not None and self.head.exact:
             paths.append(torch.from_numpy(self.tagset.twins).to(self.path.device)[self.path])
@@ -86,13 +108,23 @@ class Decoded:
             shares = (scores - self.chain.log_partition()[:, None]).clamp_max(0).tolist()
             self._lists[n] = [
                 [Alternative(t, math.exp(s)) for t, s in zip(*row, strict=True) if s > -math.inf]
-                for row in zip(self.spell(paths), shares, strict=True)
+                for row in zip(self._spell(paths), shares, strict=True)
             ]
         return self._lists[n]
 
 
 class Prediction:
-    """`tokens` and `tags`; the rest is worked out when read."""
+    """What a tagger says of one sentence. Probabilities are worked out when they are first read.
+
+    Attributes:
+        sentence: The Sentence that was tagged, with the tags that it came with, if any.
+        tags: The predicted tag of each token.
+
+    Example:
+        >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
+        >>> prediction
+        Prediction(tokens=['Maria', 'left'], tags=['B-PER', 'O'])
+    """
 
     __slots__ = ("_decoded", "_row", "sentence", "tags")
 
@@ -102,30 +134,59 @@ class Prediction:
 
     @property
     def tokens(self) -> list[str]:
+        """The tokens, as the input spells them.
+
+        Example:
+            >>> neurotag.load("runs/mine").predict_text("Maria left.")[0].tokens
+            ['Maria', 'left', '.']
+        """
         return self.sentence.tokens
 
     @property
     def offsets(self) -> list[tuple[int, int]] | None:
-        """Each token's character range, if the input was text."""
+        """Each token's character range if the input was text, and otherwise None.
+
+        Example:
+            >>> neurotag.load("runs/mine").predict_text("Maria left.")[0].offsets
+            [(0, 5), (6, 10), (10, 11)]
+        """
         return self.sentence.offsets
 
     @property
     def confidences(self) -> list[float]:
-        """The marginal probability of each chosen tag."""
-        return self._decoded.confidences[self._row][: len(self.tags)] if self._decoded else []
+        """The marginal probability of each chosen tag.
+
+        Example:
+            >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
+            >>> [round(confidence, 1) for confidence in prediction.confidences]
+            [1.0, 1.0]
+        """
+        if self._decoded is None:
+            return []
+        return self._decoded.confidences[self._row][: len(self.tags)]
 
     @property
     def uncertainty(self) -> float:
-        """Minus the log probability of the chosen tags, per token."""
-        return (
-            abs(self._decoded.log_probabilities[self._row]) / len(self.tags)
-            if self._decoded
-            else 0.0
-        )
+        """Minus the log probability of the chosen tags, divided by the number of tokens.
+
+        Example:
+            >>> known, new = neurotag.load("runs/mine").predict([["Maria", "left"], ["Xq", "Zy"]])
+            >>> known.uncertainty < new.uncertainty
+            True
+        """
+        if self._decoded is None:
+            return 0.0
+        return abs(self._decoded.log_probabilities[self._row]) / len(self.tags)
 
     @property
     def spans(self) -> list[Span]:
-        """Empty unless the tags mark spans."""
+        """The spans that the tags mark. There are none with plain tags such as parts of speech.
+
+        Example:
+            >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left", "Lima"]])
+            >>> [(span.text, span.type) for span in prediction.spans]
+            [('Maria', 'PER'), ('Lima', 'LOC')]
+        """
         if self._decoded is None or self._decoded.tagset.scheme is None:
             return []
         spans, sentence = [], self.sentence
@@ -139,13 +200,28 @@ class Prediction:
         return spans
 
     def nbest(self, n: int) -> list[Alternative]:
-        """The n likeliest tag sequences, best first; fewer if fewer exist."""
+        """List the likeliest tag sequences.
+
+        Args:
+            n: How many are wanted.
+
+        Returns:
+            Pairs of `tags` and `probability`, best first. There are fewer if fewer exist.
+
+        Example:
+            >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
+            >>> best, second = prediction.nbest(2)
+            >>> best.tags == prediction.tags and best.probability > second.probability
+            True
+        """
         if self._decoded is None:
             return [Alternative([], 1.0)]
         found = self._decoded.nbest(n)[self._row]
         return [Alternative(tags[: len(self.tags)], probability) for tags, probability in found]
 
-    def _log_partition(self) -> float:
+    @property
+    def log_partition(self) -> float:
+        # For Tagger.log_probability: only an HMM's is the log probability of the sentence.
         return self._decoded.log_partitions[self._row] if self._decoded else -math.inf
 
     def __eq__(self, other: object) -> bool:

@@ -4,44 +4,56 @@ It computes what BiLstm does, but projects each distinct word once and not each 
 directions in one product, and writes tanh(x) as 2 * sigmoid(2x) - 1, which torch does faster.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
 
+from neurotag.features.featurizer import Batch, Inputs
 from neurotag.model.encoders import BiLstm, reversal
+from neurotag.model.network import Backbone
 
 
 class WordLstm:
-    """Holds a rearranged copy of the first layer's weights, so it is stale once they train."""
+    """Stands in for a Backbone. It copies the first layer's weights, so they must not change."""
+
+    @staticmethod
+    def can_replace(backbone: Backbone) -> bool:
+        return type(backbone.encoder) is BiLstm and not backbone.by_token
 
     @torch.no_grad()
-    def __init__(self, encoder: BiLstm, dtype: torch.dtype) -> None:
-        self._encoder, self._deep = encoder, len(encoder.ahead) > 1
-        directions = [dict(side[0].named_parameters()) for side in (encoder.ahead, encoder.back)]
-        scale = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(encoder.width // 2)  # i, f, g, o
+    def __init__(self, backbone: Backbone, dtype: torch.dtype) -> None:
+        self._backbone = backbone
+        first, *self._later_layers = backbone.encoder.layers
+        scale = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(first.hidden_size)  # i, f, g, o
 
         def both(name: str) -> Tensor:
-            return torch.stack([weights[f"{name}_l0"] for weights in directions])
+            return torch.stack([getattr(first, f"{name}_l0"), getattr(first, f"{name}_l0_reverse")])
 
         self._input = (both("weight_ih").mT * scale).transpose(0, 1).flatten(1).to(dtype)
         self._bias = ((both("bias_ih") + both("bias_hh")) * scale).flatten().to(dtype)
         self._recurrent = (both("weight_hh").mT * scale).contiguous().to(dtype)
 
-    def project(self, vectors: Tensor) -> Tensor:
-        """[words, input width] -> [words * 2, 4 * hidden], a row for each word and direction."""
+    def embed_words(self, inputs: Mapping[str, Inputs]) -> Tensor:
+        """Give the gates' inputs for each word and direction: [words * 2, 4 * hidden]."""
+        vectors: Any = self._backbone.embed_words(inputs)
         gates = torch.addmm(self._bias, vectors.to(self._bias.dtype), self._input)
         return gates.view(2 * len(vectors), -1)
 
-    def __call__(self, projected: Tensor, word_ids: Tensor, mask: Tensor) -> Tensor:
-        """word_ids, mask: [batch, time] -> [batch, time, 2 * hidden]."""
-        if len(mask) == 1 and projected.dtype == torch.float32 and mask.numpy().all():
-            encoded = self._alone(projected, word_ids)
+    def encode(self, batch: Batch, projected: Any) -> Tensor:
+        """Give each token's vector, [batch, time, 2 * hidden], from what `embed_words` gave."""
+        if len(batch.lengths) == 1 and projected.dtype == torch.float32:
+            encoded = self._alone(projected, batch.word_ids)
         else:
-            encoded = self._together(projected, word_ids, mask)
-        return self._encoder(encoded, mask, first_layer=1) if self._deep else encoded
+            encoded = self._together(projected, batch.word_ids, batch.mask)
+        for layer in self._later_layers:
+            encoded = self._backbone.encoder.run_layer(layer, encoded, batch.mask)
+        return encoded
 
     def _alone(self, projected: Tensor, word_ids: Tensor) -> Tensor:
-        """One sentence, in NumPy: at this size a call's overhead is all that counts."""
+        """Encode one sentence, in NumPy: at this size a call's overhead is all that counts."""
         table, ids, recurrent = projected.numpy(), word_ids.numpy()[0], self._recurrent.numpy()
         hidden = recurrent.shape[1]
         inputs = table.take(np.array([2 * ids, 2 * ids[::-1] + 1]).T[..., None], 0)

@@ -114,13 +114,14 @@ def as_pretty(prediction: Prediction, style: Style) -> str:
             words[start:end] = [paint(f"[{' '.join(words[start:end])}]{plain(kind)}", kind)]
         return " ".join(words)
 
-    lines = [f"{prediction.uncertainty:.3f}  " * style.ranked + show(prediction.tags)]
+    rank = f"{prediction.uncertainty:.3f}  " if style.ranked else ""
+    lines = [rank + show(prediction.tags)]
     if style.nbest:
         lines += [f"  {p:6.1%}  {show(tags)}" for tags, p in prediction.nbest(style.nbest)]
     return "\n".join(lines) + "\n"
 
 
-WRITERS: dict[str, Callable[[Prediction, Style], str]] = {
+WRITERS: dict[str, Callable[..., str]] = {
     "jsonl": as_json,
     "columns": as_columns,
     "conllu": as_conllu,

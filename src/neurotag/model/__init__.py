@@ -5,14 +5,15 @@ from neurotag.model.embedders.lookup import ColumnEmbedding, Frames, WordEmbeddi
 from neurotag.model.embedders.pretrained import PretrainedVectors
 from neurotag.model.embedders.transformer import Transformer
 from neurotag.model.encoders import BiGru, BiLstm, Cnn, NoEncoder
-from neurotag.model.heads.autoregressive import HistoryHead
+from neurotag.model.heads.autoregressive import AutoregressiveHead
 from neurotag.model.heads.chain import CrfHead, DynamicCrfHead, MemmHead, SoftmaxHead
 from neurotag.model.hmm.emissions import TagFrequencies, WordClasses, WordEmissions
 from neurotag.model.hmm.transitions import BigramHead, TrigramHead
 from neurotag.model.sparse_features import SparseFeatures
 
-# These names are part of the checkpoint format: none may be renamed or removed.
+# These names are part of the checkpoint format: a new name needs an entry in migration.py.
 __all__ = [
+    "AutoregressiveHead",
     "BiGru",
     "BiLstm",
     "BigramHead",
@@ -23,7 +24,6 @@ __all__ = [
     "CrfHead",
     "DynamicCrfHead",
     "Frames",
-    "HistoryHead",
     "MemmHead",
     "NoEncoder",
     "PretrainedVectors",

@@ -8,14 +8,14 @@ from torch import Tensor
 from neurotag.chain import Chain, LinearChain
 from neurotag.errors import NeurotagError
 from neurotag.model.heads.autoregressive import INEXACT
-from neurotag.model.heads.chain import Head, cut
+from neurotag.model.heads.chain import Head, split_transitions
 
 
 def _posterior(chain: Chain, head: Head, _: int) -> Tensor:
-    """The well-formed path with the most states right, on average."""
+    """Give the well-formed path with the most states right, on average."""
     marginals = chain.marginals()
     gains = marginals.masked_fill(marginals == 0, -float("inf"))  # pins stay pinned
-    return LinearChain(gains, *cut(head.forbidden), chain.mask).viterbi()
+    return LinearChain(gains, *split_transitions(head.forbidden), chain.mask).viterbi()
 
 
 _SEARCHES: dict[str, Callable[[Chain, Head, int], Tensor]] = {
@@ -28,6 +28,8 @@ _SEARCHES: dict[str, Callable[[Chain, Head, int], Tensor]] = {
 
 @dataclass(frozen=True)
 class Decoder:
+    """One of the searches, by name."""
+
     name: str
     width: int = 8  # of the beam
 
@@ -35,10 +37,11 @@ class Decoder:
         if self.name not in _SEARCHES:
             raise NeurotagError(f"decoder={self.name} is not one of {', '.join(_SEARCHES)}.")
 
-    def require_fit(self, head: Head) -> None:
+    def require_fit(self, head: Head | type[Head]) -> None:
+        """Refuse a search that this head's scores do not allow."""
         if not head.exact and self.name in ("viterbi", "posterior"):
             raise NeurotagError(INEXACT)
 
     def __call__(self, chain: Chain, head: Head) -> Tensor:
-        """[batch, time] states, -1 where masked."""
+        """Give the chosen states, [batch, time], with -1 where masked."""
         return _SEARCHES[self.name](chain, head, self.width)

@@ -4,58 +4,90 @@ Any module can be one: its constructor takes `input_width`, it has a `width`, an
 [batch, time, input_width] and a mask [batch, time], real positions first, to [batch, time, width].
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
+from neurotag.config.rules import Count, Share
 from neurotag.model.dropout import Dropout
 
 
 def reversal(mask: Tensor) -> Tensor:
-    """The positions that turn each sentence round within its own length: [batch, time]."""
+    """Give the positions that turn each sentence round within its own length: [batch, time]."""
     time = torch.arange(mask.shape[1], device=mask.device)
     return torch.where(mask, mask.sum(1, keepdim=True) - 1 - time, time)
 
 
-class _BiRecurrent(nn.Module):
-    """Two one-way networks on padded input: packed sequences would leave the CPU's fused kernel."""
+class BiRecurrent(nn.Module):
+    """Layers of a recurrent network that reads each way. `width` is twice `hidden`."""
 
     kind: type[nn.LSTM] | type[nn.GRU]
 
-    def __init__(self, input_width: int, hidden: int, layers: int, dropout: float) -> None:
+    def __init__(self, input_width: int, hidden: Count, layers: Count, dropout: Share) -> None:
         super().__init__()
         self.width = 2 * hidden
         widths = [input_width] + [self.width] * (layers - 1)
-        self.ahead = nn.ModuleList(self.kind(width, hidden, batch_first=True) for width in widths)
-        self.back = nn.ModuleList(self.kind(width, hidden, batch_first=True) for width in widths)
+        self.layers: Any = nn.ModuleList(
+            self.kind(width, hidden, batch_first=True, bidirectional=True) for width in widths
+        )
         self.dropout = Dropout(dropout)
 
-    def forward(self, vectors: Tensor, mask: Tensor, first_layer: int = 0) -> Tensor:
+    def forward(
+        self, vectors: Tensor, mask: Tensor, lengths: Sequence[int] | None = None
+    ) -> Tensor:
+        """`lengths` are the sums of `mask`, if the caller has them on the host."""
+        for number, layer in enumerate(self.layers):
+            if number > 0:
+                vectors = self.dropout(vectors)
+            vectors = self.run_layer(layer, vectors, mask)
+        return vectors
+
+    def run_layer(self, layer: nn.RNNBase, vectors: Tensor, mask: Tensor) -> Tensor:
+        """Run each direction on padded input, since packed input leaves the CPU's fused kernel."""
         batch, time = mask.shape
         order = (reversal(mask) + time * torch.arange(batch, device=mask.device)[:, None]).flatten()
 
         def turn(values: Tensor) -> Tensor:
             return values.flatten(0, 1).index_select(0, order).view(batch, time, -1)
 
-        for layer in range(first_layer, len(self.ahead)):
-            vectors = self.dropout(vectors) if layer else vectors
-            ahead, back = self.ahead[layer](vectors)[0], self.back[layer](turn(vectors))[0]
-            vectors = torch.cat([ahead, turn(back)], 2)
-        return vectors
+        forward_weights, backward_weights = layer.all_weights
+        forward = self._one_way(vectors, forward_weights)
+        backward = self._one_way(turn(vectors), backward_weights)
+        return torch.cat([forward, turn(backward)], 2)
+
+    def _one_way(self, vectors: Tensor, weights: Sequence[Tensor]) -> Tensor:
+        state = [vectors.new_zeros(1, len(vectors), self.width // 2)]
+        # These are the calls that nn.LSTM and nn.GRU make. The options say: with biases, one
+        # layer, no dropout, whether it trains, one direction, batch first.
+        options = True, 1, 0.0, self.training, False, True
+        if self.kind is nn.LSTM:
+            return torch.lstm(vectors, state * 2, list(weights), *options)[0]
+        return torch.gru(vectors, state[0], list(weights), *options)[0]
 
 
-class BiLstm(_BiRecurrent):
+class BiLstm(BiRecurrent):
+    """Hochreiter and Schmidhuber (1997), "Long Short-Term Memory", in both directions."""
+
     kind = nn.LSTM
 
 
-class BiGru(_BiRecurrent):
+class BiGru(BiRecurrent):
+    """The gated recurrent unit of Cho et al. (2014), in both directions."""
+
     kind = nn.GRU
 
 
 class Cnn(nn.Module):
-    """Residual convolutions of width 2 * hidden; each layer sees `window` positions."""
+    """Residual convolutions of width 2 * hidden; each layer sees `window` positions.
+
+    Convolutions for tagging go back to Collobert et al. (2011), "Natural Language Processing
+    (Almost) from Scratch".
+    """
 
     def __init__(
-        self, input_width: int, hidden: int, layers: int, dropout: float, window: int
+        self, input_width: int, hidden: Count, layers: Count, dropout: Share, window: Count
     ) -> None:
         super().__init__()
         self.width, self.window = 2 * hidden, window
@@ -75,6 +107,8 @@ class Cnn(nn.Module):
 
 
 class NoEncoder(nn.Module):
+    """Leaves the vectors as they are."""
+
     def __init__(self, input_width: int) -> None:
         super().__init__()
         self.width = input_width

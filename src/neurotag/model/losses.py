@@ -2,47 +2,72 @@
 
 from typing import Protocol
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.data.tags.tagset import TagSet
-from neurotag.features.batch import Batch
+from neurotag.config.rules import Amount, Text
+from neurotag.features.targets import Targets
 from neurotag.model.decoders import Decoder
-from neurotag.model.heads.chain import EncoderOutput, Head, Targets
+from neurotag.model.heads.chain import EncoderOutput, Head
 
 
 class Loss(Protocol):
-    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor: ...
+    """What a loss is: an object that can be called as below. It need not inherit from this.
+
+    Example:
+        >>> class Focal:
+        ...     def __init__(self, gamma):
+        ...         self.gamma = gamma
+        ...     def __call__(self, head, output, targets):
+        ...         log_p = head.log_likelihood(output, targets)
+        ...         return -((1 - log_p.exp()).detach() ** self.gamma * log_p).sum()
+        >>> from neurotag.data.tags.tagset import TagSet
+        >>> head = Head(0, TagSet(["a", "b"]))
+        >>> output = EncoderOutput(torch.zeros(1, 1, 2), torch.zeros(1, 1, 0), torch.ones(1, 1) > 0)
+        >>> round(Focal(gamma=1)(head, output, Targets(torch.tensor([[0]]), None)).item(), 3)
+        0.347
+    """
+
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
+        """Compute the loss of a batch.
+
+        Args:
+            head: The model's head. `head(output)` is the distribution over tag sequences, and
+                `head.log_likelihood(output, targets)` the log probability of each gold one.
+            output: `emissions` [batch, time, states], `encoded` [batch, time, encoder width] and
+                `mask` [batch, time].
+            targets: `states` [batch, time], the gold path. With partial labels that is None, and
+                `allowed` [batch, time, states] is 0 at the states that may be right.
+
+        Returns:
+            One number, summed over the sentences.
+        """
 
 
 class Likelihood:
-    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor:
-        return -head.log_likelihood(output, gold).sum()
+    """The negative log likelihood of the gold tags."""
+
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
+        return -head.log_likelihood(output, targets).sum()
 
 
 class Margin:
     """How far the best rival path outscores the gold one, with `cost` for each wrong tag.
 
-    With no cost this is the perceptron's loss, and with one the structured hinge loss.
+    With no cost this is the loss of the structured perceptron: Collins (2002), "Discriminative
+    Training Methods for Hidden Markov Models". With one it is the structured hinge loss: Taskar,
+    Guestrin and Koller (2003), "Max-Margin Markov Networks". `search` names the decoder that finds
+    the rival.
     """
 
-    def __init__(self, cost: float, search: str) -> None:
-        self.cost, self.search = cost, Decoder(search)
+    def __init__(self, cost: Amount, search: Text) -> None:
+        self.cost = cost
+        self.search = Decoder(search)
 
-    def __call__(self, head: Head, output: EncoderOutput, gold: Targets) -> Tensor:
-        assert gold.states is not None  # partial labels are refused before training
-        costs = torch.full_like(output.emissions, self.cost).scatter_(2, gold.states[..., None], 0)
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
+        gold = targets.states  # partial labels are refused before training
+        costs = torch.full_like(output.emissions, self.cost).scatter_(2, gold[..., None], 0)
         chain = head(output, costs)
         with torch.no_grad():
             rival = self.search(chain, head)
-        return (chain.score(rival) - chain.score(gold.states)).sum()
-
-
-def gold_of(batch: Batch, tagset: TagSet) -> Targets:
-    labels = [sentence.tags or [] for sentence in batch.sentences]
-    if all(type(label) is str for tags in labels for label in tags):
-        states = np.array([state for tags in labels for state in tagset.encode(tags)])
-        return Targets(batch.tensor(batch.padded(states)), None)
-    allowed = np.concatenate([tagset.allowed(tagset.repaired(tags)) for tags in labels])
-    return Targets(None, batch.tensor(batch.padded(allowed, True)).float().log())
+        return (chain.score(rival) - chain.score(gold)).sum()

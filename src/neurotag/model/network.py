@@ -1,81 +1,95 @@
-"""Representations, an encoder and a head, joined into one network."""
+"""The whole model: a backbone that encodes the words, and a head for each task.
+
+In the default model the embedders are tables for the word, its shape, its prefix and its suffix,
+and a character CNN; the encoder is a BiLSTM. Its one task head scores each tag twice, from the
+BiLSTM and from sparse features, and a CRF decodes their weighted mean.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding
 
-from neurotag.features.batch import Batch
-from neurotag.features.words import WordTypes
-from neurotag.inference.word_lstm import WordLstm
+from neurotag.features.featurizer import Batch, Featurizer, Inputs, TokenFeaturizer
 from neurotag.model.dropout import Dropout
-from neurotag.model.encoders import BiLstm
-from neurotag.model.ensembles import SumEnsemble
-from neurotag.model.heads.chain import EncoderOutput, Head
-from neurotag.model.parts import Part, Scorer, WordEmbedder
+from neurotag.model.encoders import BiRecurrent
+from neurotag.model.heads.task import TaskHead
+from neurotag.model.parts import Part, TokenEmbedder, WordEmbedder
+
+Embedder = WordEmbedder | TokenEmbedder
+
+
+class Backbone(nn.Module):
+    """Embedders and an encoder. A linear model has no embedders, and its vectors have width 0."""
+
+    def __init__(self, embedders: Mapping[str, Embedder], encoder: Any, dropout: float) -> None:
+        super().__init__()
+        self.embedders = nn.ModuleDict(embedders)
+        self.encoder = encoder
+        self.dropout = Dropout(dropout)
+        self.by_word = {name: e for name, e in embedders.items() if isinstance(e, WordEmbedder)}
+        self.by_token = {name: e for name, e in embedders.items() if name not in self.by_word}
+
+    def forward(self, batch: Batch) -> Tensor:
+        """Give each token's vector in context: [batch, time, width]."""
+        return self.encode(batch, self.embed_words(batch.inputs))
+
+    def embed_words(self, inputs: Mapping[str, Inputs]) -> Tensor | None:
+        """Give the vectors of the distinct words, [words, width], if there are word embedders."""
+        if not self.by_word:
+            return None
+        return torch.cat([embedder(**inputs[name]) for name, embedder in self.by_word.items()], 1)
+
+    def encode(self, batch: Batch, word_vectors: Tensor | None) -> Tensor:
+        """Give each token its word's vector and the token embedders', and run the encoder."""
+        vectors = [embedder(**batch.inputs[name]) for name, embedder in self.by_token.items()]
+        if word_vectors is not None:
+            vectors.insert(0, embedding(batch.word_ids, word_vectors))
+        if not vectors:
+            return torch.zeros(*batch.mask.shape, 0, device=batch.mask.device)
+        embedded = self.dropout(torch.cat(vectors, 2))
+        if isinstance(self.encoder, BiRecurrent):  # which would wait for a GPU to count them
+            return self.dropout(self.encoder(embedded, batch.mask, batch.lengths))
+        return self.dropout(self.encoder(embedded, batch.mask))
 
 
 class Network(nn.Module):
-    """The emissions pool projection(encoder(representations)) with the scorers' own."""
+    """A backbone and its task heads, by name. The first task is the main one."""
 
-    def __init__(
-        self, parts: Mapping[str, Part], encoder: Any, head: Head, pool: SumEnsemble, dropout: float
-    ) -> None:
+    def __init__(self, backbone: Backbone, tasks: Mapping[str, TaskHead]) -> None:
         super().__init__()
-        self.parts = nn.ModuleDict(parts)
-        self.encoder, self.head, self.pool = encoder, head, pool
-        self.dropout = Dropout(dropout)
-        states = len(head.forbidden) - 1
-        self.projection = nn.Linear(encoder.width, states) if encoder.width else None
-        self.scorers = [part for part in parts.values() if isinstance(part, Scorer)]
-        self._by_word = [part for part in parts.values() if isinstance(part, WordEmbedder)]
-        self._by_token = [p for p in parts.values() if not isinstance(p, Scorer | WordEmbedder)]
-        self._word_lstm: WordLstm | None = None
+        self.backbone = backbone
+        self.tasks = cast(Mapping[str, TaskHead], nn.ModuleDict(tasks))
+
+    def forward(self, batch: Batch) -> dict[str, Any]:
+        """Give each task's scores, which its head's `loss` and `decode` take."""
+        encoded = self.backbone(batch)
+        return {name: task(encoded, batch) for name, task in self.tasks.items()}
+
+    @property
+    def main_task(self) -> str:
+        return next(iter(self.tasks))
 
     @property
     def device(self) -> torch.device:
-        return self.head.forbidden.device
+        return next(self.buffers()).device
 
-    def train(self, mode: bool = True) -> "Network":
-        self._word_lstm = None
-        return super().train(mode)
+    def parts(self) -> dict[str, Part]:
+        """Give the embedders and the main task's scorers, by their names in the config."""
+        task = self.tasks[self.main_task]
+        return {**self.backbone.by_word, **self.backbone.by_token, **task.scorers}
 
-    def tune_for_tagging(self, dtype: torch.dtype) -> bool:
-        """Leave training mode, and take the faster path to the same scores if there is one."""
-        self.eval()
-        self.head.fix()
-        if type(self.encoder) is BiLstm and not self._by_token and self.device.type == "cpu":
-            self._word_lstm = WordLstm(self.encoder, dtype)
-        return self._word_lstm is not None
-
-    def forward(self, batch: Batch) -> EncoderOutput:
-        scores, encoded = self._scores(batch)
-        return EncoderOutput(self.pool(scores), encoded, batch.mask)
-
-    def lessons(self, batch: Batch) -> list[EncoderOutput]:
-        """What training takes a loss of."""
-        scores, encoded = self._scores(batch)
-        return [EncoderOutput(each, encoded, batch.mask) for each in self.pool.to_train(scores)]
-
-    def _scores(self, batch: Batch) -> tuple[list[Tensor], Tensor]:
-        scores = [scorer(batch).float() for scorer in self.scorers]
-        if self.projection is None:
-            return scores, scores[0][..., :0]
-        encoded = self.dropout(self._encode(batch))
-        return [*scores, self.projection(encoded).float()], encoded
-
-    def _word_vectors(self, words: WordTypes) -> Tensor:
-        return torch.cat([part(words) for part in self._by_word], 1)
-
-    def _encode(self, batch: Batch) -> Tensor:
-        words = batch.words
-        if lstm := self._word_lstm:
-            gates = words.kept(lstm, lambda: lstm.project(self._word_vectors(words)))
-            return lstm(gates, batch.word_ids, batch.mask)
-        vectors = [part(batch) for part in self._by_token]
-        if self._by_word:
-            table = words.kept(self, lambda: self._word_vectors(words))
-            vectors.insert(0, embedding(batch.word_ids, table))
-        return self.encoder(self.dropout(torch.cat(vectors, 2)), batch.mask)
+    def featurizer(self) -> Featurizer:
+        """Collect the parts' featurizers into the one that makes this network's batches."""
+        by_token: dict[str, TokenFeaturizer] = {}
+        for name, embedder in self.backbone.by_token.items():
+            by_token[name] = cast(TokenFeaturizer, embedder.featurizer)
+        for task in self.tasks.values():
+            by_token |= {name: scorer.featurizer for name, scorer in task.scorers.items()}
+        return Featurizer(
+            by_word={name: embedder.featurizer for name, embedder in self.backbone.by_word.items()},
+            by_token=by_token,
+            by_task={name: task.target_featurizer for name, task in self.tasks.items()},
+        )

@@ -1,45 +1,122 @@
 """A model's description as plain data, and the one way from it to a network.
 
-A blueprint is the `model` config after each part has learned its arguments from the corpus:
-{"parts": {name: spec}, "encoder": spec, "head": spec, "pool": name, "dropout": rate}. A spec is
-`_target_`, the class's name, beside the constructor's arguments.
+A spec is the `model` config after each part has worked its arguments out from the corpus. It goes
+into the checkpoint, so that loading needs neither the configs nor any file.
 """
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pkgutil import resolve_name
+from typing import Any
 
 from neurotag import model as known_parts
+from neurotag.config.schema import TARGET
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
+from neurotag.model.decoders import Decoder
 from neurotag.model.ensembles import ENSEMBLES
-from neurotag.model.network import Network
-from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Scorer, copy_overlap
+from neurotag.model.heads.task import ChainTask
+from neurotag.model.losses import Likelihood, Loss
+from neurotag.model.network import Backbone, Network
+from neurotag.model.parts import Arguments, Scorer
 
-if TYPE_CHECKING:
-    from neurotag.data.corpus import Corpus
-
-ModelSpec = dict[str, Any]
 FindClass = Callable[[str], Any]
-TARGET = "_target_"
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
 
 
+@dataclass(frozen=True)
+class PartSpec:
+    target: str  # the class's name
+    arguments: Arguments
+
+    def to_plain(self) -> dict[str, Any]:
+        return {TARGET: self.target, **self.arguments}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "PartSpec":
+        return cls(plain[TARGET], {key: value for key, value in plain.items() if key != TARGET})
+
+
+@dataclass(frozen=True)
+class TaskSpec:
+    tagset: TagSet
+    induced: bool  # whether the tags are states that no label has named
+    head: PartSpec
+    ensemble: str
+    decoder: Decoder
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "tagset": self.tagset.to_plain(),
+            "induced": self.induced,
+            "head": self.head.to_plain(),
+            "ensemble": self.ensemble,
+            "decoder": asdict(self.decoder),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "TaskSpec":
+        tagset, head = TagSet.from_plain(plain["tagset"]), PartSpec.from_plain(plain["head"])
+        return cls(tagset, plain["induced"], head, plain["ensemble"], Decoder(**plain["decoder"]))
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which each has
+    encoder: PartSpec
+    dropout: float
+    tasks: dict[str, TaskSpec]
+
+    @property
+    def main_task(self) -> TaskSpec:
+        return next(iter(self.tasks.values()))
+
+    @property
+    def targets(self) -> list[str]:
+        """The names of the classes that the model is built from."""
+        heads = [task.head for task in self.tasks.values()]
+        return [part.target for part in (*self.parts.values(), self.encoder, *heads)]
+
+    @property
+    def needs_trust(self) -> bool:
+        """Whether loading the model imports code that is not neurotag's."""
+        return not _KNOWN.keys() >= set(self.targets)
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "parts": {name: part.to_plain() for name, part in self.parts.items()},
+            "encoder": self.encoder.to_plain(),
+            "dropout": self.dropout,
+            "tasks": {name: task.to_plain() for name, task in self.tasks.items()},
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "ModelSpec":
+        return cls(
+            parts={name: PartSpec.from_plain(part) for name, part in plain["parts"].items()},
+            encoder=PartSpec.from_plain(plain["encoder"]),
+            dropout=plain["dropout"],
+            tasks={name: TaskSpec.from_plain(task) for name, task in plain["tasks"].items()},
+        )
+
+
 class UnknownPartError(NeurotagError):
-    """A blueprint names a class that is not neurotag's own."""
+    """A spec names a class that is not neurotag's own."""
+
+    def __init__(self, target: str) -> None:
+        super().__init__(f"{target} is not a part of neurotag.")
+        self.target = target
 
 
 def known_class(target: str) -> Any:
+    """Give one of neurotag's own parts by name, and import nothing."""
     if target not in _KNOWN:
         raise UnknownPartError(target)
     return _KNOWN[target]
 
 
 def any_class(target: str) -> Any:
-    """Imports, and so runs, whatever is named."""
-    if target in _KNOWN:
-        return _KNOWN[target]
-    from pkgutil import resolve_name
-
+    """Import, and so run, whatever is named."""
     try:
         return resolve_name(target)
     except (ImportError, AttributeError, ValueError) as error:
@@ -48,72 +125,34 @@ def any_class(target: str) -> Any:
         ) from None
 
 
-def _arguments(spec: Mapping[str, Any]) -> Arguments:
-    return {key: value for key, value in spec.items() if key != TARGET}
+def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = None) -> Network:
+    """Build a network with random weights. `loss` is every task's, and by default likelihood."""
 
+    def build(part: PartSpec, **given: Any) -> Any:
+        return find_class(part.target)(**given, **part.arguments)
 
-def design(config: Mapping[str, Any], corpus: "Corpus", previous: ModelSpec | None) -> ModelSpec:
-    """Any entry of `config` with a `_target_`, other than the encoder and the head, is a part."""
-    parts = {}
-    for name, spec in config.items():
-        if name in ("encoder", "head") or not isinstance(spec, dict) or TARGET not in spec:
-            continue
-        if previous is not None and name not in previous["parts"]:
-            continue
-        old = _arguments(previous["parts"][name]) if previous else {}
-        try:
-            learned = any_class(spec[TARGET]).config_from_corpus(_arguments(spec), corpus, old)
-        except (AttributeError, KeyError) as error:
-            raise NeurotagError(
-                f"model.{name} is not set up as a part: it lacks {error}."
-            ) from None
-        if learned is not None:
-            parts[name] = {TARGET: spec[TARGET], **learned}
-    if not parts:
-        raise NeurotagError(
-            "No part of this model can read the data: it needs words, or was given no input at "
-            "all. For numeric vectors use a neural or linear model."
-        )
-    return {"parts": parts, **{key: config[key] for key in ("encoder", "head", "pool", "dropout")}}
-
-
-def build(blueprint: ModelSpec, tagset: TagSet, find_class: FindClass) -> Network:
-    """Initial weights are taken out of the blueprint: from here on the network holds them."""
-
-    def make(name: str, spec: Arguments, **given: Any) -> Any:
-        kind, weights = find_class(spec[TARGET]), spec.pop(INITIAL_WEIGHTS, None)
-        if isinstance(kind, type) and issubclass(kind, Scorer):
-            given["states"] = len(tagset)
-        try:
-            part = kind(**given, **_arguments(spec))
-        except TypeError as error:
-            raise NeurotagError(f"model.{name} does not fit {spec[TARGET]}: {error}.") from None
-        if weights is not None:
-            part.load_state_dict(weights)
-        return part
-
-    parts = {name: make(name, spec) for name, spec in blueprint["parts"].items()}
-    width = sum(part.width for part in parts.values() if not isinstance(part, Scorer))
-    if width == 0 and find_class(blueprint["encoder"][TARGET]) is not known_parts.NoEncoder:
+    scorers = {n: p for n, p in spec.parts.items() if issubclass(find_class(p.target), Scorer)}
+    embedders = {name: build(part) for name, part in spec.parts.items() if name not in scorers}
+    width = sum(embedder.width for embedder in embedders.values())
+    if width == 0 and find_class(spec.encoder.target) is not known_parts.NoEncoder:
         raise NeurotagError(
             "An encoder needs vectors to read, and this model has only sparse features or counts. "
             "Start from model=bilstm_crf, which has both, or set model/encoder=none."
         )
-    encoder = make("encoder", blueprint["encoder"], input_width=width)
-    if not encoder.width and getattr(find_class(blueprint["head"][TARGET]), "reads_encoder", False):
-        raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
-    head = make("head", blueprint["head"], input_width=encoder.width, tagset=tagset)
-    if blueprint["pool"] not in ENSEMBLES:
-        raise NeurotagError(f"model.pool={blueprint['pool']} is not one of {', '.join(ENSEMBLES)}.")
-    return Network(
-        parts, encoder, head, ENSEMBLES[blueprint["pool"]](len(tagset)), blueprint["dropout"]
-    )
+    encoder = build(spec.encoder, input_width=width)
 
-
-def inherit(network: Network, old: Network) -> None:
-    """Start from a network that has fewer words and tags."""
-    for name, part in old.parts.items():
-        network.parts[name].load_and_resize(part)  # type: ignore[operator]
-    for name in ("encoder", "head", "pool", "projection"):
-        if getattr(old, name) is not None:
-            copy_overlap(getattr(network, name), getattr(old, name))
+    tasks = {}
+    for name, task in spec.tasks.items():
+        if not encoder.width and find_class(task.head.target).reads_encoder:
+            raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
+        states = len(task.tagset)
+        tasks[name] = ChainTask(
+            input_width=encoder.width,
+            tagset=task.tagset,
+            scorers={key: build(part, states=states) for key, part in scorers.items()},
+            head=build(task.head, input_width=encoder.width, tagset=task.tagset),
+            ensemble=ENSEMBLES[task.ensemble](states),
+            decoder=task.decoder,
+            criterion=loss or Likelihood(),
+        )
+    return Network(Backbone(embedders, encoder, spec.dropout), tasks)

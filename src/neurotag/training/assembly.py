@@ -1,83 +1,121 @@
-"""From settings and data to a learner that is ready to train."""
+"""From settings and data to a network that is ready to train."""
 
-import copy
-from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import torch
 
-from neurotag.checkpoint import Checkpoint
-from neurotag.data.options import Tags
+from neurotag.checkpoint import Checkpoint, ModelInfo, Reading
+from neurotag.config.rules import check_arguments
+from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.splits import Splits
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.comparison import Rules
+from neurotag.features.statistics import CorpusStatistics
 from neurotag.features.vocabulary import extend
-from neurotag.model.spec import TARGET, any_class, build, design, inherit
-from neurotag.training.compatibility import check_network
-from neurotag.training.labels import gold_scheme
-from neurotag.training.learner import Job, Learner
+from neurotag.model.decoders import Decoder
+from neurotag.model.network import Network
+from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Part, Scorer, copy_overlap
+from neurotag.model.spec import ModelSpec, PartSpec, TaskSpec, any_class, build_network
+from neurotag.training.components import create
+from neurotag.training.modules import TaggerModule
 
-Loaded = tuple[Checkpoint, Path]
-
-
-def learner_class(settings: Mapping[str, Any]) -> type[Learner]:
-    return any_class(settings["learner"][TARGET])
+MAIN_TASK = "tags"
 
 
-def rules_for(tagset: TagSet, splits: Splits, name: str, settings: Mapping[str, Any]) -> Rules:
-    scheme = gold_scheme(splits.named()[name], tagset, settings["data"]["scheme"])
-    return Rules(scheme, tagset.scheme)
+def new_model(
+    config: TrainConfig, settings: dict[str, Any], splits: Splits, start: Checkpoint | None
+) -> tuple[Network, ModelInfo]:
+    """Build the network for a new run.
 
+    Args:
+        config: The run's settings.
+        settings: The same as plain data, for the record.
+        splits: The data, whose training split gives the vocabularies and the tags.
+        start: The checkpoint to fine-tune, if any.
+    """
+    old = start.info if start else None
+    reading = _reading(config, splits, old)
+    module: type[TaggerModule] = any_class(config.learner.target)
+    setup = module.set_up_task(config, splits, old.spec.main_task.tagset if old else None)
+    corpus = CorpusStatistics(splits.train)
+    parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
+    model, decoder = setup.model, Decoder(config.decoder.name, config.decoder.width)
+    task = TaskSpec(setup.tagset, setup.induced, _as_spec(model.head), model.pool, decoder)
+    spec = ModelSpec(parts, _as_spec(model.encoder), model.dropout, {MAIN_TASK: task})
 
-def new_learner(settings: dict[str, Any], splits: Splits, start: Loaded | None) -> Learner:
-    """`start` is the checkpoint to fine-tune, if any."""
-    old, train, data = start[0] if start else None, splits.train, settings["data"]
-    reading = {
-        key: data[key] for key in ("label", "features", "vectors", "tag_names", "characters")
-    }
-    reading |= {"feature_count": train.feature_count, "vector_width": train.vector_width}
-    reading["conllu"] = train.from_conllu
-    if old and any(old.reading[key] != reading[key] for key in ("feature_count", "vector_width")):
-        raise NeurotagError("init_from was trained with other extra columns or vectors than these.")
-    working = copy.deepcopy(settings)  # a learner may add to the parts' settings
-    kind = learner_class(settings)
-    tagset, induced = kind.find_tags(
-        working, splits, TagSet.from_plain(old.tagset) if old else None
-    )
-    blueprint = design(working["model"], train, old.blueprint if old else None)
-    torch.manual_seed(settings["seed"])
-    network = build(blueprint, tagset, any_class)
-    check_network(network, settings, kind.tags is Tags.REQUIRED and train.tag_counts.unknown() > 0)
+    torch.manual_seed(config.seed)
+    network = build_network(spec, any_class, create(config.loss))
+    for name, weights in initial_weights.items():
+        network.parts()[name].load_state_dict(weights)
     if start is not None:
-        try:
-            inherit(network, start[0].network(start[1], settings["trust_code"]))
-        except (KeyError, RuntimeError, IndexError) as error:
-            raise NeurotagError(f"init_from does not fit these model settings: {error}") from None
-    words = extend(old.words if old else "", train.lexicon.words)
-    template = Checkpoint(
-        blueprint, tagset.to_plain(), {}, settings["decoder"], reading, words, induced, settings
-    )
-    return kind(
-        Job(network, template, tagset, splits, rules_for(tagset, splits, "dev", settings), settings)
+        _load_and_resize(network, start.network(config.trust_code))
+    words = extend(old.words if old else "", corpus.lexicon.words)
+    return network, ModelInfo(spec, reading, words, settings)
+
+
+def resumed_model(
+    config: TrainConfig, settings: dict[str, Any], last: Checkpoint
+) -> tuple[Network, ModelInfo]:
+    """Rebuild the network of a run's last checkpoint. The arguments are those of `new_model`."""
+    # The classes in the settings were either named by the user or found trustworthy already.
+    named = [*config.model.parts.values(), config.model.encoder, config.model.head]
+    trusted = config.trust_code or {part.target for part in named} >= set(last.info.spec.targets)
+    network = last.network(trusted, create(config.loss))
+    return network, ModelInfo(last.info.spec, last.info.reading, last.info.words, settings)
+
+
+def _as_spec(component: Component) -> PartSpec:
+    return PartSpec(component.target, component.arguments)
+
+
+def _reading(config: TrainConfig, splits: Splits, old: ModelInfo | None) -> Reading:
+    data, train = config.data, splits.train
+    shape = train.feature_count, train.vector_width
+    if old and (old.reading.feature_count, old.reading.vector_width) != shape:
+        raise NeurotagError("init_from was trained with other extra columns or vectors than these.")
+    return Reading(
+        label=data.label,
+        features=data.features,
+        vectors=data.vectors,
+        tag_names=data.tag_names,
+        characters=data.characters,
+        feature_count=train.feature_count,
+        vector_width=train.vector_width,
+        conllu=train.from_conllu,
     )
 
 
-def resumed_learner(settings: dict[str, Any], splits: Splits, last: Loaded) -> Learner:
-    saved, path = last
-    assert saved.training is not None
-    # Parts of the user's own were just named on the command line, and the settings match.
-    named = {
-        spec[TARGET]
-        for spec in settings["model"].values()
-        if isinstance(spec, dict) and TARGET in spec
-    }
-    network = saved.network(path, trust_code=named.issuperset(saved.targets))
-    tagset = TagSet.from_plain(saved.tagset)
-    template = replace(saved, weights={}, training=None, settings=settings)
-    rules = rules_for(tagset, splits, "dev", settings)
-    learner = learner_class(settings)(Job(network, template, tagset, splits, rules, settings))
-    learner.restore(saved.training)
-    return learner
+def _fit_parts(
+    model: ModelConfig, corpus: CorpusStatistics, previous: ModelSpec | None
+) -> tuple[dict[str, PartSpec], dict[str, Arguments]]:
+    """Give the spec of each part that this corpus has a use for, and any weights to start from."""
+    parts, initial_weights = {}, {}
+    for name, component in model.parts.items():
+        if previous is not None and name not in previous.parts:
+            continue
+        kind: type[Part] = any_class(component.target)
+        earlier = previous.parts[name].arguments if previous else {}
+        arguments = kind.config_from_corpus(corpus, earlier, **component.arguments)
+        if arguments is None:
+            continue
+        if INITIAL_WEIGHTS in arguments:
+            initial_weights[name] = arguments.pop(INITIAL_WEIGHTS)
+        check_arguments(kind, arguments, component.key, supplied=int(issubclass(kind, Scorer)))
+        parts[name] = PartSpec(component.target, arguments)
+    if not parts:
+        raise NeurotagError(
+            "No part of this model can read the data: it needs words, or was given no input at "
+            "all. For numeric vectors use a neural or linear model."
+        )
+    return parts, initial_weights
+
+
+def _load_and_resize(network: Network, old: Network) -> None:
+    """Start from a network that has fewer words and tags."""
+    try:
+        for name in old.backbone.embedders:
+            network.parts()[name].load_and_resize(old.parts()[name])
+        copy_overlap(network.backbone.encoder, old.backbone.encoder)
+        for name, task in old.tasks.items():
+            network.tasks[name].load_and_resize(task)
+    except (KeyError, RuntimeError, IndexError) as error:
+        raise NeurotagError(f"init_from does not fit these model settings: {error}") from None

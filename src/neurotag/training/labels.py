@@ -7,12 +7,13 @@ from neurotag.data.splits import Splits
 from neurotag.data.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.comparison import find_scheme, warn_of_new_tags, warn_of_repairs
+from neurotag.evaluation.comparison import Rules, find_scheme, warn_of_new_tags, warn_of_repairs
 
 log = logging.getLogger(__name__)
 
 
 def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> TagSet:
+    """Give the training data's tags, after those of `base`. `wanted` is `data.scheme`."""
     train = splits.train
     tags = [tag for tag, _ in train.tag_counts.tags().most_common()]
     if not tags:
@@ -23,15 +24,14 @@ def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> Tag
     tagset = TagSet.of(tags, scheme, base)
     kind = f"marking spans in the {scheme.name.upper()} scheme" if scheme else "marking no spans"
     unknown = train.tag_counts.unknown()
-    log.info(
-        f"{len(tags)} tags, {kind}" + f"; {unknown:,} tokens' tags are not known" * (unknown > 0)
-    )
+    not_known = f"; {unknown:,} tokens' tags are not known" if unknown else ""
+    log.info(f"{len(tags)} tags, {kind}{not_known}")
     if scheme is None and wanted is None and (doubt := _doubt(tags, train)):
         log.warning(doubt)
     warn_of_repairs(train, scheme, "train")
     for name, corpus in splits.named().items():
         if corpus is not train:
-            own = gold_scheme(corpus, tagset, wanted)
+            own = scoring_rules(corpus, tagset, wanted).gold
             warn_of_repairs(corpus, own, name)
             warn_of_new_tags(corpus.tag_counts, tagset, f"the {name} data")
     if unknown and scheme:
@@ -40,8 +40,8 @@ def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> Tag
 
 
 def _doubt(tags: list[str], train: Corpus) -> str | None:
-    """Why these plain tags, commonest first, may not be what the user meant."""
-    if len(tags) == 1 or (len(tags) > 50 and 2 * len(tags) > len(train.lexicon)):
+    """Say why these plain tags, commonest first, may not be what the user meant."""
+    if len(tags) == 1 or (len(tags) > 50 and 2 * len(tags) > len(train.word_counts)):
         count = "is only one tag" if len(tags) == 1 else "are nearly as many tags as words"
         return f"There {count}. Is data.label the right column?"
     if all(map(str.isdecimal, tags)):
@@ -54,12 +54,15 @@ def _doubt(tags: list[str], train: Corpus) -> str | None:
     return None
 
 
-def gold_scheme(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Scheme | None:
-    return tagset.scheme and find_scheme(corpus, wanted, corpus.tag_counts)
+def scoring_rules(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Rules:
+    """Give the rules by which a corpus is compared with a model's tags."""
+    if tagset.scheme is None:
+        return Rules(None, None)
+    return Rules(find_scheme(corpus, wanted, corpus.tag_counts), tagset.scheme)
 
 
 def _continued(scheme: Scheme | None, base: TagSet, tags: list[str]) -> Scheme | None:
-    """When fine-tuning: the new data's scheme, if its states can be laid over the old ones."""
+    """When fine-tuning, give the new data's scheme, if its states can be laid over the old ones."""
     # A small corpus may use too few of a scheme's tags to show which it is.
     vague = scheme is None or scheme.name == "io"
     if vague and base.scheme and look_like_span_tags(tags):

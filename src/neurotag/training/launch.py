@@ -1,120 +1,178 @@
-"""Set Lightning's trainer up from the `trainer` settings, and run it quietly."""
+"""Call `Trainer.fit`, here or in several new processes, and leave the caller as it was."""
 
 import logging
 import os
-import re
+import pickle
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
-from lightning_fabric.utilities.exceptions import MisconfigurationException
-from pytorch_lightning.plugins.environments import LightningEnvironment
-from pytorch_lightning.strategies import DDPStrategy
-from pytorch_lightning.utilities.exceptions import SIGTERMException
-from torch.multiprocessing.spawn import ProcessExitedException, ProcessRaisedException
+from lightning_fabric.plugins.environments.lightning import find_free_network_port
+from pytorch_lightning.utilities import rank_zero
+from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
+from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
-from neurotag.training.learner import Learner
+from neurotag.terminal import messages_shown
+from neurotag.training.datamodule import TaggingDataModule
+from neurotag.training.loggers import hyperparameters, report_unless_disk_error
+from neurotag.training.modules import TaggerModule
+from neurotag.training.trainer import TrainerSetup, build_trainer
 
-_OURS = ("max_epochs", "patience", "batch_tokens", "gradient_clip_val", "balance", "threads")
-_LIBRARIES = ("pytorch_lightning", "lightning_fabric", "lightning_utilities")
+rank_zero_only: Any = rank_zero.rank_zero_only  # a function, whose `rank` Lightning sets
+
+# Lightning's warnings about choices that neurotag makes on purpose. All others are shown.
+_EXPECTED_WARNINGS = (
+    r"The '\w+' does not have many workers",  # data.workers is the user's choice
+    # GradientModule also logs at the end of each epoch.
+    r"The number of training batches \(\d+\) is smaller than the logging interval",
+    r"Checkpoint directory .* exists and is not empty",  # it holds the run's config.yaml
+    r"`LightningModule.configure_optimizers` returned `None`",  # counting needs no optimiser
+    r"Found \d+ module\(s\) in eval mode at the start of training",  # a frozen transformer
+    r"`isinstance\(treespec, LeafSpec\)` is deprecated",  # torch's, about Lightning's own code
+    r"The `srun` command is available on your system but is not used",
+    r"GPU available but not used",  # the user chose the CPU, or it is Apple's MPS
+)
+# These loggers announce the hardware and give tips. Their warnings still come through.
+_TALKATIVE_LOGGERS = (
+    "pytorch_lightning.utilities.rank_zero",
+    "lightning_fabric.utilities.rank_zero",
+    "lightning_fabric.utilities.distributed",
+    "pytorch_lightning.accelerators.cuda",
+    "pytorch_lightning.trainer.connectors.signal_connector",
+)
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM."""
+    """The process was sent SIGTERM."""
 
     status = 143
 
 
-def _silence() -> None:
-    """Lightning's notices are about choices that neurotag makes on purpose."""
-    for library in _LIBRARIES:
-        logging.getLogger(library).setLevel(logging.ERROR)
-        warnings.filterwarnings("ignore", module=library)
+@dataclass(frozen=True)
+class Fit:
+    """One call of `Trainer.fit`."""
+
+    module: TaggerModule
+    data: TaggingDataModule
+    setup: TrainerSetup
+    resume_from: Path | None
 
 
 @contextmanager
-def isolated_globals(threads: int | None) -> Iterator[None]:
-    """Leave the caller's loggers, thread count and random numbers as they were."""
-    levels, before = [logging.getLogger(name).level for name in _LIBRARIES], torch.get_num_threads()
+def isolated_globals(threads: int | None, rank: int) -> Iterator[None]:
+    """Set up what is global to the process for a run, and put it all back afterwards."""
+    levels = {name: logging.getLogger(name).level for name in (*_TALKATIVE_LOGGERS, "neurotag")}
+    threads_before, rank_before = torch.get_num_threads(), rank_zero_only.rank
+    deterministic = torch.are_deterministic_algorithms_enabled()
+    excepthook = threading.excepthook
     try:
         with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
-            _silence()
-            torch.set_num_threads(threads or before)
+            for message in _EXPECTED_WARNINGS:
+                warnings.filterwarnings("ignore", message)
+            for name in _TALKATIVE_LOGGERS:
+                logging.getLogger(name).setLevel(logging.WARNING)
+            if rank > 0:  # the first process speaks for all
+                logging.getLogger("neurotag").setLevel(logging.ERROR)
+            torch.set_num_threads(threads or threads_before)
+            rank_zero_only.rank = rank  # Lightning's guess is SLURM's, even for a task on its own
+            threading.excepthook = report_unless_disk_error
             yield
     finally:
-        torch.set_num_threads(before)
-        for name, level in zip(_LIBRARIES, levels, strict=True):
+        threading.excepthook = excepthook
+        rank_zero_only.rank = rank_before
+        torch.set_num_threads(threads_before)
+        if torch.are_deterministic_algorithms_enabled() != deterministic:
+            torch.use_deterministic_algorithms(deterministic)
+        for name, level in levels.items():
             logging.getLogger(name).setLevel(level)
 
 
-class _QuietDdp(DDPStrategy):
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        _silence()  # this is the first of ours to run in a spawned process
-        super().__setstate__(state)
+def launch(fit: Fit, trainer: pl.Trainer) -> None:
+    """Train. Ctrl-C and SIGTERM come out as KeyboardInterrupt, and any process's mistake as itself.
+
+    `trainer` is used unless there are processes to start, each of which builds its own.
+    """
+    layout = fit.setup.layout
+    with _signal_handlers_kept():
+        if layout.processes == 1 or layout.is_launched:
+            _fit_here(fit, trainer)
+        else:
+            _fit_in_new_processes(fit)
 
 
-def make_trainer(settings: Mapping[str, Any], callbacks: list[pl.Callback]) -> pl.Trainer:
-    options = {key: value for key, value in settings.items() if key not in _OURS}
-    if options["accelerator"] == "auto":  # not Apple's MPS, which lacks sparse gradients
-        options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
-    devices, nodes = options["devices"], options["num_nodes"]
-    launched = "LOCAL_RANK" in os.environ or ("SLURM_NTASKS" in os.environ and nodes > 1)
-    if launched and "LOCAL_WORLD_SIZE" in os.environ:  # torchrun knows the layout
-        options["devices"] = devices = int(os.environ["LOCAL_WORLD_SIZE"])
-        options["num_nodes"] = nodes = int(os.environ["WORLD_SIZE"]) // devices
-    if "strategy" not in options and (devices != 1 or nodes > 1):
-        # Spawned, unless a launcher has started the processes. Lightning's usual way runs the
-        # command again, which would repeat a sweep, or a user's whole script.
-        options["strategy"] = _QuietDdp(
-            start_method="popen" if launched else "spawn",
-            cluster_environment=None if launched else LightningEnvironment(),
-            broadcast_buffers=False,
-        )
-    elif "strategy" not in options:
-        options["plugins"] = [LightningEnvironment()]  # one process, even inside a cluster's job
+def _fit_here(fit: Fit, trainer: pl.Trainer) -> None:
+    for logger in trainer.loggers:
+        logger.log_hyperparams(hyperparameters(fit.module.info.settings))
     try:
-        return pl.Trainer(
-            max_epochs=-1,  # the learner says when to stop
-            callbacks=callbacks,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            use_distributed_sampler=False,
-            **options,
-        )
-    except (MisconfigurationException, TypeError, ValueError) as error:
-        raise NeurotagError(f"The trainer settings cannot be used: {error}") from None
-
-
-def fit(trainer: pl.Trainer, learner: Learner) -> None:
-    """Ctrl-C and SIGTERM come out as KeyboardInterrupt, and a worker's mistake as itself."""
-    in_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        trainer.fit(learner)
+        trainer.fit(fit.module, datamodule=fit.data, ckpt_path=fit.resume_from)
     except SIGTERMException:
         raise Terminated from None
     except SystemExit:  # how Lightning answers Ctrl-C
         raise KeyboardInterrupt from None
-    except ProcessRaisedException as error:
-        if found := re.search(r"^neurotag\.errors\.NeurotagError: (.*)", str(error), re.MULTILINE):
-            raise NeurotagError(found[1]) from None
-        raise
-    except ProcessExitedException as error:
+    except MisconfigurationException as error:
+        raise NeurotagError(f"The trainer settings cannot be used: {error}") from None
+
+
+def _fit_in_new_processes(fit: Fit) -> None:
+    """Lightning's own way runs the command again, which would repeat a sweep or a whole script."""
+    errors = multiprocessing.get_context("spawn").SimpleQueue()
+    port = os.environ.get("MASTER_PORT") or str(find_free_network_port())
+    level = logging.getLogger("neurotag").getEffectiveLevel()
+    # As bytes, so that each process has weights of its own and not shared memory.
+    arguments = pickle.dumps(fit), port, level, errors
+    count = fit.setup.layout.processes_per_node
+    group: Any = multiprocessing.spawn(_process_main, arguments, nprocs=count, join=False)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _raise_terminated)
+    try:
+        while errors.empty() and not group.join(timeout=0.2):
+            pass
+    except multiprocessing.ProcessExitedException as error:
         raise NeurotagError(f"A training process ended early: {error}. Use resume=true.") from None
+    except multiprocessing.ProcessRaisedException:
+        if errors.empty():  # otherwise this process only lost the one that had the real error
+            raise
     finally:
-        for number, handler in handlers.items() if in_main else ():
-            signal.signal(number, handler or signal.SIG_DFL)
+        for process in group.processes:
+            process.kill()
+            process.join()
+    if not errors.empty():
+        raise NeurotagError(errors.get())
 
 
-def writes_files() -> bool:
-    """Whether this is the first of the processes that a launcher started, or the only one."""
-    ranks = ("RANK", "SLURM_PROCID", "NODE_RANK")
-    return next((os.environ[name] for name in ranks if name in os.environ), "0") == "0"
+def _process_main(local_rank: int, pickled: bytes, port: str, level: int, errors: Any) -> None:
+    os.environ.update(LOCAL_RANK=str(local_rank), MASTER_PORT=port)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    fit: Fit = pickle.loads(pickled)
+    layout = fit.setup.layout
+    rank = layout.rank + local_rank
+    threads = fit.setup.settings.threads or max(torch.get_num_threads() // layout.processes, 1)
+    with messages_shown(level), isolated_globals(threads, rank):
+        try:
+            _fit_here(fit, build_trainer(fit.setup))
+        except NeurotagError as error:
+            errors.put(str(error))
+
+
+def _raise_terminated(*_: Any) -> None:
+    raise Terminated
+
+
+@contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """After Ctrl-C Lightning leaves the signal ignored."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in handlers.items():
+                signal.signal(number, handler or signal.SIG_DFL)

@@ -7,23 +7,36 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import yaml
-
-from neurotag.checkpoint import BEST, LAST, Checkpoint, find_checkpoint
+from neurotag.checkpoint import Checkpoint, find_checkpoint
+from neurotag.config.parsing import parse_train
+from neurotag.config.schema import TrainConfig
+from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.presets import SPLITS
-from neurotag.data.splits import find_sources, read_splits
+from neurotag.data.splits import Splits, find_sources, read_splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
 from neurotag.evaluation.scoring import count_predictions
-from neurotag.files import atomic_text, write_error, write_json
+from neurotag.files import BEST, LAST, METRICS, write_error, write_json
+from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger, load
-from neurotag.training import assembly, launch, run_folder
-from neurotag.training.board import Board, project_words
-from neurotag.training.compatibility import check_settings
-from neurotag.training.console import Console
-from neurotag.training.keeper import Keeper
-from neurotag.training.learner import Learner
-from neurotag.training.run_folder import CONFIG, METRICS, TENSORBOARD
+from neurotag.model.spec import any_class
+from neurotag.terminal import plural
+from neurotag.training import assembly, run_folder
+from neurotag.training.compatibility import check_network, check_settings, learns_by_gradient
+from neurotag.training.datamodule import TaggingDataModule
+from neurotag.training.labels import scoring_rules
+from neurotag.training.launch import Fit, isolated_globals, launch
+from neurotag.training.modules import GradientModule, TaggerModule
+from neurotag.training.modules.base import Job
+from neurotag.training.processes import Layout, find_layout
+from neurotag.training.run_folder import IN_MEMORY, Progress
+from neurotag.training.schedules import limited
+from neurotag.training.trainer import (
+    TrainerSetup,
+    build_trainer,
+    check_trainer,
+    without_fast_dev_run,
+)
 
 log = logging.getLogger(__name__)
 
@@ -35,55 +48,73 @@ class Result:
     tagger: Tagger
 
 
-def check(settings: dict[str, Any]) -> None:
-    """All that can be told wrong with a run before its data is read."""
-    check_settings(settings)
-    if settings["output_dir"] is not None and launch.writes_files():
-        run_folder.require_free(
-            Path(settings["output_dir"]), settings["resume"], settings["overwrite"]
+def check(settings: dict[str, Any]) -> tuple[TrainConfig, Layout]:
+    """Find all that can be told wrong with a run before its data is read."""
+    config = parse_train(settings)
+    check_settings(config)
+    check_trainer(config.trainer)
+    config.trainer = without_fast_dev_run(config.trainer, learns_by_gradient(config))
+    layout = find_layout(config.trainer)
+    reason = any_class(config.learner.target).single_process_reason
+    if layout.processes > 1 and reason:
+        raise NeurotagError(
+            f"model={config.model.name} trains in one process only: {reason}. "
+            "Set trainer.devices=1 and trainer.num_nodes=1."
         )
-    elif settings["resume"] and settings["output_dir"] is None:
+    if config.output_dir is None and config.resume:
         raise NeurotagError("resume=true needs the run's folder: add output_dir=FOLDER.")
+    if config.output_dir is not None and layout.writes_files:
+        run_folder.require_free(Path(config.output_dir), config.resume, config.overwrite)
+    return config, layout
 
 
 def run(settings: dict[str, Any]) -> Result | None:
-    """None in the processes of a distributed run that write no files."""
-    check(settings)
-    sources = find_sources(settings["data"])
-    default = run_folder.new_folder(Path("runs"), settings["model"]["name"])
-    folder = Path(settings["output_dir"] or default)
-    # Sentences given in memory are no setting to keep.
-    held = {name: "(in memory)" for name in SPLITS if not _is_path(settings["data"][name])}
-    settings = {**settings, "output_dir": str(folder), "data": settings["data"] | held}
-    watchers = [Board(folder / TENSORBOARD), Keeper(folder), Console()]
+    """Train as the composed settings say. Processes that write no files give None."""
+    config, layout = check(settings)
+    sources = find_sources(config.data)
+    folder = Path(config.output_dir or run_folder.new_folder(Path("runs"), config.model.name))
+    last = Checkpoint.load(folder / LAST) if config.resume and (folder / LAST).exists() else None
+    progress = Progress.of(last) if last else Progress()
     with (
-        launch.isolated_globals(settings["trainer"]["threads"]),
+        isolated_globals(config.trainer.threads, layout.rank),
         TemporaryDirectory(prefix="neurotag-") as scratch,
     ):
-        trainer = launch.make_trainer(settings["trainer"], list(watchers))
-        kind = assembly.learner_class(settings)
-        if trainer.world_size > 1 and kind.alone:
-            raise NeurotagError(
-                f"model={settings['model']['name']} trains in one process only: {kind.alone}. "
-                "Set trainer.devices=1 and trainer.num_nodes=1."
-            )
-        learner = _learner(settings, sources, folder, Path(scratch))
-        learner.plan(trainer.world_size)
-        if launch.writes_files():
-            run_folder.prepare(folder, settings["overwrite"])
-            with atomic_text(folder / CONFIG) as file:
-                yaml.safe_dump(settings, file, sort_keys=False, allow_unicode=True)
-        _announce(learner, folder)
+        tags = any_class(config.learner.target).tags
+        options = ReadOptions.of(vars(config.data), tags=tags)
+        splits = read_splits(sources, options, config.data.holdout, config.seed, Path(scratch))
+        record = _record(settings, folder)
+        if last is not None:
+            run_folder.require_same_run(last, record, splits.fingerprints())
+        fit = _prepare_fit(config, record, splits, layout, folder, last)
+        del last  # its weights and optimiser state are large
+        trainer = build_trainer(fit.setup)
         try:
-            if not learner.finished:
-                launch.fit(trainer, learner)
-            return _conclude(learner, folder) if launch.writes_files() else None
+            if _is_finished(progress, fit):
+                log.info(
+                    f"{folder} is finished, after {plural(progress.epochs, 'epoch')}. To train it "
+                    "further, raise trainer.max_epochs, or trainer.patience if it stopped early."
+                )
+            else:
+                if layout.writes_files:
+                    run_folder.prepare(folder, record, config.overwrite)
+                _announce(fit, config.model.name, progress)
+                launch(fit, trainer)
+            if not layout.writes_files:
+                return None
+            device, trust_code = str(trainer.strategy.root_device), fit.module.info.spec.needs_trust
+            return _conclude(folder, splits, config.data.scheme, device, trust_code)
         except KeyboardInterrupt:
             where = shlex.quote(f"output_dir={folder}")
             log.info(f"Stopped. To carry on, repeat the command with {where} resume=true")
             raise
-        except OSError as error:  # TensorBoard's files are the only ones that can raise this
-            raise write_error(error.filename or folder / TENSORBOARD, error) from None
+        except OSError as error:  # only a logger's files can raise this
+            raise write_error(error.filename or folder, error) from None
+
+
+def _record(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Give the settings as the run's files keep them. Sentences in memory are no setting."""
+    in_memory = {name: IN_MEMORY for name in SPLITS if not _is_path(settings["data"][name])}
+    return {**settings, "output_dir": str(folder), "data": settings["data"] | in_memory}
 
 
 def _is_path(source: Any) -> bool:
@@ -92,52 +123,79 @@ def _is_path(source: Any) -> bool:
     return source is None or isinstance(source, str)
 
 
-def _learner(
-    settings: dict[str, Any], sources: dict[str, Any], folder: Path, scratch: Path
-) -> Learner:
-    resuming = settings["resume"] and (folder / LAST).exists()
-    path = (
-        folder / LAST
-        if resuming
-        else settings["init_from"] and find_checkpoint(settings["init_from"])
+def _prepare_fit(
+    config: TrainConfig,
+    record: dict[str, Any],
+    splits: Splits,
+    layout: Layout,
+    folder: Path,
+    last: Checkpoint | None,
+) -> Fit:
+    """Build the LightningModule and the DataModule, for a new run or to go on from `last`."""
+    kind: type[TaggerModule] = any_class(config.learner.target)
+    labelled = kind.tags is Tags.REQUIRED
+    if last is not None:
+        network, info = assembly.resumed_model(config, record, last)
+    else:
+        start = Checkpoint.load(find_checkpoint(config.init_from)) if config.init_from else None
+        network, info = assembly.new_model(config, record, splits, start)
+    check_network(network, config, labelled and splits.train.tag_counts.unknown() > 0)
+
+    plan = kind.make_plan(config, splits.train.lengths, layout.processes)
+    rules = scoring_rules(splits.dev, info.spec.main_task.tagset, config.data.scheme)
+    module = kind.from_config(Job(network, info, plan, rules, config.seed), config)
+    dev_batches = tagging_batches(splits.dev.lengths, module.task)
+    limited(len(dev_batches), config.trainer.limit_val_batches, "limit_val_batches")
+    data = TaggingDataModule(
+        splits, network.featurizer(), plan, dev_batches, config.seed, config.data.workers, labelled
     )
-    saved = (Checkpoint.load(path), path) if path else None
-    tags = assembly.learner_class(settings).tags
-    splits = read_splits(sources, settings["data"], tags, settings["seed"], scratch)
-    if saved is None or not resuming:
-        return assembly.new_learner(settings, splits, saved)
-    fingerprints = {name: corpus.fingerprint for name, corpus in splits.named().items()}
-    run_folder.require_same_run(saved[0], settings, fingerprints, folder)
-    return assembly.resumed_learner(settings, splits, saved)
+    setup = TrainerSetup(
+        settings=config.trainer,
+        logger=config.logger,
+        callbacks=config.callbacks,
+        layout=layout,
+        plan=plan,
+        folder=folder,
+        by_gradient=isinstance(module, GradientModule),
+        resumed_step=Progress.of(last).updates if last else 0,
+    )
+    return Fit(module, data, setup, last.path if last else None)
 
 
-def _announce(learner: Learner, folder: Path) -> None:
-    weights = sum(values.numel() for values in learner.network.state_dict().values())
-    done = f", of which {learner.progress.epoch} are done" if learner.progress.epoch else ""
+def _is_finished(progress: Progress, fit: Fit) -> bool:
+    plan, settings = fit.setup.plan, fit.setup.settings
+    may_stop = progress.epochs >= (settings.min_epochs or 0)
+    may_stop = may_stop and progress.updates >= (settings.min_steps or 0)
+    return progress.epochs >= plan.epochs or (may_stop and progress.stale_epochs >= plan.patience)
+
+
+def _announce(fit: Fit, name: str, progress: Progress) -> None:
+    plan = fit.setup.plan
+    weights = sum(values.numel() for values in fit.module.network.state_dict().values())
+    done = f", of which {progress.epochs} are done" if progress.epochs else ""
     log.info(
-        f"Training {learner.job.settings['model']['name']} ({weights:,} weights) into {folder}: "
-        f"{learner.epochs} epoch{'s' * (learner.epochs > 1)} of {learner.steps:,} batches{done}"
+        f"Training {name} ({weights:,} weights) into {fit.setup.folder}: "
+        f"{plural(plan.epochs, 'epoch')} of {plan.batches_per_epoch:,} batches{done}"
     )
 
 
-def _conclude(learner: Learner, folder: Path) -> Result:
-    """Scores come from the file, as a user would get them."""
-    job, last = learner.job, Checkpoint.load(folder / LAST).training
-    assert last is not None
-    tagger = load(folder / BEST, device=str(learner.device), trust_code=True)
+def _conclude(
+    folder: Path, splits: Splits, scheme: str | None, device: str, trust_code: bool
+) -> Result:
+    """Write metrics.json. The scores come from the saved file, as a user would get them."""
+    progress = Progress.of(Checkpoint.load(folder / LAST))
+    tagger = load(folder / BEST, device=device, trust_code=trust_code)
+    task = tagger.info.spec.main_task
     metrics: dict[str, Metrics | float] = {}
-    for name, corpus in job.splits.named().items():
+    for name, corpus in splits.named().items():
         if name != "train":
-            rules = assembly.rules_for(job.tagset, job.splits, name, job.settings)
-            metrics[name] = count_predictions(tagger, corpus, rules).metrics(
-                rules.spans, job.template.induced
-            )
-    progress = last["progress"]
+            rules = scoring_rules(corpus, task.tagset, scheme)
+            counts = count_predictions(tagger.stream(corpus), rules, tagger.info.known_words)
+            metrics[name] = counts.metrics(rules.spans, task.induced)
     metrics |= {
-        "epochs": progress["epoch"],
-        "best_epoch": progress["best_epoch"],
-        "seconds": progress["seconds"],
+        "epochs": progress.epochs,
+        "best_epoch": progress.best_epoch,
+        "seconds": progress.seconds,
     }
-    project_words(tagger, folder / TENSORBOARD)
     write_json(folder / METRICS, metrics)
     return Result(folder, metrics, tagger)

@@ -2,27 +2,74 @@
 
 import itertools
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import BEST, LAST, Checkpoint
-from neurotag.data.sentence import quoted
-from neurotag.errors import NeurotagError
-from neurotag.files import PARTIAL_SUFFIX, write_error
+import yaml
 
-CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
+from neurotag.checkpoint import Checkpoint, wrap_load_errors
+from neurotag.config.nested import differences, flatten, is_within
+from neurotag.errors import NeurotagError
+from neurotag.files import (
+    BEST,
+    CONFIG,
+    LAST,
+    METRICS,
+    PARTIAL_SUFFIX,
+    TENSORBOARD,
+    atomic_text,
+    write_error,
+)
+
+IN_MEMORY = "(in memory)"  # stands in the settings for sentences that were passed from Python
 # What may differ when resuming. The data is compared by content, so files may move.
-_FREE = ("output_dir", "resume", "overwrite", "trust_code", "data", "tensorboard")
-_FREE_OF_TRAINER = ("max_epochs", "patience", "accelerator", "devices", "num_nodes", "threads")
+_FREE = ("output_dir", "resume", "overwrite", "trust_code", "data", "logger", "callbacks")
+_FREE_IN_TRAINER = (
+    *("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time", "patience"),
+    *("accelerator", "devices", "num_nodes", "strategy", "threads"),
+    *("val_check_interval", "check_val_every_n_epoch", "num_sanity_val_steps", "log_every_n_steps"),
+    *("profiler", "detect_anomaly", "enable_progress_bar", "enable_model_summary"),
+)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has come."""
+
+    epochs: int = 0  # finished so far
+    updates: int = 0
+    best_epoch: int = 0
+    stale_epochs: int = 0  # since the score last rose
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, last: Checkpoint) -> "Progress":
+        """Read the progress that a run's last checkpoint records."""
+        content = last.content
+        if "training" not in content:
+            raise NeurotagError(
+                f"{last.path} holds no training state. Use init_from to go on from it."
+            )
+        with wrap_load_errors(last.path):
+            return cls(
+                epochs=content["loops"]["fit_loop"]["epoch_progress"]["current"]["processed"],
+                updates=content["global_step"],
+                best_epoch=content["callbacks"]["BestCheckpoint"]["best_epoch"],
+                stale_epochs=content["callbacks"]["StopWhenStale"]["wait_count"],
+                seconds=content["training"]["seconds"],
+            )
 
 
 def new_folder(parent: Path, stem: str) -> Path:
+    """Give the first of STEM-1, STEM-2, ... that does not exist."""
     numbered = (parent / f"{stem}-{number}" for number in itertools.count(1))
     return next(path for path in numbered if not path.exists())
 
 
 def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder whose content this run would harm, or could not carry on from."""
     if resume and overwrite:
         raise NeurotagError("resume=true and overwrite=true ask for opposite things. Choose one.")
     blocker = next((p for p in (folder, *folder.parents) if p.exists()), folder)
@@ -37,69 +84,53 @@ def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
             "resume=true, or replace the run in it with overwrite=true."
         )
     # A run killed in its first epoch has no last.ckpt yet, and starts again.
-    unfinished = (folder / TENSORBOARD).exists() and not (folder / METRICS).exists()
+    started = (folder / CONFIG).exists() or (folder / TENSORBOARD).exists()
+    unfinished = started and not (folder / METRICS).exists()
     if content and not (folder / LAST).exists() and not unfinished:
         raise NeurotagError(f"{folder} holds no {LAST} to resume from. Choose another output_dir.")
 
 
-def prepare(folder: Path, overwrite: bool) -> None:
-    """Only the files that a run writes are ever removed."""
+def prepare(folder: Path, settings: Mapping[str, Any], overwrite: bool) -> None:
+    """Make the folder and record the settings. Only files that a run writes are ever removed."""
     try:
-        for name in (METRICS, *((LAST, BEST) if overwrite else ())):
-            (folder / name).unlink(missing_ok=True)
         for partial in folder.glob(f".*{PARTIAL_SUFFIX}"):
             partial.unlink()
+        (folder / METRICS).unlink(missing_ok=True)  # a run has it only once it is finished
         if overwrite:
+            for name in (LAST, BEST):
+                (folder / name).unlink(missing_ok=True)
             shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
-        (folder / TENSORBOARD).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_error(folder, error) from None
-
-
-def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    before, after = dict(flatten(old)), dict(flatten(new))
-    # A setting that `old` lacks was added by a later release, unless it names a new part.
-    added = [key for key in after if key.endswith("_target_") and key not in before]
-    keys = sorted([*before, *added], key=lambda key: not key.endswith("_target_"))
-    return [
-        f"{key} was {quoted(before.get(key))} and is now {quoted(after.get(key))}"
-        for key in keys
-        if before.get(key) != after.get(key)
-    ]
+    with atomic_text(folder / CONFIG) as file:
+        yaml.safe_dump(dict(settings), file, sort_keys=False, allow_unicode=True)
 
 
 def require_same_run(
-    last: Checkpoint, settings: Mapping[str, Any], fingerprints: Mapping[str, str], folder: Path
+    last: Checkpoint, settings: Mapping[str, Any], fingerprints: Mapping[str, str]
 ) -> None:
-    def binding(config: Mapping[str, Any]) -> dict[str, Any]:
-        trainer = {k: v for k, v in config["trainer"].items() if k not in _FREE_OF_TRAINER}
-        data = {key: config["data"][key] for key in ("scheme", "holdout")}
-        return {k: v for k, v in config.items() if k not in _FREE} | {
-            "trainer": trainer,
-            "data": data,
-        }
-
-    if last.training is None:
-        raise NeurotagError(
-            f"{folder / LAST} holds no training state. Use init_from to go on from it."
-        )
+    """Refuse to resume with data or settings that would make it another run."""
+    with wrap_load_errors(last.path):
+        saved = last.content["TaggingDataModule"]["fingerprints"]
     changes = [
         f"the content of data.{name} has changed"
         for name in ("train", "dev")
-        if last.training["fingerprints"][name] != fingerprints[name]
+        if saved[name] != fingerprints[name]
     ]
-    changes += differences(binding(last.settings), binding(settings))
+    changes += differences(_binding(last.info.settings), _binding(settings))
     if changes:
+        folder = last.path.parent
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
         raise NeurotagError(
-            f"{folder} cannot be resumed: {'; '.join(changes[:3])}{more}. Repeat the settings in "
-            f"its {CONFIG}, or start a new run from it with init_from={folder}."
+            f"{folder} cannot be resumed: {'; '.join(changes[:3])}{more}. Keep to the data and "
+            f"settings in its {CONFIG}, or start a new run from it with init_from={folder}."
         )
+
+
+def _binding(settings: Mapping[str, Any]) -> dict[str, Any]:
+    free = [*_FREE, *(f"trainer.{name}" for name in _FREE_IN_TRAINER)]
+    return {
+        key: value
+        for key, value in flatten(settings)
+        if key in ("data.scheme", "data.holdout") or not is_within(key, *free)
+    }

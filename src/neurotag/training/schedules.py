@@ -3,44 +3,143 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import LRScheduler
+
+from neurotag.config.schema import ScheduleConfig, TrainerConfig
 from neurotag.errors import NeurotagError
+from neurotag.features.buckets import by_length
 
-# From the share of the run that is done and the epochs that are done, a factor for the rate.
-_SHAPES: dict[str, Callable[["Schedule", float, int], float]] = {
-    "constant": lambda *_: 1.0,
-    "linear": lambda self, share, _: min(
-        share / max(self.warmup, 1e-9), (1 - share) / (1 - self.warmup)
-    ),
-    "inverse": lambda self, _, epoch: 1 / (1 + self.decay * epoch),
-}
 _SMALLEST_BATCH = 64  # tokens
+_LEAST_PATIENCE = 5  # epochs
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """Set by the number of updates, so that one recipe fits small corpora and large ones."""
+class Plan:
+    """The size of a run, which is settled before it starts."""
 
-    shape: str
-    warmup: float
-    decay: float
-    updates: int
-    least_epochs: int
-    most_epochs: int
-    least_batches: int
-    largest_batch: int
+    batch_tokens: int
+    epochs: int
+    batches_per_epoch: int  # in each process
+    updates_per_epoch: int
+    updates: int  # in all; fewer than the epochs hold if trainer.max_steps says so
+    patience: int  # epochs with no better score before stopping
+    shuffle: bool = True  # whether each epoch has new batches, with dropout
+    keep_batches: bool = False  # whether batches stay in memory, for very many short epochs
 
-    def __post_init__(self) -> None:
-        if self.shape not in _SHAPES:
-            raise NeurotagError(f"schedule.shape={self.shape} is not one of {', '.join(_SHAPES)}.")
 
-    def batch_tokens(self, corpus_tokens: int) -> int:
-        return min(self.largest_batch, max(corpus_tokens // self.least_batches, _SMALLEST_BATCH))
+def plan_updates(
+    lengths: NDArray[np.integer], schedule: ScheduleConfig, trainer: TrainerConfig, processes: int
+) -> Plan:
+    """Plan a run of gradient descent on sentences of these lengths.
 
-    def epochs(self, updates_an_epoch: int) -> int:
-        return min(
-            max(math.ceil(self.updates / updates_an_epoch), self.least_epochs), self.most_epochs
+    The schedule aims at a number of updates, so that one recipe fits small corpora and large ones.
+    """
+    fitting = max(int(lengths.sum()) // schedule.least_batches, _SMALLEST_BATCH)
+    batch_tokens = trainer.batch_tokens or min(fitting, schedule.largest_batch)
+    batches = math.ceil(len(by_length(lengths, batch_tokens)) / processes)
+    batches = limited(batches, trainer.limit_train_batches, "limit_train_batches")
+    updates = math.ceil(batches / trainer.accumulate_grad_batches)
+    max_steps = None if trainer.max_steps in (None, -1) else trainer.max_steps
+
+    least = max(trainer.min_epochs or 0, math.ceil((trainer.min_steps or 0) / updates))
+    if trainer.max_epochs is not None:
+        epochs = trainer.max_epochs
+    elif max_steps is not None:
+        epochs = math.ceil(max_steps / updates)
+    else:
+        epochs = max(scheduled_epochs(schedule, updates), least)
+    total = min(epochs * updates, max_steps or epochs * updates)
+    epochs = math.ceil(total / updates)
+    if (trainer.min_epochs or 0) * updates > total or (trainer.min_steps or 0) > total:
+        raise NeurotagError(
+            f"trainer.min_epochs and trainer.min_steps ask for more than the {total:,} updates in "
+            f"{epochs} epochs that trainer.max_epochs and trainer.max_steps allow. Raise those."
         )
+    patience = trainer.patience or max(_LEAST_PATIENCE, epochs // 2)
+    return Plan(batch_tokens, epochs, batches, updates, total, patience)
 
-    def factor(self, share_done: float, epochs_done: int) -> float:
-        return _SHAPES[self.shape](self, share_done, epochs_done)
+
+def plan_passes(lengths: NDArray[np.integer], batch_tokens: int, epochs: int) -> Plan:
+    """Plan a run that counts the whole corpus in each epoch, and never stops early."""
+    batches = len(by_length(lengths, batch_tokens))
+    return Plan(
+        batch_tokens,
+        epochs,
+        batches_per_epoch=batches,
+        updates_per_epoch=batches,
+        updates=batches * epochs,
+        patience=epochs + 1,
+        shuffle=False,
+        keep_batches=epochs > 1,
+    )
+
+
+def scheduled_epochs(schedule: ScheduleConfig, updates_per_epoch: int) -> int:
+    """Give the number of epochs that comes closest to `schedule.updates`, within its bounds."""
+    wanted = math.ceil(schedule.updates / updates_per_epoch)
+    return min(max(wanted, schedule.least_epochs), schedule.most_epochs)
+
+
+def limited(batches: int, limit: Any, name: str) -> int:
+    """Apply one of Lightning's limits, which is a number of batches or a share of them."""
+    if limit is None:
+        return batches
+    if type(limit) is int and limit >= 1:
+        return min(batches, limit)
+    if type(limit) is float and 0 < limit <= 1 and int(batches * limit) >= 1:
+        return int(batches * limit)
+    raise NeurotagError(
+        f"trainer.{name}={limit} cannot be used: it must be a whole number or a share that leaves "
+        f"at least one of the {batches:,} batches."
+    )
+
+
+def _constant(schedule: ScheduleConfig, share_done: float, epoch: int) -> float:
+    return 1.0
+
+
+def _linear(schedule: ScheduleConfig, share_done: float, epoch: int) -> float:
+    if share_done < schedule.warmup:
+        return share_done / schedule.warmup
+    return max(1 - share_done, 0) / (1 - schedule.warmup)
+
+
+def _inverse(schedule: ScheduleConfig, share_done: float, epoch: int) -> float:
+    return 1 / (1 + schedule.decay * epoch)
+
+
+SHAPES: dict[str, Callable[[ScheduleConfig, float, int], float]] = {
+    "constant": _constant,
+    "linear": _linear,
+    "inverse": _inverse,
+}
+
+
+class ScheduledRate(LRScheduler):
+    """Scales each group's learning rate by the schedule's shape. It steps with every update."""
+
+    def __init__(self, optimizer: Optimizer, schedule: ScheduleConfig, plan: Plan) -> None:
+        self.schedule, self.plan = schedule, plan
+        super().__init__(optimizer)
+
+    def get_lr(self) -> list[Any]:
+        update = self.last_epoch  # torch's name for the number of steps taken
+        share_done = (update + 0.5) / self.plan.updates
+        epoch = update // self.plan.updates_per_epoch
+        factor = SHAPES[self.schedule.shape](self.schedule, share_done, epoch)
+        return [rate * factor for rate in self.base_lrs]
+
+    def move_to_epoch(self, epoch: int) -> None:
+        """Set the rates for an epoch's first update. A resumed run may have another plan."""
+        self.last_epoch = epoch * self.plan.updates_per_epoch
+        self._last_lr = self.get_lr()
+        for group, rate in zip(self.optimizer.param_groups, self._last_lr, strict=True):
+            group["lr"] = rate
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"last_epoch": self.last_epoch}

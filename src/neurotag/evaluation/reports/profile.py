@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import combinations
 
 from neurotag.data.sentence import Sentence, normalise, place
 from neurotag.data.tags.schemes import Scheme, TagCounts
 from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme
+from neurotag.terminal import percent, table
 
 
 @dataclass
@@ -53,8 +55,53 @@ class Profile:
         ]
 
 
-def examples(pairs: Iterable[tuple[Sentence, Sentence]], count: int = 3) -> list[str]:
+def _examples(pairs: Iterable[tuple[Sentence, Sentence]], count: int = 3) -> list[str]:
     return [
         f"  {' '.join(a.tokens)[:60]!r}: {place(a.source, a.line)} and {place(b.source, b.line)}"
         for a, b in list(pairs)[:count]
     ]
+
+
+def describe_splits(profiles: dict[str, Profile]) -> list[str]:
+    """Give a table of the splits' sizes, a table of their tags, and a note on each problem."""
+    return [_sizes(profiles), _tags(profiles), *_problems(profiles)]
+
+
+def _sizes(profiles: dict[str, Profile]) -> str:
+    train = profiles.get("train")
+    figures = {
+        "sentences": lambda p: p.sentences,
+        "tokens": lambda p: p.words.total(),
+        "longest sentence": lambda p: p.longest,
+        "distinct words": lambda p: len(p.words),
+        "unknown words, %": lambda p: percent(p.unknown_share(train)) if train else "-",
+        "tags": lambda p: len(p.tags.tags()),
+        "tokens with no known tag": lambda p: p.tags.unknown(),
+        "span scheme": lambda p: p.scheme.name.upper() if p.scheme else "none",
+        "ill-formed spans": lambda p: p.ill_formed[0],
+        "duplicate sentences": lambda p: p.copies.total() - len(p.copies),
+        "duplicates labelled differently": lambda p: len(p.conflicts),
+    }
+    rows = [[name, *map(figure, profiles.values())] for name, figure in figures.items()]
+    return table([["", *profiles], *rows])
+
+
+def _tags(profiles: dict[str, Profile]) -> str:
+    counts = [profile.tags.tags() for profile in profiles.values()]
+    tags = dict.fromkeys(tag for split in counts for tag, _ in split.most_common())
+    return table([["tag", *profiles], *([tag, *(split[tag] for split in counts)] for tag in tags)])
+
+
+def _problems(profiles: dict[str, Profile]) -> list[str]:
+    found = []
+    for name, profile in profiles.items():
+        if profile.ill_formed[0]:
+            found.append(f"The first ill-formed span of {name} is near {profile.ill_formed[1]}.")
+        if profile.conflicts:
+            title = f"Duplicates in {name} that are labelled differently, such as:"
+            found.append("\n".join([title, *_examples(profile.conflicts)]))
+    for earlier, later in combinations(profiles, 2):
+        count, pairs = profiles[later].shared_with(profiles[earlier])
+        title = f"Leakage: {count:,} of the {later} sentences are also in {earlier}"
+        found.append("\n".join([title + (", such as:" if pairs else "."), *_examples(pairs)]))
+    return found

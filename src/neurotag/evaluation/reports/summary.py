@@ -22,13 +22,24 @@ def main_scores(metrics: Metrics) -> dict[str, float]:
 
 
 def side_by_side(named: Mapping[str, Metrics]) -> str:
-    """A row for each set of metrics."""
+    """Give a table with a row for each set of metrics."""
     header = ["", "sentences", "tokens", *main_scores(next(iter(named.values())))]
     rows = [
         [name, m["sentences"], m["tokens"], *map(percent, main_scores(m).values())]
         for name, m in named.items()
     ]
     return table([header, *rows])
+
+
+def two_compared(metrics: Metrics, first: str, second: str) -> str:
+    """Give the scores of two predictions with these names, and the test of their difference."""
+    test = metrics["significance"]
+    verdict = "significant" if test["p_value"] < 0.05 else "not significant"
+    return side_by_side({f"1: {first}": metrics, f"2: {second}": metrics["against"]}) + (
+        f"\n\nThe second's {LABELS[test['score']]} differs by {100 * test['difference']:+.2f} "
+        f"points: p = {test['p_value']:.4f}, {verdict} at 0.05 (paired approximate randomisation, "
+        "two-sided)."
+    )
 
 
 def overall_rows(metrics: Metrics) -> list[list[object]]:

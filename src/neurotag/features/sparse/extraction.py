@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.features.batch import Batch
 from neurotag.features.sparse.gazetteer import Gazetteer
 from neurotag.features.sparse.key_index import KeyIndex
 from neurotag.features.sparse.templates import GAZETTEER, numbered, parse
+from neurotag.features.text_batch import TextBatch
 from neurotag.features.vocabulary import Vocabulary
-from neurotag.features.word_dropout import hidden
+from neurotag.features.word_dropout import word_dropout
 from neurotag.features.words import WordTypes
 
 Ids = NDArray[np.int64]
+DropoutRates = Mapping[str, NDArray[np.float32]]  # by attribute
 EDGE = -1  # the value of any atom beyond the sentence
 NO_FEATURE = 0  # the row of a feature that training never saw; its weights stay zero
 _MIXER = np.int64(-0x61C8864680B583EB)  # odd, with well-spread bits; products wrap round
@@ -73,7 +73,7 @@ class Extractor:
         self._joint = KeyIndex(keys[joint], joint + 1, missing=NO_FEATURE)
 
     def _word_values(self, words: WordTypes) -> Ids:
-        """[words, attributes]."""
+        """Give the id of each attribute of each word: [words, attributes]."""
         columns = (self.vocabularies[name].find(words.attribute(name)) for name in self._by_word)
         shape = len(self._by_word), len(words)
         return (
@@ -82,22 +82,21 @@ class Extractor:
             .T
         )
 
-    def _values(
-        self, batch: Batch, hide_rates: Mapping[str, Any] | None = None
-    ) -> list[tuple[Ids, Ids]]:
+    def _values(self, batch: TextBatch, rates: DropoutRates) -> list[tuple[Ids, Ids]]:
         """For each size of template: their numbers, and values [atoms, templates, tokens]."""
-        table = batch.words.table(self, self._word_values)
-        if hide_rates:
+        table = batch.words.look_up(self._word_values)
+        draws = batch.words.dropout_draws
+        if rates and draws is not None:
             columns = zip(table.T, self._by_word, strict=True)
             table = np.column_stack(
-                [hidden(ids, hide_rates[name], batch.words) for ids, name in columns]
+                [word_dropout(ids, rates[name], draws) for ids, name in columns]
             )
-        values = table[batch.word_rows[batch.real]]
+        values = table[batch.word_ids[batch.mask]]
         for name, (kind, i) in self._by_token:
-            found = self._gazetteers[i].match(batch) if kind == GAZETTEER else batch.feature(i)
+            found = self._gazetteers[i].match(batch) if kind == GAZETTEER else batch.column(i)
             values = np.column_stack([values, self.vocabularies[name].ids(found)])
         # Sentences end to end, with enough edge between them that no offset sees the next.
-        places = np.arange(len(values)) + self._reach * (batch.real.nonzero()[0] + 1)
+        places = np.arange(len(values)) + self._reach * (batch.mask.nonzero()[0] + 1)
         spaced = np.full((values.shape[1], places[-1] + self._reach + 1), EDGE)
         spaced[:, places] = values.T
         return [
@@ -105,24 +104,30 @@ class Extractor:
             for numbers, names, offsets in self._layouts
         ]
 
-    def rows(self, batch: Batch, hide_rates: Mapping[str, Any] | None = None) -> Ids:
-        """[tokens, templates], sentence after sentence."""
+    def rows(self, batch: TextBatch, rates: DropoutRates) -> Ids:
+        """Give the table row of each template at each token: [tokens, templates].
+
+        `rates` are those of word dropout, which only a batch for training has.
+        """
         found = []
-        for numbers, values in self._values(batch, hide_rates):
+        for numbers, values in self._values(batch, rates):
             if len(values) == 1:
                 found.append(self._singles.take(values[0] + self._blocks[numbers, None]))
             else:
                 found.append(self._joint.find(_keys([numbers[:, None], *values])))
         return np.ascontiguousarray(np.concatenate(found).T)
 
-    def collect(self, batches: Iterable[Batch], min_count: int) -> Ids:
-        """`features`, and after them the new ones; those of several atoms must be frequent."""
+    def collect(self, batches: Iterable[TextBatch], min_count: int) -> Ids:
+        """Give `features`, followed by the new ones that the batches have.
+
+        A new feature of several atoms must be seen `min_count` times.
+        """
         width = self.features.shape[1]
         sizes = np.array([len(template) for template in self.templates])
         # The features that there already are count as frequent.
         parts = [(self.features, np.full(len(self.features), min_count))]
         for batch in batches:
-            for numbers, values in self._values(batch):
+            for numbers, values in self._values(batch, {}):
                 seen = np.zeros((width, *values.shape[1:]), np.int64)
                 seen[0], seen[1 : len(values) + 1] = numbers[:, None], values
                 parts.append(_distinct([(seen.reshape(width, -1).T, np.ones(seen[0].size, int))]))
@@ -132,6 +137,7 @@ class Extractor:
         return features[(counts >= min_count) | (sizes[features[:, 0]] == 1)]
 
     def describe(self, row: int) -> str:
+        """Spell the feature of a table row, as in "lower[-1]=the suffix2=ng"."""
         number, *ids = self.features[row - 1].tolist()
         return " ".join(
             f"{atom}={'<edge>' if i == EDGE else self.vocabularies[atom.name].values[i - 1]}"

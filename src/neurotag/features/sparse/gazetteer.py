@@ -3,7 +3,7 @@
 from neurotag.data.sentence import normalise
 from neurotag.data.source import expand, open_text
 from neurotag.data.text.tokenizer import tokenize
-from neurotag.features.batch import Batch
+from neurotag.features.text_batch import TextBatch
 from neurotag.features.vocabulary import pack, unpack
 
 MATCHES = ("no", "whole", "first", "inside", "last")
@@ -25,16 +25,17 @@ class Gazetteer:
         self._phrases = set(unpack(packed))
         self._starts = {p[:i] for p in self._phrases for i, c in enumerate(p) if c == " "}
 
-    def match(self, batch: Batch) -> list[str]:
-        """One of MATCHES for each token, by the longest phrase from the left."""
+    def match(self, batch: TextBatch) -> list[str]:
+        """Give one of MATCHES for each token, by the longest phrase from the left."""
         lower, marks = batch.words.attribute("lower"), []
-        for rows, sentence in zip(batch.word_rows.tolist(), batch.sentences, strict=True):
+        for rows, sentence in zip(batch.word_ids.tolist(), batch.sentences, strict=True):
             words, start = [lower[row] for row in rows[: len(sentence.tokens)]], 0
             while start < len(words):
                 size = self._longest(words, start)
-                marks += (
-                    ["first", *["inside"] * (size - 2), "last"] if size > 1 else [MATCHES[size]]
-                )
+                if size > 1:
+                    marks += ["first", *["inside"] * (size - 2), "last"]
+                else:
+                    marks.append("whole" if size == 1 else "no")
                 start += max(size, 1)
         return marks
 

@@ -6,22 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from neurotag.data.sentence import NO_WORD
-from neurotag.features.batch import Batch
+from neurotag.config.rules import Amount, Count, Text
+from neurotag.features.inputs.lookup import AttributeIds, ColumnIds, padded_frames
 from neurotag.features.vocabulary import Vocabulary, extend
-from neurotag.features.word_dropout import hidden, hide_rates, value_counts
-from neurotag.features.words import WordTypes
+from neurotag.features.word_dropout import dropout_rates, value_counts
 from neurotag.model.parts import Arguments, TokenEmbedder, WordEmbedder
 
 if TYPE_CHECKING:
-    from neurotag.data.corpus import Corpus
+    from neurotag.features.statistics import CorpusStatistics
 
 
-def has_words(corpus: "Corpus") -> bool:
-    return corpus.lexicon.words != [NO_WORD] or not corpus.vector_width
-
-
-def new_embedding(rows: int, width: int) -> nn.Embedding:
+def _new_table(rows: int, width: int) -> nn.Embedding:
     # Small at the start, so that a word seen once adds little noise.
     return nn.Embedding(rows, width, _weight=torch.empty(rows, width).uniform_(-0.1, 0.1))
 
@@ -33,30 +28,42 @@ class WordEmbedding(WordEmbedder):
     the vector for unknown values, and teaches the rest of the model not to lean on rare ones.
     """
 
+    featurizer: AttributeIds
+
     def __init__(
         self, attribute: str, width: int, hide: float, values: str, counts: Tensor
     ) -> None:
         super().__init__()
-        self.attribute, self.width = attribute, width
-        self.vocabulary = Vocabulary(values)
-        self.table = new_embedding(len(self.vocabulary), width)
-        self._hide_rates = hide_rates(counts, hide)
+        vocabulary = Vocabulary(values)
+        self.width = width
+        self.featurizer = AttributeIds(attribute, vocabulary, dropout_rates(counts.numpy(), hide))
+        self.table = _new_table(len(vocabulary), width)
+
+    def forward(self, ids: Tensor) -> Tensor:
+        """Map ids [words] to vectors [words, width]."""
+        return self.table(ids)
 
     @classmethod
     def config_from_corpus(
-        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+        cls,
+        corpus: "CorpusStatistics",
+        previous: Arguments,
+        attribute: Text,
+        width: Count,
+        hide: Amount,
     ) -> Arguments | None:
-        if not has_words(corpus):
+        if not corpus.has_words:
             return None
-        found = corpus.count(settings["attribute"])
+        found = corpus.count(attribute)
         values = extend(previous.get("values", ""), found)
-        counts = value_counts(values, found, previous.get("counts"))
-        return {**settings, "values": values, "counts": counts}
-
-    def forward(self, words: WordTypes) -> Tensor:
-        rows = words.table(self, lambda all_: self.vocabulary.ids(all_.attribute(self.attribute)))
-        rows = hidden(rows, self._hide_rates, words) if self.training else rows
-        return self.table(torch.from_numpy(rows).to(self.table.weight.device))
+        counts = value_counts(values, found, previous["counts"].numpy() if previous else None)
+        return {
+            "attribute": attribute,
+            "width": width,
+            "hide": hide,
+            "values": values,
+            "counts": torch.from_numpy(counts),
+        }
 
 
 class ColumnEmbedding(TokenEmbedder):
@@ -64,26 +71,28 @@ class ColumnEmbedding(TokenEmbedder):
 
     def __init__(self, width: int, columns: list[str]) -> None:
         super().__init__()
+        vocabularies = [Vocabulary(values) for values in columns]
         self.width = width * len(columns)
-        self.vocabularies = [Vocabulary(values) for values in columns]
-        self.tables = nn.ModuleList(new_embedding(len(v), width) for v in self.vocabularies)
+        self.featurizer = ColumnIds(vocabularies)
+        self.tables = nn.ModuleList(_new_table(len(each), width) for each in vocabularies)
+
+    def forward(self, ids: list[Tensor]) -> Tensor:
+        """Map each column's ids [batch, time] to vectors [batch, time, width]."""
+        return torch.cat([table(each) for table, each in zip(self.tables, ids, strict=True)], 2)
 
     @classmethod
     def config_from_corpus(
-        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+        cls, corpus: "CorpusStatistics", previous: Arguments, width: Count
     ) -> Arguments | None:
-        old = previous.get("columns", [""] * corpus.feature_count)
-        columns = [extend(*pair) for pair in zip(old, corpus.feature_counts, strict=True)]
-        return {**settings, "columns": columns} if columns else None
-
-    def forward(self, batch: Batch) -> Tensor:
-        ids = (vocabulary.ids(batch.feature(i)) for i, vocabulary in enumerate(self.vocabularies))
-        pairs = zip(self.tables, ids, strict=True)
-        return torch.cat([table(batch.tensor(batch.padded(flat))) for table, flat in pairs], 2)
+        if not corpus.column_counts:
+            return None
+        known = previous.get("columns", [""] * len(corpus.column_counts))
+        columns = [extend(old, new) for old, new in zip(known, corpus.column_counts, strict=True)]
+        return {"width": width, "columns": columns}
 
 
 class Frames(TokenEmbedder):
-    """The data's own numeric vectors, scaled to the training data's mean and deviation."""
+    """The data's own numeric vectors, scaled by the training data's mean and deviation."""
 
     mean: Tensor
     deviation: Tensor
@@ -91,20 +100,23 @@ class Frames(TokenEmbedder):
     def __init__(self, mean: Tensor, deviation: Tensor) -> None:
         super().__init__()
         self.width = len(mean)
+        self.featurizer = padded_frames
         self.register_buffer("mean", mean, persistent=False)
         self.register_buffer("deviation", deviation, persistent=False)
 
+    def forward(self, frames: Tensor) -> Tensor:
+        """Standardise frames [batch, time, width]."""
+        return (frames - self.mean) / self.deviation
+
     @classmethod
     def config_from_corpus(
-        cls, settings: Arguments, corpus: "Corpus", previous: Arguments
+        cls, corpus: "CorpusStatistics", previous: Arguments
     ) -> Arguments | None:
-        if previous or not corpus.vector_width:
-            return previous or None
+        if previous:
+            return previous
+        if not corpus.vector_width:
+            return None
         mean = sum(s.vectors.sum(0, dtype=np.float64) for s in corpus) / corpus.tokens
         deviation = np.sqrt(sum(np.square(s.vectors - mean).sum(0) for s in corpus) / corpus.tokens)
         scales = torch.tensor(np.where(deviation > 0, deviation, 1)).float()
         return {"mean": torch.tensor(mean).float(), "deviation": scales}
-
-    def forward(self, batch: Batch) -> Tensor:
-        frames = np.concatenate([sentence.vectors for sentence in batch.sentences])
-        return (batch.tensor(batch.padded(frames)) - self.mean) / self.deviation

@@ -5,38 +5,48 @@ from torch import Tensor, nn
 
 from neurotag.chain import Paths, beam_search
 from neurotag.chain.scores import last_positions, pick
+from neurotag.config.rules import Count
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.model.heads.chain import EncoderOutput, Head, Targets, restricted
+from neurotag.features.targets import Targets
+from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
 
 _LEAST_BEAM = 8  # for n-best lists
 
 
-class HistoryHead(Head):
+class AutoregressiveHead(Head):
+    """A GRU is fed the encoder's vector and the tag before, and scores the next tag.
+
+    See Vaswani et al. (2016), "Supertagging with LSTMs".
+    """
+
     exact = False
     per_step = True
     reads_encoder = True
 
-    def __init__(self, input_width: int, tagset: TagSet, hidden: int) -> None:
+    def __init__(self, input_width: int, tagset: TagSet, hidden: Count) -> None:
         super().__init__(input_width, tagset)
         self.previous = nn.Embedding(len(tagset) + 1, hidden)  # row 0 starts a sentence
         self.context = nn.Linear(input_width, hidden)
         self.rnn = nn.GRU(hidden, hidden, batch_first=True)
         self.output = nn.Linear(hidden, len(tagset))
 
-    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> "HistoryChain":
-        return HistoryChain(self, output, bias)
+    def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> "AutoregressiveChain":
+        return AutoregressiveChain(self, output, bias)
 
-    def log_likelihood(self, output: EncoderOutput, gold: Targets) -> Tensor:
-        assert gold.states is not None  # partial labels are refused before training
-        return self(output).log_prob(gold.states)
+    def log_likelihood(self, output: EncoderOutput, targets: Targets) -> Tensor:
+        return self(output).log_prob(targets.states)  # partial labels are refused
 
-    def state_probabilities(self, chain: "HistoryChain", path: Tensor) -> Tensor:  # type: ignore[override]
+    def state_probabilities(self, chain: "AutoregressiveChain", path: Tensor) -> Tensor:  # type: ignore[override]
         return chain.conditionals(path).exp()
 
 
-class HistoryChain:
-    def __init__(self, head: HistoryHead, output: EncoderOutput, bias: Tensor | None) -> None:
+class AutoregressiveChain:
+    """The distribution of an AutoregressiveHead over one batch."""
+
+    def __init__(
+        self, head: AutoregressiveHead, output: EncoderOutput, bias: Tensor | None
+    ) -> None:
         self.mask = output.mask
         self._head, self._bias = head, bias
         self._context = head.context(output.encoded)  # [batch, time, hidden]
@@ -49,7 +59,7 @@ class HistoryChain:
         return scores.log_softmax(-1)
 
     def conditionals(self, tags: Tensor) -> Tensor:
-        """log P(state | the tags before it): [batch, time, states]."""
+        """Give log P(state | the tags before it): [batch, time, states]."""
         previous = nn.functional.pad(tags[:, :-1], (1, 0), value=-1).where(self.mask, -1)
         outputs, _ = self._head.rnn(self._context + self._head.previous(previous + 1))
         log_p = self._log_p(self._emissions, previous, outputs)
@@ -63,7 +73,7 @@ class HistoryChain:
         state = self._head.rnn(inputs.flatten(0, 1)[:, None], hidden)[0].view_as(inputs)
         log_p = self._log_p(self._emissions[:, t, None], previous, state)
         log_p = log_p.nan_to_num(-torch.inf, neginf=-torch.inf)  # a beam that is already dead
-        return restricted(log_p, None if self._bias is None else self._bias[:, t, None]), state
+        return with_bias(log_p, None if self._bias is None else self._bias[:, t, None]), state
 
     def beam(self, width: int) -> Tensor:
         return beam_search(self._step, self.mask, width).tags[:, 0]
@@ -79,7 +89,7 @@ class HistoryChain:
         return pick(self.conditionals(tags), tags.clamp_min(0)).where(self.mask, 0).sum(1)
 
     def window_marginals(self, tags: Tensor) -> Tensor:
-        """Only the probability of each tag given those before it: [batch, time, 1]."""
+        """Give only the probability of each tag given those before it: [batch, time, 1]."""
         return pick(self.conditionals(tags), tags.clamp_min(0)).exp()[..., None]
 
     def viterbi(self) -> Tensor:

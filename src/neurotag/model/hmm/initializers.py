@@ -15,12 +15,15 @@ _CLUSTER_ROUNDS = 25
 
 
 def random_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
-    """As if every token had been given a state by lot."""
+    """Count as if every token had been given a state by lot."""
     return path_counts(((b, torch.randint_like(b[0], states)) for b in batches), states, symbols)
 
 
 def spectral_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
-    """Give each symbol the state of its k-means cluster, on an SVD of its neighbours' counts."""
+    """Give each symbol the state of its k-means cluster, on an SVD of its neighbours' counts.
+
+    See Schütze (1995), "Distributional Part-of-Speech Tagging".
+    """
     device = batches[0][0].device
     frequency = torch.cat([words[mask] for words, mask in batches]).bincount(minlength=symbols)
     contexts = min(_CONTEXTS, symbols)
@@ -41,14 +44,14 @@ def spectral_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
 
 
 def _reduced(counts: Tensor) -> Tensor:
-    """[symbols, contexts] -> [symbols, rank], of unit length."""
+    """Reduce counts [symbols, contexts] to vectors [symbols, rank] of unit length."""
     roots = counts.sqrt()  # so that the commonest neighbours do not drown the rest
     directions = torch.linalg.eigh(roots.T @ roots).eigenvectors[:, -_RANK:]
     return normalize(roots @ directions)
 
 
 def _kmeans(points: Tensor, weights: Tensor, k: int) -> Tensor:
-    """The tightest of several weighted clusterings, each from k-means++ seeds."""
+    """Give the tightest of several clusterings, seeded as by Arthur and Vassilvitskii (2007)."""
     results = []
     for _ in range(_CLUSTERINGS):
         centres = points[torch.multinomial(weights, 1)]

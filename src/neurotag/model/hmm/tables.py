@@ -33,11 +33,11 @@ class Tables(NamedTuple):
         return Tables(*(normalize(counts, p=1, dim=-1, eps=1e-300) for counts in filled))
 
     def log_prior(self, pseudo_counts: "Tables") -> float:
-        """Of these probabilities, up to a constant: what smoothing adds to EM's objective."""
+        """Give the log prior of these probabilities, up to a constant, for EM's objective."""
         return sum(float(torch.xlogy(n, p).sum()) for n, p in zip(pseudo_counts, self, strict=True))
 
     def dirichlet(self, random: np.random.Generator, legal: "Tables") -> "Tables":
-        """Probabilities drawn with these as the concentrations."""
+        """Draw probabilities from Dirichlet distributions with these concentrations."""
         draws = (
             torch.from_numpy(random.standard_gamma(t.cpu().numpy())).to(t.device) for t in self
         )
@@ -56,7 +56,10 @@ class Hmm:
         return LinearChain(emissions, self.transitions, self.start, self.end, batch[1])
 
     def expected_counts(self, batch: Encoded) -> tuple[Tables, float]:
-        """And the batch's log likelihood. The counts are its gradient."""
+        """Give the expected counts, and the log likelihood, of which they are the gradient.
+
+        See Eisner (2016), "Inside-Outside and Forward-Backward Algorithms Are Just Backprop".
+        """
         with torch.enable_grad():
             leaves = [t.requires_grad_() for t in (self.start, self.transitions, self.emissions)]
             log_likelihood = self.chain(batch).log_partition().sum()
@@ -64,7 +67,7 @@ class Hmm:
         return Tables(start, transitions, emissions.T), log_likelihood.item()
 
     def sampled_counts(self, batch: Encoded) -> tuple[Tables, float]:
-        """The counts of one draw of whole paths, and the batch's log likelihood."""
+        """Give the counts of one draw of whole paths, and the batch's log likelihood."""
         chain = self.chain(batch)
         counts = path_counts([(batch, chain.sample(1)[:, 0])], *self.emissions.T.shape)
         return counts, chain.log_partition().sum().item()

@@ -5,10 +5,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from neurotag.chain import Chain, SecondOrderChain
+from neurotag.config.rules import Positive
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.features.batch import Batch
-from neurotag.model.heads.chain import EncoderOutput, Head, restricted
+from neurotag.features.featurizer import Inputs
+from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
 
 _MAX_TRIGRAM_STATES = 300
 
@@ -18,7 +19,7 @@ class BigramHead(Head):
 
     log_probabilities: Tensor  # [states + 1] * (order + 1)
 
-    def __init__(self, input_width: int, tagset: TagSet, smoothing: float) -> None:
+    def __init__(self, input_width: int, tagset: TagSet, smoothing: Positive) -> None:
         super().__init__(input_width, tagset)
         self.smoothing = smoothing
         shape = [len(tagset) + 1] * (self.order + 1)
@@ -28,16 +29,19 @@ class BigramHead(Head):
     def transitions(self) -> Tensor:
         return self.log_probabilities
 
-    def observe(self, batch: Batch, states: Tensor) -> None:
+    def observe(self, inputs: Inputs, states: Tensor, mask: Tensor) -> None:
         if self._counts is None:
             self._counts = torch.zeros(self.log_probabilities.shape, dtype=torch.float64)
-        edge, mask = len(self._counts) - 1, batch.mask.cpu()
+        edge, mask = len(self._counts) - 1, mask.cpu()
         path = pad(states.cpu().where(mask, edge), (self.order, 1), value=edge)
         windows = path.unfold(1, self.order + 1, 1)[pad(mask, (1, 0), value=True)]
         self._counts.index_put_(tuple(windows.T), self._counts.new_ones(()), accumulate=True)
 
     def estimate(self) -> None:
-        """Witten-Bell: a context trusts the shorter one as far as it has met different tags."""
+        """A context trusts the shorter one as far as it has met different tags.
+
+        This is the smoothing of Witten and Bell (1991), "The Zero-Frequency Problem".
+        """
         assert self._counts is not None
         by_order, self._counts = [self._counts], None
         for _ in range(self.order):
@@ -51,7 +55,7 @@ class BigramHead(Head):
         self.log_probabilities.copy_(scores.log_softmax(-1))
 
     def draw(self, generator: torch.Generator) -> list[int]:
-        """The states of one sentence, from its start until it stops."""
+        """Draw the states of one sentence, from its start until it stops."""
         table = self.log_probabilities.cpu()
         edge = len(table) - 1
         path = [edge] * self.order
@@ -62,9 +66,11 @@ class BigramHead(Head):
 
 
 class TrigramHead(BigramHead):
+    """P(tag | the two tags before), as in Brants (2000)."""
+
     order = 2
 
-    def __init__(self, input_width: int, tagset: TagSet, smoothing: float) -> None:
+    def __init__(self, input_width: int, tagset: TagSet, smoothing: Positive) -> None:
         if len(tagset) > _MAX_TRIGRAM_STATES:
             raise NeurotagError(
                 f"Tag trigrams cost the cube of the number of states, and these tags make "
@@ -76,5 +82,5 @@ class TrigramHead(BigramHead):
         return self.log_probabilities.exp().mean(0).log()  # for show: over every older tag alike
 
     def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
-        emissions = restricted(output.emissions, bias)
+        emissions = with_bias(output.emissions, bias)
         return SecondOrderChain(emissions, self.log_probabilities, output.mask)

@@ -1,0 +1,189 @@
+"""The type of every command's settings.
+
+These dataclasses are Hydra's structured configs. The values and their meanings are in the YAML
+files under configs/. A section with a `_target_` has no fixed schema, since the class that it names
+decides its keys: it is checked against that class's signature.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from neurotag.config.rules import Amount, Count, Flag, Share, Text, Whole
+from neurotag.data.presets import DataSettings
+
+TARGET = "_target_"
+
+
+@dataclass(frozen=True)
+class Component:
+    """A section that names a class in `_target_`, beside the arguments to give it."""
+
+    key: str  # where it stands, such as "model.encoder"
+    target: str
+    arguments: dict[str, Any]
+
+
+@dataclass
+class TrainDataConfig(DataSettings):
+    holdout: Share = 0.1
+    workers: Whole = 0
+
+
+@dataclass
+class DecoderConfig:
+    name: Text = "viterbi"
+    width: Count = 8
+
+
+@dataclass
+class ScheduleConfig:
+    shape: Text
+    warmup: Share
+    decay: Amount
+    updates: Count
+    least_epochs: Count
+    most_epochs: Count
+    least_batches: Count
+    largest_batch: Count
+
+
+@dataclass
+class TrainerConfig:
+    """neurotag's own settings come first, and then those of Lightning's Trainer that work here."""
+
+    batch_tokens: Count | None = None
+    patience: Count | None = None
+    balance: Flag = True
+    threads: Count | None = None
+
+    max_epochs: Count | None = None
+    gradient_clip_val: Amount | None = None
+    accelerator: Text = "auto"
+    devices: Any = 1
+    num_nodes: Count = 1
+    precision: Any = "32-true"
+    accumulate_grad_batches: Count = 1
+    # These are null so that `+trainer.NAME=VALUE` works as well as `trainer.NAME=VALUE`.
+    strategy: Text | None = None
+    min_epochs: Whole | None = None
+    min_steps: Whole | None = None
+    max_steps: int | None = None
+    max_time: Any = None
+    fast_dev_run: Any = None
+    limit_train_batches: Any = None
+    limit_val_batches: Any = None
+    val_check_interval: Any = None
+    check_val_every_n_epoch: Count | None = None
+    num_sanity_val_steps: int | None = None
+    log_every_n_steps: Count | None = None
+    gradient_clip_algorithm: Text | None = None
+    deterministic: Any = None
+    benchmark: Flag | None = None
+    detect_anomaly: Flag | None = None
+    profiler: Text | None = None
+    sync_batchnorm: Flag | None = None
+    enable_progress_bar: Flag | None = None
+    enable_model_summary: Flag | None = None
+    reload_dataloaders_every_n_epochs: Whole | None = None
+
+
+@dataclass
+class UnsupervisedConfig:
+    """The keys under `model` that only the HMMs learned without labels have."""
+
+    states: Count
+    dictionary: Text | None
+    labelled: Any
+    labelled_weight: Amount
+    start: Text
+    restarts: Count
+    iterations: Count
+    transition_prior: Amount
+    emission_prior: Amount
+
+
+@dataclass
+class ModelConfig:
+    name: Text
+    dropout: Share
+    pool: Text
+    encoder: Component
+    head: Component
+    parts: dict[str, Component]  # every other entry that has a `_target_`
+    unsupervised: UnsupervisedConfig | None = None
+    vectors: Text | None = None
+    transformer: Any = None
+
+
+@dataclass
+class TrainSchema:
+    """The settings of `train` that are the same for every model."""
+
+    output_dir: Text | None
+    seed: Whole
+    resume: Flag
+    overwrite: Flag
+    init_from: Text | None
+    trust_code: Flag
+    data: TrainDataConfig
+    trainer: TrainerConfig
+    schedule: ScheduleConfig
+
+
+@dataclass
+class TrainConfig(TrainSchema):
+    model: ModelConfig
+    decoder: DecoderConfig
+    learner: Component
+    loss: Component
+    optimizer: Component
+    sparse_optimizer: Component | None = None
+    logger: Component | None = None
+    callbacks: dict[str, Component] = field(default_factory=dict)
+
+
+@dataclass
+class LoadingConfig:
+    checkpoint: Text | None
+    device: Text
+    precision: Text
+    trust_code: Flag
+    data: DataSettings
+
+
+@dataclass
+class EvaluateConfig(LoadingConfig):
+    output: Text | None
+    report: Text | None
+    strict: Flag
+    decoder: DecoderConfig | None = None
+
+
+@dataclass
+class PredictConfig(LoadingConfig):
+    input: Any
+    text: str | None
+    output: Text | None
+    format: Text | None
+    nbest: Count | None
+    top: Count | None
+    segmenter: Text | None
+    decoder: DecoderConfig | None = None
+
+
+@dataclass
+class InspectConfig(LoadingConfig):
+    top: Count | None
+    samples: Whole
+    seed: Whole
+
+
+@dataclass
+class ScoreConfig:
+    gold: Any
+    predicted: Any
+    against: Any
+    predicted_label: str | int | None
+    output: Text | None
+    strict: Flag
+    data: DataSettings

@@ -1,0 +1,1 @@
+"""The featurizer of each embedder and of the HMMs' emissions."""

@@ -1,0 +1,89 @@
+"""A transformer's input: words cut into pieces, and long sentences into windows."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotag.features.featurizer import Inputs
+from neurotag.features.text_batch import TextBatch
+from neurotag.features.words import WordTypes
+
+
+def cover_with_windows(length: int, size: int) -> list[tuple[int, int, int]]:
+    """Cover `length` pieces, and give each window's start, first piece used and end of those used.
+
+    Windows overlap by half, and each piece is taken from the one where it is most central.
+    """
+    starts = [*range(0, length - size, max(size // 2, 1)), max(length - size, 0)]
+    cuts = [0, *((a + size + b) // 2 for a, b in pairwise(starts)), length]
+    return list(zip(starts, cuts, cuts[1:], strict=False))
+
+
+class WordPieces:
+    """Gives a transformer's windows, and says which of their positions belong to which word.
+
+    `ids` and `attention_mask` are [windows, pieces], and `lengths` lists the windows' lengths.
+    `places`, [pieces used], counts through the flattened windows, word after word, and `offsets`,
+    [batch, time], says where each word's places start.
+
+    Args:
+        tokenizer: A tokenizer of the `tokenizers` library, as JSON.
+        before, after: The special pieces around each window.
+        unknown: The piece for a word that has none.
+        padding: The piece that fills short windows.
+        size: The most pieces in a window, without the special ones.
+    """
+
+    def __init__(
+        self,
+        tokenizer: str,
+        before: list[int],
+        after: list[int],
+        unknown: int,
+        padding: int,
+        size: int,
+    ) -> None:
+        from tokenizers import Tokenizer  # an optional dependency
+
+        self.tokenizer = Tokenizer.from_str(tokenizer)
+        self.tokenizer.no_truncation()
+        self.tokenizer.no_padding()
+        self.before, self.after = before, after
+        self.unknown, self.padding = unknown, padding
+        self.size = size
+
+    def __call__(self, text: TextBatch) -> Inputs:
+        by_token = text.words.look_up(self.pieces)[text.word_ids]
+        windows, used, sizes = [], [], list[int]()
+        for words, real in zip(by_token, text.mask, strict=True):
+            pieces = [piece for word in words[real] for piece in word]
+            sizes += map(len, words[real])
+            for start, first, end in cover_with_windows(len(pieces), self.size):
+                windows.append([*self.before, *pieces[start : start + self.size], *self.after])
+                used.append(len(self.before) + np.arange(first - start, end - start))
+
+        lengths = np.array([len(window) for window in windows])
+        real = np.arange(lengths.max()) < lengths[:, None]
+        ids = np.full(real.shape, self.padding, np.int64)
+        ids[real] = [piece for window in windows for piece in window]
+        longest_first = np.argsort(-lengths, kind="stable")
+        rows = longest_first.argsort()
+        return {
+            "ids": ids[longest_first],
+            "attention_mask": real[longest_first].astype(np.int64),
+            "lengths": lengths[longest_first].tolist(),
+            "places": np.concatenate(
+                [row * lengths.max() + places for row, places in zip(rows, used, strict=True)]
+            ),
+            "offsets": text.bag_offsets(np.array(sizes)),
+        }
+
+    def pieces(self, words: WordTypes) -> NDArray[Any]:
+        """Give the list of piece ids of each word."""
+        pieces = np.empty(len(words), object)
+        for i, word in enumerate(words):
+            found = self.tokenizer.encode([word], is_pretokenized=True, add_special_tokens=False)
+            pieces[i] = found.ids or [self.unknown]
+        return pieces

@@ -1,0 +1,79 @@
+"""Tag files: read them as the model's training data was read, and pick what to write."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import tee
+from pathlib import Path
+from typing import Any
+
+from neurotag.checkpoint import ModelInfo
+from neurotag.data.formats import conllu
+from neurotag.data.options import Column, ReadOptions, ReadSettings, Tags
+from neurotag.data.reading import read_sentences
+from neurotag.inference.prediction import Prediction
+from neurotag.inference.tagger import Tagger, tokenizer_for
+
+
+def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
+    """Give the user's reading settings, with the model's own where the user gave none."""
+    trained = info.reading
+    data = replace(
+        data,
+        features=data.features or trained.features,
+        vectors=data.vectors or trained.vectors,
+        tag_names=data.tag_names or trained.tag_names,
+        characters=data.characters or trained.characters,
+    )
+    label, token = trained.label, info.settings["data"]["token"]
+    if trained.conllu and label is not None and isinstance(column := conllu.resolve(label), int):
+        label = conllu.COLUMNS[column]
+    return ReadOptions.of(
+        vars(data),
+        tags=tags,
+        usual_split="test",
+        usual_label=label,
+        usual_token=token if isinstance(token, str) else None,
+    )
+
+
+def tag_source(
+    tagger: Tagger, source: Any, data: ReadSettings, segmenter: Tagger | None
+) -> Iterator[Prediction]:
+    """Tag anything that `neurotag.read` takes.
+
+    Its tags are gold ones, to be ignored, unless `data.unknown_tag` names a mark for those to fill
+    in. The others are then kept.
+    """
+    pinning = data.unknown_tag is not None
+    options = options_for(tagger.info, data, Tags.REQUIRED if pinning else Tags.IGNORED)
+    may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
+    if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
+        options = replace(options, format="text", characters=False)
+    sentences = read_sentences(source, options, tokenizer_for(tagger, segmenter))
+    if not pinning:
+        return tagger.stream(sentences)
+    sentences, labelled = tee(sentences)
+    return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))
+
+
+def usual_column(info: ModelInfo) -> Column:
+    """Give the CoNLL-U column that the model's tags came from, or else where such tags stand."""
+    label = info.reading.label
+    if label and (info.reading.conllu or label in ("xpos", "feats")):
+        return label
+    return "upos" if info.spec.main_task.tagset.scheme is None else "NER"
+
+
+def least_sure(
+    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction], str]
+) -> list[str]:
+    """Give the written form of the `count` most uncertain predictions, the most uncertain first."""
+    # They are written as they qualify: a prediction that was kept would keep its batch alive.
+    kept: list[tuple[float, int, str]] = []
+    for number, prediction in enumerate(predictions):
+        if len(kept) < count:
+            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction)))
+        elif prediction.uncertainty > kept[0][0]:
+            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction)))
+    return [written for *_, written in sorted(kept, reverse=True)]

@@ -1,0 +1,37 @@
+"""Turn the featurizer's arrays into tensors."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from neurotag.features.featurizer import Batch
+
+
+def batch_to_device(batch: Batch, device: torch.device) -> Batch:
+    """Give a copy of a batch in which every array is a tensor on `device`."""
+    return Batch(
+        word_ids=to_device(batch.word_ids, device),
+        mask=to_device(batch.mask, device),
+        lengths=batch.lengths,
+        inputs=to_device(batch.inputs, device),
+        targets=to_device(batch.targets, device),
+        sentences=batch.sentences,
+        is_filler=batch.is_filler,
+    )
+
+
+def to_device(value: Any, device: torch.device) -> Any:
+    """Move the arrays in nested dicts, lists and named tuples. Other values stay as they are."""
+    if isinstance(value, np.ndarray):
+        tensor = torch.from_numpy(value)
+        return tensor if device.type == "cpu" else tensor.to(device, non_blocking=True)
+    if isinstance(value, dict):
+        return {name: to_device(item, device) for name, item in value.items()}
+    if isinstance(value, list):
+        return [to_device(item, device) for item in value]
+    if hasattr(value, "_fields"):
+        return type(value)(*(to_device(item, device) for item in value))
+    if isinstance(value, torch.Tensor):
+        return value.to(device)
+    return value

@@ -1,0 +1,115 @@
+"""What TensorBoard shows beyond the curves: heat maps, tagged sentences and word vectors."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+from pytorch_lightning.loggers import TensorBoardLogger
+
+from neurotag.checkpoint import Checkpoint
+from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
+from neurotag.features.text_batch import text_batch
+from neurotag.inference.prediction import Prediction
+from neurotag.model import BigramHead, WordEmbedding
+from neurotag.model.heads.task import ChainTask
+from neurotag.model.tensors import batch_to_device
+from neurotag.terminal import plain
+
+_PICTURES_IN_A_RUN = 10  # of each kind, roughly: they take longer than a short epoch does
+_EXAMPLES = 5
+_EXAMPLE_LENGTH = 14  # the sentences closest to this length are shown
+_MOST_EXAMPLE_TOKENS = 40
+_PROJECTED_WORDS = 3_000
+
+
+class TensorBoardPictures(pl.Callback):
+    """It does nothing with any other logger."""
+
+    def on_validation_end(self, trainer: Any, pl_module: Any) -> None:
+        if not _writes_tensorboard(trainer) or trainer.sanity_checking:
+            return
+        every = max(pl_module.plan.epochs // _PICTURES_IN_A_RUN, 1)
+        if (trainer.current_epoch + 1) % every and not trainer.should_stop:
+            return
+        writer, step = trainer.logger.experiment, trainer.global_step
+        if pairs := pl_module.dev_counts.scored():
+            writer.add_image("dev/confusion", _confusion(pairs), step, dataformats="HWC")
+        writer.add_image("model/transitions", _transitions(pl_module.task), step, dataformats="HWC")
+
+        dev = trainer.datamodule.splits.dev
+        shown = np.argsort(np.abs(dev.lengths - _EXAMPLE_LENGTH), kind="stable")[:_EXAMPLES]
+        text = text_batch(dev.take(shown))
+        batch = batch_to_device(pl_module.network.featurizer()(text), pl_module.device)
+        batch.sentences = text.sentences
+        predictions = pl_module.predictions(batch, pl_module.full_precision_scores(batch))
+        writer.add_text("dev/examples", "\n\n".join(map(_markdown, predictions)), step)
+
+    def on_train_end(self, trainer: Any, pl_module: Any) -> None:
+        """Give the projector the best model's vectors of its commonest words."""
+        embedding = pl_module.network.parts().get("word")
+        if not _writes_tensorboard(trainer) or not isinstance(embedding, WordEmbedding):
+            return
+        table = embedding.table.weight
+        [name] = [name for name, weights in pl_module.named_parameters() if weights is table]
+        best = Checkpoint.load(Path(trainer.checkpoint_callback.best_model_path))
+        words = embedding.featurizer.vocabulary.values[:_PROJECTED_WORDS]
+        labels = [plain(word).strip() or repr(word) for word in words]
+        vectors = best.content["state_dict"][name][1 : len(words) + 1]
+        Path(trainer.logger.log_dir, "projector_config.pbtxt").unlink(missing_ok=True)
+        with redirect_stdout(StringIO()):  # it prints a warning if a resumed run had them already
+            trainer.logger.experiment.add_embedding(vectors, labels, tag="words")
+
+
+def _writes_tensorboard(trainer: pl.Trainer) -> bool:
+    return trainer.is_global_zero and isinstance(trainer.logger, TensorBoardLogger)
+
+
+def _confusion(pairs: Mapping[tuple[str, str], int]) -> Any:
+    gold, predicted = Counter[str](), Counter[str]()
+    for (a, b), count in pairs.items():
+        gold[a] += count
+        predicted[b] += count
+    rows = sorted(tag for tag, _ in gold.most_common(MOST_LABELS))
+    columns = rows if gold.keys() & predicted.keys() else sorted(predicted)[:MOST_LABELS]
+    shares = np.array([[pairs.get((a, b), 0) / gold[a] for b in columns] for a in rows])
+    cut = f"; {len(rows)} of {len(gold)} tags" if len(rows) < len(gold) else ""
+    return heat_map(
+        np.sqrt(shares), rows, columns, f"Gold (rows) by predicted; darker is more{cut}"
+    )
+
+
+def _transitions(task: ChainTask) -> Any:
+    head, states = task.head, task.tagset.states
+    shown = [*range(min(len(states), MOST_LABELS)), len(states)]
+    scores = head.transitions().detach().float().cpu().numpy()[np.ix_(shown, shown)]
+    names = [states[i].name for i in shown[:-1]]
+    finite = np.isfinite(scores)
+    if isinstance(head, BigramHead):
+        values = np.where(finite, np.exp(scores / 2), np.nan)
+    else:
+        values = scores / max(np.abs(scores[finite]).max(), 1e-6)
+    cut = f"; {len(names)} of {len(states)} states" if len(names) < len(states) else ""
+    title = f"From (rows) to; blue likely, red unlikely, grey forbidden{cut}"
+    return heat_map(values, [*names, "start"], [*names, "end"], title)
+
+
+def _markdown(prediction: Prediction) -> str:
+    """Write word/TAG, in bold with the gold tag where that differs."""
+
+    def literal(text: str) -> str:  # punctuation as entities, so that no token can be markup
+        return re.sub(r"[!-/:-@\[-`{-~]", lambda match: f"&#{ord(match[0])};", plain(text))
+
+    words, labels = [], prediction.sentence.tags or prediction.tags
+    for token, tag, gold in zip(prediction.tokens, prediction.tags, labels, strict=True):
+        word = literal(f"{token}/{tag}".strip())
+        wrong = isinstance(gold, str) and gold != tag
+        words.append(f"**{word} (gold {literal(gold)})**" if wrong else word)
+    if len(words) > _MOST_EXAMPLE_TOKENS:
+        words[_MOST_EXAMPLE_TOKENS:] = ["…"]
+    return " ".join(words)

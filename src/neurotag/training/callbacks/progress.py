@@ -1,0 +1,74 @@
+"""A progress bar on a terminal, and a line for each epoch anywhere."""
+
+import logging
+from typing import Any
+
+import pytorch_lightning as pl
+from tqdm import tqdm
+
+from neurotag.evaluation.reports.summary import main_scores
+from neurotag.terminal import percent
+
+log = logging.getLogger(__name__)
+
+_FIGURES = {"train/epoch_loss": "loss", "train/log_likelihood": "log likelihood a token"}
+
+
+class ConsoleProgress(pl.Callback):
+    """An epoch's line is held back until its checkpoints are on the disk."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._epoch = 0  # the one whose line is due, from 1; 0 if none is
+        self._was_scored = False
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, pl_module: Any) -> None:
+        self._report(trainer, pl_module)
+        self._epoch, self._was_scored = trainer.current_epoch + 1, False
+        has_other_bar = trainer.progress_bar_callback is not None
+        if trainer.is_global_zero and log.isEnabledFor(logging.INFO) and not has_other_bar:
+            self._bar = tqdm(
+                desc=f"epoch {self._epoch}/{pl_module.plan.epochs}",
+                total=trainer.num_training_batches,
+                unit="batch",
+                leave=False,
+                disable=None,
+            )
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        if self._bar is not None:
+            self._bar.update()
+
+    def on_validation_end(self, trainer: pl.Trainer, pl_module: Any) -> None:
+        self._was_scored = not trainer.sanity_checking
+
+    def on_train_end(self, trainer: pl.Trainer, pl_module: Any) -> None:
+        self._report(trainer, pl_module)
+        for stopper in trainer.early_stopping_callbacks:
+            if stopper.wait_count >= stopper.patience and self._epoch < pl_module.plan.epochs:
+                log.info(f"Stopping early: no better dev score in {stopper.wait_count} epochs.")
+
+    def on_exception(self, *_: Any, **__: Any) -> None:
+        self._close_bar()
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = None
+
+    def _report(self, trainer: Any, module: Any) -> None:
+        self._close_bar()
+        if self._epoch == 0:
+            return
+        epochs, logged = module.plan.epochs, trainer.callback_metrics
+        parts = [f"epoch {self._epoch:{len(str(epochs))}}/{epochs}"]
+        parts += [
+            f"{name} {float(logged[key]):.4f}" for key, name in _FIGURES.items() if key in logged
+        ]
+        if self._was_scored and module.dev_metrics["tokens"]:
+            scores = main_scores(module.dev_metrics).items()
+            parts.append("dev " + "  ".join(f"{name} {percent(value)}" for name, value in scores))
+        parts.append(f"{module.seconds:.0f} s")
+        if trainer.checkpoint_callback.best_epoch == self._epoch:
+            parts.append("best")
+        log.info("  ".join(parts))

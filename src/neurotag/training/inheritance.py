@@ -1,0 +1,186 @@
+"""A run that resumes or fine-tunes starts from saved settings, and not from the defaults.
+
+Whatever the user names is laid over the saved settings, even if it equals the default.
+"""
+
+import copy
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from neurotag.checkpoint import Checkpoint, find_checkpoint, untrusted, wrap_load_errors
+from neurotag.config.compose import CONFIGS, compose, is_group, keys_set_by
+from neurotag.config.nested import assign, differences, flatten, is_within, remove, select
+from neurotag.config.request import Request, split_override
+from neurotag.config.schema import TARGET
+from neurotag.data.presets import SPLITS
+from neurotag.data.reading import find_inputs
+from neurotag.errors import NeurotagError
+from neurotag.files import CONFIG, LAST
+from neurotag.migration import with_new_names
+from neurotag.training.run_folder import IN_MEMORY
+
+log = logging.getLogger(__name__)
+
+# These change how a model trains, and not the shape of its weights.
+_ADJUSTABLE = ("dropout", "hide", "lr", "frozen", "min_count")
+# These say what to do this time, so they are never taken from the saved run.
+_NOT_INHERITED = ("output_dir", "resume", "overwrite", "trust_code")
+_ABSENT: Any = object()
+
+
+def run_settings(request: Request) -> dict[str, Any]:
+    """Compose the settings of a training run, with what it inherits."""
+    try:
+        settings, failure = compose("train", request), None
+    except NeurotagError as error:  # it may name a key that only the saved model has
+        outer = [o for o in request.overrides if "." not in split_override(o)[0]]
+        values = {key: value for key, value in request.values.items() if "." not in key}
+        settings = compose("train", replace(request, overrides=outer, values=values))
+        failure = error
+    if settings.get("resume") and (path := _saved_run(settings.get("output_dir"))):
+        return _resumed(path, request)
+    if settings.get("init_from") is not None:
+        return _fine_tuned(find_checkpoint(settings["init_from"]), request)
+    if failure is not None:
+        raise failure
+    return settings
+
+
+def _saved_run(folder: str | None) -> Path | None:
+    """Find the file with a run's settings. One killed in its first epoch has no checkpoint yet."""
+    if folder is None:
+        return None
+    return next((path for name in (LAST, CONFIG) if (path := Path(folder, name)).is_file()), None)
+
+
+def _resumed(path: Path, request: Request) -> dict[str, Any]:
+    with wrap_load_errors(path):
+        if path.name == LAST:
+            saved = Checkpoint.load(path).info.settings
+        else:
+            saved = with_new_names(yaml.safe_load(path.read_text(encoding="utf-8")))
+        name = saved["model"]["name"]
+    asked, named = _compose_for_model(name, request)
+    # Settings that a later release added get their defaults.
+    settings = asked | copy.deepcopy(saved)
+    for section in ("data", "trainer", "schedule"):
+        settings[section] = asked[section] | settings[section]
+    _lay_over(settings, asked, [*named, *_NOT_INHERITED])
+    _require_trust(path, settings, asked)
+    _require_saved_data(settings["data"], [key for key in named if is_within(key, "data")])
+    return settings
+
+
+def _fine_tuned(path: Path, request: Request) -> dict[str, Any]:
+    saved = Checkpoint.load(path).info.settings
+    with wrap_load_errors(path):
+        name = saved["model"]["name"]
+    asked, named = _compose_for_model(name, request)
+    settings = {**asked, "model": copy.deepcopy(saved["model"])}
+    _lay_over(settings, asked, [key for key in named if is_within(key, "model")])
+    _require_trust(path, settings, asked)
+
+    before, after = dict(flatten(saved["model"])), dict(flatten(settings["model"]))
+    for key in sorted(before.keys() | after.keys(), key=lambda key: (TARGET not in key, key)):
+        is_adjustable = key in before and key.rpartition(".")[2] in _ADJUSTABLE
+        if before.get(key) != after.get(key) and not is_adjustable:
+            [change] = differences(
+                {f"model.{key}": before.get(key)}, {f"model.{key}": after.get(key)}
+            )
+            raise NeurotagError(
+                f"init_from keeps the checkpoint's model, but {change}. Leave it out."
+            )
+    return settings
+
+
+def _compose_for_model(name: str, request: Request) -> tuple[dict[str, Any], list[str]]:
+    """Compose a request on the preset of a saved model, and list the keys that the user set."""
+    presets = [file.stem for file in (CONFIGS / "model").glob("[!_]*.yaml")]
+    preset = [f"model={name}"] if name in presets else []
+    usual = compose("train", Request(preset))
+    if "model" not in request.named_keys():  # the preset brings the loss and optimiser that suit it
+        request = replace(request, overrides=[*preset, *request.overrides])
+    asked = compose("train", request)
+
+    usual_values = dict(flatten(usual))
+    named = [key for key, value in flatten(asked) if _differ(usual_values.get(key, _ABSENT), value)]
+    # A value that equals the default shows in no comparison, so the request itself is read too.
+    named += list(request.values)
+    for override in request.overrides:
+        key, value = split_override(override)
+        key = key.lstrip("+~")
+        if key == "experiment" and value not in ("", "null"):
+            named += keys_set_by(f"experiment/{value}", request.config_dir)
+        elif not is_group(key):
+            named.append(key)
+        elif key not in ("model", "data", "experiment"):
+            named.append(key.replace("/", "."))
+    return asked, named
+
+
+def _differ(usual: Any, value: Any) -> bool:
+    """Types are compared first, since a value may be a whole dataset."""
+    return type(usual) is not type(value) or usual != value
+
+
+def _lay_over(settings: dict[str, Any], asked: dict[str, Any], keys: list[str]) -> None:
+    for key in keys:
+        value = select(asked, key, _ABSENT)
+        if value is _ABSENT:
+            remove(settings, key)
+        else:
+            assign(settings, key, value)
+
+
+def _require_trust(path: Path, settings: dict[str, Any], asked: dict[str, Any]) -> None:
+    """A class that a file names is code to run, and a preset that it names is a download."""
+    if settings["trust_code"]:
+        return
+    no_data = {"data": None}  # nothing is built from it, and it may hold a whole corpus
+    shipped = " ".join(file.read_text(encoding="utf-8") for file in CONFIGS.rglob("*.yaml"))
+    allowed = {*re.findall(rf"{TARGET}: (\S+)", shipped), *_targets(asked | no_data)}
+    for target in _targets(settings | no_data):
+        if target not in allowed:
+            raise untrusted(path, target)
+    preset = settings["data"]["preset"]
+    if preset is not None and preset != asked["data"]["preset"]:
+        files = (CONFIGS / "data").glob("*.yaml")
+        if preset not in [yaml.safe_load(f.read_text(encoding="utf-8"))["preset"] for f in files]:
+            raise NeurotagError(
+                f"{path} names a data preset that is not one of neurotag's, and would download "
+                "it. Repeat data=NAME, or if you trust the file, set trust_code=true."
+            )
+
+
+def _targets(value: Any) -> Iterator[str]:
+    if isinstance(value, dict):
+        if TARGET in value:
+            yield str(value[TARGET])
+        for item in value.values():
+            yield from _targets(item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _targets(item)
+
+
+def _require_saved_data(data: dict[str, Any], named: list[str]) -> None:
+    """Say what is missing of the data that the user did not name again."""
+    for split in SPLITS:
+        if f"data.{split}" in named or data[split] is None:
+            continue
+        try:
+            if data[split] == IN_MEMORY:
+                raise NeurotagError("it was passed from Python, and was not kept.")
+            find_inputs(data[split])
+        except NeurotagError as error:
+            problem = f"The run's data.{split} cannot be read: {error}"
+            if split != "test":
+                raise NeurotagError(f"{problem} Give data.{split} again.") from None
+            log.warning(f"{problem} It will not be scored unless you give data.test again.")
+            data[split] = None

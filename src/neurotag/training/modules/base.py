@@ -1,0 +1,210 @@
+"""The LightningModule that every way of learning extends: dev scores, logs and checkpoints."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self, cast
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from neurotag.chain.posterior import full_precision
+from neurotag.checkpoint import ModelInfo
+from neurotag.config.schema import ModelConfig, TrainConfig
+from neurotag.data.options import Tags
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError
+from neurotag.evaluation.comparison import Rules
+from neurotag.evaluation.counts import Metrics, TaggingCounts, headline
+from neurotag.evaluation.reports.summary import LABELS
+from neurotag.evaluation.scoring import count_predictions
+from neurotag.features.featurizer import Batch
+from neurotag.inference.prediction import Decoded, Prediction
+from neurotag.model.heads.task import ChainTask
+from neurotag.model.network import Network
+from neurotag.terminal import plain
+from neurotag.training.labels import learn_tagset
+from neurotag.training.schedules import Plan
+
+SCORE = "score"  # what checkpoints and early stopping monitor; it goes to no logger
+_MOST_TYPES_LOGGED = 240
+
+
+class TaskSetup(NamedTuple):
+    tagset: TagSet
+    induced: bool  # whether the tags are states that no label has named
+    model: ModelConfig
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every module is given."""
+
+    network: Network
+    info: ModelInfo
+    plan: Plan
+    dev_rules: Rules
+    seed: int
+
+
+class TaggerModule(pl.LightningModule):
+    """Scores dev and writes checkpoints. A subclass adds `training_step`.
+
+    An epoch's random numbers depend only on the seed and the epoch's number, so a resumed run needs
+    no generator's state.
+    """
+
+    tags = Tags.REQUIRED  # what it needs of the training data
+    single_process_reason: str | None = None  # why it cannot train in several processes, if so
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self.network, self.info, self.plan = job.network, job.info, job.plan
+        self.dev_rules, self.seed = job.dev_rules, job.seed
+        self.dev_counts = TaggingCounts()  # of the latest validation
+        self.dev_metrics: Metrics = {}
+        self.seconds = 0.0  # spent on the finished epochs
+
+    @classmethod
+    def set_up_task(cls, config: TrainConfig, splits: Splits, base: TagSet | None) -> TaskSetup:
+        """Work out what is to be predicted. `base` has the tags of a model to fine-tune."""
+        return TaskSetup(learn_tagset(splits, config.data.scheme, base), False, config.model)
+
+    @classmethod
+    def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
+        """Settle the size of a run on training sentences of these lengths."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_config(cls, job: Job, config: TrainConfig) -> Self:
+        """Build the module, with whichever of the settings it needs."""
+        return cls(job)
+
+    @property
+    def task(self) -> ChainTask:
+        return cast(ChainTask, self.network.tasks[self.network.main_task])
+
+    def forward(self, batch: Batch) -> dict[str, Any]:
+        return self.network(batch)
+
+    def configure_optimizers(self) -> Any:
+        return None
+
+    def on_train_epoch_start(self) -> None:
+        seeds = np.random.SeedSequence([self.seed, self.current_epoch, self.global_rank])
+        torch.manual_seed(int(seeds.generate_state(1)[0]))
+        self.train()
+        self._epoch_started = time.perf_counter()
+        self._dev_seconds = 0.0
+        self._tokens_seen = 0
+
+    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+        if not batch.is_filler:
+            self._tokens_seen += sum(batch.lengths)
+        # However rarely dev is scored and whatever ends the run, its last weights are scored.
+        trainer = self.trainer
+        in_last_epoch = self.current_epoch + 1 == self.plan.epochs
+        updates_done = self.current_epoch * self.plan.updates_per_epoch + (
+            (batch_idx + 1) // trainer.accumulate_grad_batches
+        )
+        if (in_last_epoch and trainer.is_last_batch) or updates_done >= self.plan.updates:
+            trainer.should_stop = True
+        if trainer.should_stop:
+            trainer.check_val_every_n_epoch = 1
+
+    def on_train_epoch_end(self) -> None:
+        self.require_finite_weights()
+        elapsed = time.perf_counter() - self._epoch_started
+        self.seconds += elapsed
+        speed = self.tokens_this_epoch() / (elapsed - self._dev_seconds)
+        figures = {"train/tokens_per_second": speed, "train/epoch": self.current_epoch + 1.0}
+        self.log_dict(figures, sync_dist=True)
+
+    def tokens_this_epoch(self) -> int:
+        """Count the training tokens that all the processes have seen in this epoch."""
+        return sum(self.gather(self._tokens_seen))
+
+    def on_validation_model_eval(self) -> None:
+        super().on_validation_model_eval()
+        self._dev_started = time.perf_counter()
+        self.require_finite_weights()
+
+    def on_validation_epoch_start(self) -> None:
+        self.dev_counts = TaggingCounts()
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        if not batch.is_filler:
+            predictions = self.predictions(batch, self.full_precision_scores(batch))
+            self.dev_counts += self.count(predictions)
+
+    def on_validation_epoch_end(self) -> None:
+        self.dev_counts = sum(self.gather(self.dev_counts), TaggingCounts())
+        metrics = self.dev_counts.metrics(self.dev_rules.spans, self.info.spec.main_task.induced)
+        if self.trainer.sanity_checking:
+            return
+        self.dev_metrics = metrics
+        self.log(SCORE, self.score(), logger=False, sync_dist=True)
+        if metrics["tokens"]:
+            figures = {f"dev/{name}": metrics[name] for name in LABELS if name in metrics}
+            for kind, scores in list(metrics.get("per_type", {}).items())[:_MOST_TYPES_LOGGED]:
+                figures[f"dev_f1_by_type/{plain(kind) or 'span'}"] = scores["f1"]
+            self.log_dict(figures, sync_dist=True)
+
+    def on_validation_end(self) -> None:
+        if not self.trainer.sanity_checking:
+            self._dev_seconds += time.perf_counter() - self._dev_started
+
+    def score(self) -> float:
+        """Give the number by which the best checkpoint is chosen. Higher is better."""
+        return self.dev_metrics[headline(self.dev_metrics)]
+
+    def full_precision_scores(self, batch: Batch) -> Any:
+        """Give the main task's scores as tagging will compute them, whatever training uses."""
+        with full_precision(self.device):
+            return self(batch)[self.network.main_task]
+
+    def predictions(self, batch: Batch, scores: Any) -> list[Prediction]:
+        """Decode the main task's scores for a dev batch."""
+        with full_precision(self.device):
+            return Decoded(self.task, self.task.decode(scores)).predictions(batch.sentences)
+
+    def count(self, predictions: Iterable[Prediction]) -> TaggingCounts:
+        """Compare predictions with the gold tags of their dev sentences."""
+        return count_predictions(predictions, self.dev_rules, self.info.known_words)
+
+    def gather(self, value: Any) -> list[Any]:
+        """Collect one value from every process."""
+        values = [value] * self.trainer.world_size
+        if len(values) > 1:
+            torch.distributed.all_gather_object(values, value)
+        return values
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint |= self.info.to_plain()
+        if "optimizer_states" in checkpoint:  # it is one to resume from
+            checkpoint["training"] = {"seconds": self.seconds}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.seconds = checkpoint["training"]["seconds"]
+
+    def require_finite_weights(self) -> None:
+        """Stop before weights that hold NaN or +inf can replace a good checkpoint."""
+        tensors: Iterable[Tensor] = self.network.state_dict().values()
+        # -inf is the log of a probability of zero, and is allowed.
+        tops = [t.amax().float() for t in tensors if t.is_floating_point() and t.numel()]
+        if not torch.stack(tops).amax() < math.inf:
+            raise self.diverged("a weight")
+
+    def diverged(self, what: str) -> NeurotagError:
+        """Give the error for a value that is not finite. `what` names it, as in "the loss"."""
+        epoch = self.current_epoch + 1
+        kept = f"The checkpoints up to epoch {epoch - 1} are kept. " if epoch > 1 else ""
+        return NeurotagError(
+            f"Training stopped in epoch {epoch}: {what} is not a finite number. "
+            f"{kept}Lower optimizer.lr, or use trainer.precision=32-true."
+        )

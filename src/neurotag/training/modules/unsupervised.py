@@ -1,0 +1,216 @@
+"""HMMs learned from text with no labels. An epoch is one iteration."""
+
+import math
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from neurotag.config.schema import TrainConfig, UnsupervisedConfig
+from neurotag.data.options import Tags
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError
+from neurotag.features.featurizer import Batch
+from neurotag.model import BigramHead, WordClasses
+from neurotag.model.hmm.initializers import INITIALIZERS, random_start
+from neurotag.model.hmm.tables import Encoded, Hmm, Tables
+from neurotag.model.tensors import batch_to_device, to_device
+from neurotag.training.modules.base import Job, TaggerModule, TaskSetup
+from neurotag.training.modules.weak_supervision import WeakSupervision
+from neurotag.training.schedules import Plan, plan_passes
+
+_BATCH_TOKENS = 8_192
+_EMISSIONS = "emissions"  # the part's name in the config
+_WRONG_PARTS = "Learning without labels needs the parts of model=hmm_em."
+
+
+class UnsupervisedModule(TaggerModule):
+    """Each iteration turns the last one's counts into parameters, and those into new counts.
+
+    Args:
+        job: The network and the plan.
+        settings: The priors, the start and the number of restarts.
+        supervision: The dictionary and the few labelled sentences, if there are any.
+    """
+
+    tags = Tags.OPTIONAL
+    single_process_reason = "each of its iterations needs the counts of the whole corpus"
+
+    def __init__(
+        self, job: Job, settings: UnsupervisedConfig, supervision: WeakSupervision
+    ) -> None:
+        super().__init__(job)
+        self.automatic_optimization = False
+        emissions, head = self.task.scorers[_EMISSIONS], self.task.head
+        if type(emissions) is not WordClasses or type(head) is not BigramHead:
+            raise NeurotagError(_WRONG_PARTS)
+        if settings.start not in INITIALIZERS:
+            raise NeurotagError(
+                f"model.start={settings.start} is not one of {', '.join(INITIALIZERS)}."
+            )
+        self.iterations = job.plan.epochs // settings.restarts
+        self._initializer = random_start if supervision.entries else INITIALIZERS[settings.start]
+
+        moves = head.forbidden.double().exp()
+        allowed = supervision.allowed(emissions.featurizer, self.task.tagset)
+        allowed[:, 0] = 0  # the symbol for words like none in training
+        self._end = moves[:-1, -1].log()
+        self._legal = Tables(moves[-1, :-1], moves[:-1, :-1], allowed)
+        self._prior = Tables(
+            settings.transition_prior * self._legal.start,
+            settings.transition_prior * self._legal.transitions,
+            settings.emission_prior * self._legal.emissions,
+        )
+        labelled = supervision.counts(emissions.featurizer, self.task.tagset)
+        self._has_labels = labelled is not None
+        if labelled is not None:  # they count in every iteration, not just the first
+            self._prior = self._prior.plus(labelled.times(self._legal), settings.labelled_weight)
+        self._counts = Tables(*map(torch.zeros_like, self._prior))
+        self._figures: dict[str, float] = {}
+
+    @classmethod
+    def set_up_task(cls, config: TrainConfig, splits: Splits, base: TagSet | None) -> TaskSetup:
+        settings = _settings_of(config)
+        supervision = WeakSupervision.read(settings, config.data.label)
+        emissions = config.model.parts[_EMISSIONS]
+        keep = [entry.tokens[0] for entry in supervision.entries]
+        emissions = replace(emissions, arguments={**emissions.arguments, "keep": keep})
+        model = replace(config.model, parts={**config.model.parts, _EMISSIONS: emissions})
+        named = supervision.tagset(config.data.scheme)
+        if named is None:
+            return TaskSetup(TagSet([f"S{i}" for i in range(settings.states)]), True, model)
+        return TaskSetup(named, False, model)
+
+    @classmethod
+    def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
+        settings = _settings_of(config)
+        iterations = config.trainer.max_epochs or settings.iterations
+        return plan_passes(lengths, _BATCH_TOKENS, epochs=iterations * settings.restarts)
+
+    @classmethod
+    def from_config(cls, job: Job, config: TrainConfig) -> Self:
+        settings = _settings_of(config)
+        return cls(job, settings, WeakSupervision.read(settings, config.data.label))
+
+    def on_train_start(self) -> None:
+        tables = [self._legal, self._prior, self._counts, self._end]
+        self._legal, self._prior, self._counts, self._end = to_device(tables, self.device)
+
+    def on_train_epoch_start(self) -> None:
+        super().on_train_epoch_start()
+        if self.current_epoch % self.iterations == 0:
+            self._counts = self._first_counts()
+        self._probabilities = self.parameters_from(self._counts.plus(self._prior))
+        self._hmm = Hmm(self._probabilities, self._end)
+        self._counts = Tables(*map(torch.zeros_like, self._prior))
+        self._log_likelihood = 0.0
+        self._tokens = 0
+
+    def _first_counts(self) -> Tables:
+        loader: Any = self.trainer.train_dataloader
+        batches = [_encoded(batch_to_device(batch, self.device)) for batch in loader]
+        states, symbols = self._legal.emissions.shape
+        if not self._has_labels:
+            return self._initializer(batches, states, symbols)
+        # The labelled counts are in the prior; this gives the words that they lack some room.
+        return Tables(*(0.01 * counts for counts in random_start(batches, states, symbols)))
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        counts, log_likelihood = self.count_batch(_encoded(batch))
+        if not math.isfinite(log_likelihood):
+            raise NeurotagError(
+                "A sentence has no possible tag sequence. Allow more tags in model.dictionary, "
+                "or raise model.emission_prior and model.transition_prior above 0."
+            )
+        self._counts = self._counts.plus(counts)
+        self._log_likelihood += log_likelihood
+        self._tokens += sum(batch.lengths)
+        if self.trainer.is_last_batch:
+            self._update_network()
+        optimizer: Any = self.optimizers()
+        optimizer.step()  # it has no weights, but this is how Lightning counts steps
+
+    def _update_network(self) -> None:
+        start, transitions, emissions = self._counts.plus(self._prior).normalised(self._legal)
+        moves = self.task.head.get_buffer("log_probabilities")
+        moves[-1, :-1], moves[:-1, :-1], moves[:-1, -1] = start.log(), transitions.log(), self._end
+        table = self.task.scorers[_EMISSIONS].get_buffer("log_probabilities")
+        table.copy_(emissions.T.log())
+        table[0] = -math.log(self._tokens)  # such a word tells nothing of its state
+        self._figures = {
+            "train/log_likelihood": self._log_likelihood / self._tokens,
+            "train/objective": (self._log_likelihood + self.log_prior()) / self._tokens,
+        }
+
+    def on_train_epoch_end(self) -> None:
+        super().on_train_epoch_end()
+        self.log_dict(self._figures)
+
+    def score(self) -> float:
+        return self._figures["train/objective"]  # no label has a say
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        if "training" in checkpoint:
+            checkpoint["training"]["counts"] = list(self._counts)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self._counts = Tables(*checkpoint["training"]["counts"])
+
+    def parameters_from(self, counts: Tables) -> Tables:
+        """Give the probabilities for an iteration, from the last one's counts and the prior."""
+        raise NotImplementedError
+
+    def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
+        """Give a batch's counts under this iteration's probabilities, and its log likelihood."""
+        raise NotImplementedError
+
+    def log_prior(self) -> float:
+        """Give what the prior adds to the objective."""
+        return 0.0
+
+
+class BaumWelchModule(UnsupervisedModule):
+    """Expectation maximisation. The priors are pseudo-counts, and part of the objective.
+
+    See Baum, Petrie, Soules and Weiss (1970), "A Maximization Technique Occurring in the
+    Statistical Analysis of Probabilistic Functions of Markov Chains".
+    """
+
+    def parameters_from(self, counts: Tables) -> Tables:
+        return counts.normalised(self._legal)
+
+    def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
+        return self._hmm.expected_counts(batch)
+
+    def log_prior(self) -> float:
+        return self._probabilities.log_prior(self._prior)
+
+
+class GibbsModule(UnsupervisedModule):
+    """Blocked Gibbs sampling under Dirichlet priors: all parameters, then all paths.
+
+    See Gao and Johnson (2008), "A Comparison of Bayesian Estimators for Unsupervised Hidden Markov
+    Model POS Taggers".
+    """
+
+    def parameters_from(self, counts: Tables) -> Tables:
+        rng = np.random.default_rng([self.seed, self.current_epoch])
+        return counts.dirichlet(rng, self._legal)
+
+    def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
+        return self._hmm.sampled_counts(batch)
+
+
+def _settings_of(config: TrainConfig) -> UnsupervisedConfig:
+    if config.model.unsupervised is None or _EMISSIONS not in config.model.parts:
+        raise NeurotagError(_WRONG_PARTS)
+    return config.model.unsupervised
+
+
+def _encoded(batch: Batch) -> Encoded:
+    return batch.inputs[_EMISSIONS]["symbols"], batch.mask
