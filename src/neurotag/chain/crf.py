@@ -8,7 +8,28 @@ from neurotag.errors import NeurotagError
 
 
 class CRF(nn.Module):
-    """Owns `transitions` [from, to], `start` and `end`; calling it gives a LinearChain."""
+    """A linear-chain conditional random field, as the last layer of a network.
+
+    The model is that of Lafferty, McCallum and Pereira (2001), "Conditional random fields:
+    probabilistic models for segmenting and labeling sequence data". Calling the layer on
+    emission scores gives a `LinearChain`, which has the loss and the decoders.
+
+    Args:
+        num_tags: The number of tags.
+
+    Attributes:
+        transitions: The learned score of each pair of tags, [from, to].
+        start: The learned score of each tag as the first, [tags].
+        end: The learned score of each tag as the last, [tags].
+
+    Example:
+        >>> crf = CRF(num_tags=5)
+        >>> emissions, tags = torch.randn(2, 7, 5), torch.randint(5, (2, 7))
+        >>> loss = -crf(emissions).log_prob(tags).mean()
+        >>> loss.backward()
+        >>> crf.transitions.grad.shape
+        torch.Size([5, 5])
+    """
 
     def __init__(self, num_tags: int) -> None:
         super().__init__()
@@ -20,7 +41,20 @@ class CRF(nn.Module):
         self.end = nn.Parameter(torch.zeros(num_tags))
 
     def forward(self, emissions: Tensor, mask: Tensor | None = None) -> LinearChain:
-        """emissions: [batch, time, tags]; mask: [batch, time]."""
+        """Combine emission scores with the layer's own.
+
+        Args:
+            emissions: The score of each tag at each position, [batch, time, tags].
+            mask: True at real positions, [batch, time]. By default all are real.
+
+        Returns:
+            The distribution over each row's tag sequences.
+
+        Example:
+            >>> emissions = torch.tensor([[[0.0, 1.0], [1.0, 0.0], [0.0, 0.0]]])
+            >>> CRF(2)(emissions, mask=torch.tensor([[True, True, False]])).viterbi()
+            tensor([[ 1,  0, -1]])
+        """
         return LinearChain(emissions, self.transitions, self.start, self.end, mask)
 
     def extra_repr(self) -> str:

@@ -14,6 +14,9 @@ from neurotag.chain.semiring import Semiring, log_sum, maximum, widest
 class SecondOrderChain:
     """Exact inference over pairs of tags, in O(batch * time * tags^3).
 
+    This is the trigram model of Brants (2000), "TnT: a statistical part-of-speech tagger". Its
+    queries mean what those of `LinearChain` do.
+
     Args:
         emissions: [batch, time, tags].
         transitions: [tags + 1] * 3, indexed (two back, one back, next). The last index is the

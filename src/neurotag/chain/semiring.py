@@ -1,4 +1,8 @@
-"""How alternative paths are summed. Scores along one path always add."""
+"""How alternative paths are summed. Scores along one path always add.
+
+One recurrence serves both the best path and the sum of all, as in Goodman (1999), "Semiring
+parsing".
+"""
 
 from collections.abc import Callable
 
