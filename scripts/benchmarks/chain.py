@@ -6,9 +6,11 @@ A batch holds 32 sentences of 20 to 40 tokens. Times are medians of the process'
 import argparse
 import statistics
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 
+import numpy as np
 import torch
 import torch_struct
 import torchcrf
@@ -21,7 +23,7 @@ STRUCT_MAX_TAGS = 17  # its parallel scan needs batch * time * tags^3 floats
 Work = Callable[[], object]
 
 
-def medians(contenders: dict[str, Work], seconds: float = 0.1, rounds: int = 7) -> dict[str, float]:
+def medians(contenders: dict[str, Work], seconds: float = 0.1, rounds: int = 9) -> dict[str, float]:
     """Milliseconds a call. The contenders take turns, so that a slow spell hits them all."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
@@ -34,11 +36,16 @@ def medians(contenders: dict[str, Work], seconds: float = 0.1, rounds: int = 7) 
 
 
 def saved_megabytes(loss: Callable[[], Tensor]) -> float:
-    """Tensor memory that is still held between the loss and its gradient."""
+    """Memory of tensors and NumPy arrays that is still held between the loss and its gradient."""
+    tracemalloc.start()
     with torch.profiler.profile(profile_memory=True) as profile:
         held = loss()
+    only_arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+    arrays = tracemalloc.take_snapshot().filter_traces([only_arrays]).traces
+    tracemalloc.stop()
     del held
-    return sum(event.self_cpu_memory_usage for event in profile.key_averages()) / 1e6
+    tensors = sum(event.self_cpu_memory_usage for event in profile.key_averages())
+    return (tensors + sum(array.size for array in arrays)) / 1e6
 
 
 def compare(count: int, with_struct: bool) -> list[str]:

@@ -42,7 +42,7 @@ def loop_arrays(*tensors: Tensor, small: bool = True) -> Iterator[tuple[Operatio
     Yields:
         NumPy's operations and its views of the tensors, or torch's and the tensors themselves.
     """
-    views = _numpy_views(tensors) if small else None
+    views = numpy_views(*tensors) if small else None
     if views is None:
         yield _TORCH, list(tensors)
     else:
@@ -50,7 +50,8 @@ def loop_arrays(*tensors: Tensor, small: bool = True) -> Iterator[tuple[Operatio
             yield _NUMPY, views
 
 
-def _numpy_views(tensors: tuple[Tensor, ...]) -> list[Array] | None:
+def numpy_views(*tensors: Tensor) -> list[Array] | None:
+    """Return arrays that share the tensors' memory, or None where NumPy must not be used."""
     # A tracer would not see what NumPy does, and would record the results as constants.
     if not tensors[0].is_cpu or torch.jit.is_tracing() or torch.compiler.is_compiling():
         return None

@@ -12,8 +12,16 @@ from torch import Tensor
 from neurotag.chain.arrays import Array, Operations, loop_arrays
 from neurotag.chain.scores import Scores, known_true, pick
 
-# Multiplications in a step. Up to here NumPy is the faster, and OpenBLAS starts no threads.
-_SMALL_STEP = 2**18
+
+def is_small(scores: Scores) -> bool:
+    """Return whether a step is so small that NumPy is faster, and OpenBLAS starts no threads."""
+    batch, _, tags = scores.emissions.shape
+    return batch * tags * tags <= 2**18
+
+
+def underflow_floor(scores: Scores) -> float:
+    """Return the least mass to trust. It leaves room for the backward pass, which divides by it."""
+    return torch.finfo(scores.emissions.dtype).tiny ** (2 / 3)
 
 
 def _exponentiate(scores: Tensor, dims: tuple[int, ...]) -> tuple[Tensor, Tensor]:
@@ -38,8 +46,6 @@ class ScaledPass:
 
     def __init__(self, scores: Scores) -> None:
         self.scores = scores
-        batch, _, tags = scores.emissions.shape
-        self._small = batch * tags * tags <= _SMALL_STEP
         self._mask = scores.mask.T.contiguous().unsqueeze(2)  # [time, batch, 1]
         self._emissions = scores.emissions.transpose(0, 1).contiguous()  # [time, batch, tags]
         self._weights, shifts = _exponentiate(self._emissions, (2,))
@@ -62,7 +68,7 @@ class ScaledPass:
         alphas = self._weights.clone()
         sums = alphas.new_empty(time, batch, 1)
         tensors = alphas, sums, self._moves, alphas.new_ones(tags, 1)
-        with loop_arrays(*tensors, small=self._small) as (ops, arrays):
+        with loop_arrays(*tensors, small=is_small(self.scores)) as (ops, arrays):
             each_alpha, each_sum, moves, ones = arrays
             previous = None
             for t, (alpha, total) in enumerate(zip(each_alpha, each_sum, strict=True)):
@@ -76,9 +82,9 @@ class ScaledPass:
         """Return whether a reachable state grew too small to trust.
 
         Healthy sums are not enough: a state that is negligible now may hold nearly all the
-        mass later on. The floor leaves room for the backward pass, which divides by these.
+        mass later on.
         """
-        floor = torch.finfo(self._alphas.dtype).tiny ** (2 / 3)
+        floor = underflow_floor(self.scores)
         masses = self._alphas * self._sums
         if masses.numel() == 0:
             return False
@@ -106,7 +112,7 @@ class ScaledPass:
         betas = real.expand_as(onward).clone(memory_format=torch.contiguous_format)
         betas[:-1].sub_(real[1:])
         reverse = self._moves.mT.contiguous()
-        with loop_arrays(betas, onward, reverse, small=self._small) as (ops, arrays):
+        with loop_arrays(betas, onward, reverse, small=is_small(self.scores)) as (ops, arrays):
             each_beta, each_onward, moves = arrays
             steps = list(enumerate(zip(each_beta, each_onward, strict=True)))
             following = None

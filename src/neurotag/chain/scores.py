@@ -31,6 +31,11 @@ class Scores(NamedTuple):
             return self.transitions.flatten().gather(0, pairs.flatten()).view(pairs.shape)
         return pick(self.transitions.flatten(2), pairs)
 
+    def of_path(self, tags: Tensor) -> Tensor:
+        """Return the score of one path a row: [batch, time] -> [batch]."""
+        steps = self.along(tags).where(self.mask[:, 1:], 0)
+        return pick(self.emissions, tags).sum(1) + steps.sum(1)
+
     def to(self, dtype: torch.dtype) -> "Scores":
         return Scores(self.emissions.to(dtype), self.transitions.to(dtype), self.mask)
 
@@ -46,6 +51,11 @@ def pick(values: Tensor, tags: Tensor) -> Tensor:
 def last_positions(mask: Tensor) -> Tensor:
     """True at each row's last real position: [batch, time]."""
     return mask.diff(dim=1, append=mask.new_zeros(mask.shape[0], 1))
+
+
+def last_index(mask: Tensor) -> Tensor:
+    """Return the index of each row's last real position, 0 if it has none: [batch, 1]."""
+    return mask[:, 1:].sum(1, keepdim=True)
 
 
 def known_true(condition: Tensor) -> bool:

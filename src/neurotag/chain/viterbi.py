@@ -5,28 +5,32 @@ asymptotically optimum decoding algorithm".
 """
 
 import math
+from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from neurotag.chain.arrays import loop_arrays
-from neurotag.chain.scores import Scores, last_positions, require_paths
+from neurotag.chain.arrays import loop_arrays, numpy_views
+from neurotag.chain.scores import Scores, last_index, require_paths
 
 _RECENTRE_EVERY = 32  # steps; keeps float32 sums small however long the chain is
 _VECTOR_WIDTH = 16  # floats that a CPU adds in one instruction
 _SHORT = 64  # steps; a chain of no more needs no recentring
+_SMALL_STEP = 2**15  # additions; up to here NumPy's cheap calls beat torch's faster kernels
 
 
 def viterbi(scores: Scores) -> Tensor:
     """Return the best path of each row: [batch, time], -1 where masked."""
-    batch, time, _ = scores.emissions.shape
+    batch, time, tags = scores.emissions.shape
     alone = batch == 1 and time <= _SHORT and scores.static and scores.mask.is_cpu
     if alone and all(scores.mask.tolist()[0]):
         return _short_viterbi(scores)
-    best = _best_prefixes(scores)
-    require_paths(best.amax(2).T.where(last_positions(scores.mask), 0).sum(1))
-    return _walk_back(best.contiguous(), scores)
+    best = _best_prefixes(scores).contiguous()
+    last = last_index(scores.mask).view(1, batch, 1).expand(1, batch, tags)
+    require_paths(best.gather(0, last).amax((0, 2)))
+    return _walk_back(best, scores)
 
 
 def _best_prefixes(scores: Scores) -> Tensor:
@@ -35,6 +39,10 @@ def _best_prefixes(scores: Scores) -> Tensor:
     No back-pointers are kept, since torch finds a maximum much faster than its index.
     """
     batch, time, tags = scores.emissions.shape
+    if scores.static and time <= _SHORT and batch * tags * tags <= _SMALL_STEP:
+        views = numpy_views(scores.emissions, scores.transitions)
+        if views is not None:
+            return torch.from_numpy(_small_best_prefixes(*views))
     # Kernels vectorise along the innermost dimension, and few tags do not fill a vector.
     if batch >= _VECTOR_WIDTH:
         best = scores.emissions.new_empty(time, tags, batch).transpose(1, 2)
@@ -54,6 +62,20 @@ def _best_prefixes(scores: Scores) -> Tensor:
         if t % _RECENTRE_EVERY == 0:
             current -= current.amax(1, keepdim=True).nan_to_num_(neginf=0)
     return best
+
+
+@np.errstate(all="ignore")
+def _small_best_prefixes(emissions: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    """Do the work of `_best_prefixes` in NumPy, for a small batch of short sentences."""
+    batch, _, tags = emissions.shape
+    best = emissions.transpose(1, 2, 0).copy()  # [time, tags, batch]
+    # NumPy repeats and then adds faster than it broadcasts over such short rows.
+    moves = transitions[:, :, None].repeat(batch, 2)  # [from, to, batch]
+    for previous, current in pairwise(best):
+        ways = previous[:, None].repeat(tags, 1)
+        ways += moves
+        current += np.maximum.reduce(ways, 0)
+    return best.transpose(0, 2, 1).copy()
 
 
 def _short_viterbi(scores: Scores) -> Tensor:
