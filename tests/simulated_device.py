@@ -8,6 +8,7 @@ wraps a real CPU tensor, so results are real, but it keeps the rules of a GPU:
   CPU indices, and `copy_` in either direction.
 - `.numpy()` raises.
 - `nn.LSTM` and `nn.GRU` keep cuDNN's rules, on padded and on packed input.
+- When deterministic algorithms are asked for, training through `embedding_bag`'s maximum raises.
 
 CUDA's kernels, autocast, streams, memory and NCCL are not simulated. Sparse gradients add up, but
 cannot be coalesced. `Module.to(DEVICE)` makes new parameter objects, where CUDA keeps the old ones.
@@ -42,11 +43,13 @@ if not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"):
 aten = torch.ops.aten
 CPU = torch.device("cpu")
 MAX_RNN_POSITIONS = 65_535
+_BAG_MAXIMUM = 2  # ATen's number for mode="max"
 
 _INDEXING = {aten.index, aten.index_put, aten.index_put_, aten._index_put_impl_}
 # The host must wait for these, to learn either a value or the shape of the result.
 _SYNCHRONISING = {
     aten._local_scalar_dense,
+    aten._to_sparse,
     aten._unique2,
     aten.bincount,
     aten.equal,
@@ -76,12 +79,12 @@ _state = _State()
 
 @contextmanager
 def count_synchronisations() -> Iterator[Counter[str]]:
-    """Count the times that the host waits for a value from the device.
+    """Count the times that the host waits for the device.
 
     Yields:
         A counter whose keys are the nearest calling lines outside PyTorch, such as
-        "chain/scores.py:52". Its `total()` is the number of synchronisations. Copies to the
-        device are not counted.
+        "chain/scores.py:52". Its `total()` is the number of synchronisations. As with CUDA, a
+        copy to the device is one too, unless it is `non_blocking`.
     """
     counter: Counter[str] = Counter()
     with mock.patch.object(_state, "counters", [*_state.counters, counter]):
@@ -99,7 +102,7 @@ def without_float64() -> Iterator[None]:
 def as_lightning_gpu() -> Iterator[None]:
     """Make `Trainer(accelerator="gpu")` train on this device, in one process."""
     from pytorch_lightning import Trainer
-    from pytorch_lightning.accelerators import Accelerator
+    from pytorch_lightning.accelerators import Accelerator, CUDAAccelerator
     from pytorch_lightning.strategies import SingleDeviceStrategy
 
     class SimulatedAccelerator(Accelerator):
@@ -137,7 +140,10 @@ def as_lightning_gpu() -> Iterator[None]:
             options["strategy"] = SingleDeviceStrategy(DEVICE)
         real_init(self, **options)
 
-    with mock.patch.object(Trainer, "__init__", init):
+    with (
+        mock.patch.object(Trainer, "__init__", init),
+        mock.patch.object(CUDAAccelerator, "is_available", staticmethod(lambda: True)),
+    ):
         yield
 
 
@@ -204,6 +210,9 @@ class SimulatedTensor(Tensor):
     def __repr__(self) -> str:
         return f"sim({self.host!r})"
 
+    def __format__(self, spec: str) -> str:
+        return format(self.item(), spec) if self.dim() == 0 else repr(self)
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A saved tensor comes back on the CPU, as with `torch.load(map_location="cpu")`."""
         return self.host.clone().__reduce_ex__(protocol)
@@ -222,10 +231,11 @@ def _dispatch(op: OpOverload, args: tuple, kwargs: dict) -> Any:
     if torch._C._dispatch_has_kernel_for_dispatch_key(op.name(), "CompositeImplicitAutograd"):
         return op.decompose(*args, **kwargs)  # inference mode hands these over whole
     if op is aten.copy_.default:
-        return _copy(*args[:2])
+        return _copy(*args, **kwargs)
     if op is aten._pack_padded_sequence.default:
         return _pack(*args)
     _refuse_mixed_devices(op, args, kwargs)
+    _refuse_nondeterminism(op, args)
     if _synchronises(op, args, kwargs):
         _record_synchronisation()
 
@@ -243,7 +253,7 @@ def _dispatch(op: OpOverload, args: tuple, kwargs: dict) -> Any:
 
 
 def _copy(target: Tensor, source: Tensor, non_blocking: bool = False) -> Tensor:
-    if not _on_device(target):
+    if not _on_device(target) or not (_on_device(source) or non_blocking):
         _record_synchronisation()
     if _on_device(target) and source.is_sparse:  # autograd is storing a sparse gradient
         target.host = _unwrap(source).clone()
@@ -274,9 +284,20 @@ def _refuse_mixed_devices(op: OpOverload, args: tuple, kwargs: dict) -> None:
         raise RuntimeError(f"{op} would change a cpu tensor in place by a sim one.")
 
 
+def _refuse_nondeterminism(op: OpOverload, args: tuple) -> None:
+    """CUDA raises in the backward pass, where an exception on this device ends the process."""
+    if op is aten._embedding_bag.default and torch.are_deterministic_algorithms_enabled():
+        named = dict(zip((a.name for a in op._schema.arguments), args, strict=False))
+        if named.get("mode") == _BAG_MAXIMUM:
+            raise RuntimeError(f"The gradient of {op} with mode=max is not deterministic.")
+
+
 def _synchronises(op: OpOverload, args: tuple, kwargs: dict) -> bool:
     if op.overloadpacket in _INDEXING:
-        return any(_on_device(index) and index.dtype == torch.bool for index in args[1])
+        # CUDA first copies any indices and values from the CPU, and counts a mask's entries.
+        tensors = [value for value in tree_leaves(args[1:]) if isinstance(value, Tensor)]
+        masks = [index for index in args[1] if index is not None and index.dtype == torch.bool]
+        return bool(masks) or not all(map(_on_device, tensors))
     if op is aten._to_copy.default:
         return kwargs.get("device") == CPU
     if op is aten.repeat_interleave.Tensor:
@@ -383,12 +404,14 @@ def _register() -> torch.library.Library:
     backend_registration._setup_privateuseone_for_python_backend("sim", _Backend())
     # Autograd would run the device's part of a backward pass in a thread with no calling line.
     torch.autograd.set_multithreading_enabled(False)
-    torch._VF.lstm = _like_cudnn(torch.lstm)
-    torch._VF.gru = _like_cudnn(torch.gru)
+    torch._VF.lstm = torch.lstm = _like_cudnn(torch.lstm)
+    torch._VF.gru = torch.gru = _like_cudnn(torch.gru)
     kernels = torch.library.Library("aten", "IMPL")
     for op in _FACTORIES:
         kernels.impl(op, _factory(op), "PrivateUse1")
-    kernels.impl("_copy_from", lambda source, target, *_: _copy(target, source), "PrivateUse1")
+    kernels.impl(
+        "_copy_from", lambda source, target, *how: _copy(target, source, *how), "PrivateUse1"
+    )
     return kernels
 
 

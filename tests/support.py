@@ -46,6 +46,27 @@ def train_small(*overrides, model="bilstm_crf", epochs=4, **settings):
     )
 
 
+def save_tiny_bert(folder):
+    """Save a BERT of one small layer, whose pieces are letters, and give its network."""
+    import transformers
+
+    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", *"abcdefghijklmnopqrstuvwxyz."]
+    pieces += [f"##{letter}" for letter in pieces[4:]]
+    transformers.BertTokenizer(vocab={p: i for i, p in enumerate(pieces)}).save_pretrained(folder)
+    sizes = {
+        "hidden_size": 16,
+        "num_hidden_layers": 1,
+        "num_attention_heads": 2,
+        "intermediate_size": 16,
+    }
+    torch.manual_seed(0)
+    model = transformers.BertModel(
+        transformers.BertConfig(vocab_size=len(pieces), max_position_embeddings=24, **sizes)
+    )
+    model.save_pretrained(folder)
+    return model.eval()
+
+
 def write(name, text, encoding="utf-8"):
     Path(name).write_bytes(text.encode(encoding))
     return str(name)

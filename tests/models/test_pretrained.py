@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from support import batch_of, toy_sentences, train_small, write
+from support import batch_of, save_tiny_bert, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence
@@ -73,23 +73,7 @@ def test_vectors_travel_with_the_checkpoint(tune, capsys):
 
 @pytest.fixture
 def tiny_bert():
-    import transformers
-
-    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", *"abcdefghijklmnopqrstuvwxyz."]
-    pieces += [f"##{letter}" for letter in pieces[4:]]
-    transformers.BertTokenizer(vocab={p: i for i, p in enumerate(pieces)}).save_pretrained("bert")
-    sizes = {
-        "hidden_size": 16,
-        "num_hidden_layers": 1,
-        "num_attention_heads": 2,
-        "intermediate_size": 16,
-    }
-    torch.manual_seed(0)
-    model = transformers.BertModel(
-        transformers.BertConfig(vocab_size=len(pieces), max_position_embeddings=24, **sizes)
-    )
-    model.save_pretrained("bert")
-    return model.eval()
+    return save_tiny_bert("bert")
 
 
 def test_windows_cover_each_piece_once():

@@ -15,7 +15,8 @@ def _posterior(chain: Chain, head: Head, _: int) -> Tensor:
     """Give the well-formed path with the most states right, on average."""
     marginals = chain.marginals()
     gains = marginals.masked_fill(marginals == 0, -float("inf"))  # pins stay pinned
-    return LinearChain(gains, *split_transitions(head.forbidden), chain.mask).viterbi()
+    steps, start, end = split_transitions(head.forbidden)
+    return LinearChain(gains, steps, start, end, chain.mask, validate_args=False).viterbi()
 
 
 _SEARCHES: dict[str, Callable[[Chain, Head, int], Tensor]] = {

@@ -4,14 +4,35 @@ Any module can be one: its constructor takes `input_width`, it has a `width`, an
 [batch, time, input_width] and a mask [batch, time], real positions first, to [batch, time, width].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
 
 from neurotag.config.rules import Count, Share
 from neurotag.model.dropout import Dropout
+from neurotag.model.tensors import to_device
+
+_CUDNN_POSITIONS = 65_535  # the longest sequence that cuDNN takes
+
+
+def run_in_stretches(
+    rnn: Callable[[Tensor, Any], tuple[Tensor, Any]], vectors: Tensor, state: Any = None
+) -> Tensor:
+    """Run a one-way RNN over vectors [batch, time, width] of any length, and give its outputs.
+
+    The state is carried from each stretch that cuDNN can take into the next.
+    """
+    if vectors.shape[1] <= _CUDNN_POSITIONS:
+        return rnn(vectors, state)[0]
+    outputs = []
+    for stretch in vectors.split(_CUDNN_POSITIONS, 1):
+        output, state = rnn(stretch, state)
+        outputs.append(output)
+    return torch.cat(outputs, 1)
 
 
 def reversal(mask: Tensor) -> Tensor:
@@ -38,11 +59,33 @@ class BiRecurrent(nn.Module):
         self, vectors: Tensor, mask: Tensor, lengths: Sequence[int] | None = None
     ) -> Tensor:
         """`lengths` are the sums of `mask`, if the caller has them on the host."""
+        if not vectors.is_cpu and mask.shape[1] <= _CUDNN_POSITIONS:
+            return self._run_packed(vectors, mask.sum(1).tolist() if lengths is None else lengths)
         for number, layer in enumerate(self.layers):
             if number > 0:
                 vectors = self.dropout(vectors)
             vectors = self.run_layer(layer, vectors, mask)
         return vectors
+
+    def _run_packed(self, vectors: Tensor, lengths: Sequence[int]) -> Tensor:
+        """Run both directions in one call a layer, with no padding, as cuDNN does best.
+
+        The packing is worked out on the host, since torch's own makes it wait for the device.
+        """
+        batch, time, _ = vectors.shape
+        longest_first = np.argsort(lengths, kind="stable")[::-1]
+        is_real = np.arange(max(lengths))[:, None] < np.array(lengths)[longest_first]
+        positions, ranks = is_real.nonzero()  # position by position, as a PackedSequence is
+        places = to_device(longest_first[ranks] * time + positions, vectors.device)
+        batch_sizes = torch.from_numpy(is_real.sum(1, np.int64))
+
+        packed = vectors.flatten(0, 1).index_select(0, places)  # [tokens, width]
+        for number, layer in enumerate(self.layers):
+            if number > 0:
+                packed = self.dropout(packed)
+            packed = layer(PackedSequence(packed, batch_sizes))[0].data
+        padded = packed.new_zeros(batch * time, self.width).index_copy(0, places, packed)
+        return padded.view(batch, time, self.width)
 
     def run_layer(self, layer: nn.RNNBase, vectors: Tensor, mask: Tensor) -> Tensor:
         """Run each direction on padded input, since packed input leaves the CPU's fused kernel."""
@@ -58,13 +101,21 @@ class BiRecurrent(nn.Module):
         return torch.cat([forward, turn(backward)], 2)
 
     def _one_way(self, vectors: Tensor, weights: Sequence[Tensor]) -> Tensor:
-        state = [vectors.new_zeros(1, len(vectors), self.width // 2)]
         # These are the calls that nn.LSTM and nn.GRU make. The options say: with biases, one
         # layer, no dropout, whether it trains, one direction, batch first.
         options = True, 1, 0.0, self.training, False, True
+
+        def lstm(stretch: Tensor, state: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
+            outputs, hidden, cell = torch.lstm(stretch, state, list(weights), *options)
+            return outputs, [hidden, cell]
+
+        def gru(stretch: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+            return torch.gru(stretch, state, list(weights), *options)
+
+        zeros = vectors.new_zeros(1, len(vectors), self.width // 2)
         if self.kind is nn.LSTM:
-            return torch.lstm(vectors, state * 2, list(weights), *options)[0]
-        return torch.gru(vectors, state[0], list(weights), *options)[0]
+            return run_in_stretches(lstm, vectors, [zeros, zeros])
+        return run_in_stretches(gru, vectors, zeros)
 
 
 class BiLstm(BiRecurrent):

@@ -58,7 +58,7 @@ class RowSgd(Optimizer):
         if group["l2"]:
             paid = _slot(state, "paid", weights, len(weights))
             owed = (group["steps"] - paid[rows]).view(-1, *[1] * (weights.dim() - 1))
-            paid[rows] = group["steps"]
+            paid.index_fill_(0, rows, group["steps"])
             decay = owed * (group["l2"] * rate)  # taken implicitly, so it never overshoots zero
             change -= weights.index_select(0, rows) * (decay / (1 + decay))
         weights.index_add_(0, rows, change)

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
-from pytorch_lightning.accelerators import MPSAccelerator
+import torch
+from pytorch_lightning.accelerators import CUDAAccelerator
 from pytorch_lightning.callbacks import ModelSummary, ProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.strategies import DDPStrategy
@@ -29,7 +30,14 @@ _PASSED_ON = (
     *("enable_progress_bar", "enable_model_summary"),
 )
 _FOR_GRADIENTS = ("accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm")
-_NOT_FLOAT32_WEIGHTS = ("16-true", "bf16-true", "64-true", "64", "transformer-engine")
+_NOT_FLOAT32_WEIGHTS = (
+    "16-true",
+    "bf16-true",
+    "64-true",
+    "64",
+    "transformer-engine",
+    "transformer-engine-float16",
+)
 _DDP = ("ddp", "ddp_spawn", "ddp_find_unused_parameters_false", "ddp_find_unused_parameters_true")
 _NO_MPS = (
     "trainer.accelerator=mps cannot be used: Apple's MPS has neither the sparse gradients nor the "
@@ -56,6 +64,12 @@ def check_trainer(settings: TrainerConfig) -> None:
     """Refuse the values of Lightning's arguments that cannot work here."""
     if settings.accelerator == "mps":
         raise NeurotagError(_NO_MPS)
+    if settings.accelerator in ("cuda", "gpu") and not CUDAAccelerator.is_available():
+        raise NeurotagError(
+            f"trainer.accelerator={settings.accelerator} cannot be used: PyTorch "
+            f"{torch.__version__} finds no CUDA device, and training needs one or a CPU. Check the "
+            "driver and that this build of PyTorch has CUDA, or use trainer.accelerator=cpu."
+        )
     if str(settings.precision) in _NOT_FLOAT32_WEIGHTS:
         raise NeurotagError(
             f"trainer.precision={settings.precision} cannot be used: the weights, the optimisers' "
@@ -123,8 +137,6 @@ def build_trainer(setup: TrainerSetup) -> pl.Trainer:
         raise
     except (MisconfigurationException, ImportError, RuntimeError, TypeError, ValueError) as error:
         raise NeurotagError(f"The trainer settings cannot be used: {error}") from None
-    if isinstance(trainer.accelerator, MPSAccelerator):  # which is what "gpu" means on a Mac
-        raise NeurotagError(_NO_MPS)
     return trainer
 
 

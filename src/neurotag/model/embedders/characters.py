@@ -51,9 +51,20 @@ class CharCnn(_CharacterEmbedder):
         pooled = []
         for chunk, word_starts in zip(windows, starts, strict=True):
             responses = self.filters(self.table(chunk).flatten(1)).float()  # [characters, width]
-            every = torch.arange(len(chunk), device=chunk.device)
-            pooled.append(embedding_bag(every, responses, word_starts, mode="max").relu())
+            pooled.append(_word_maxima(responses, word_starts).relu())
         return pooled[0] if len(pooled) == 1 else torch.cat(pooled)
+
+
+def _word_maxima(responses: Tensor, starts: Tensor) -> Tensor:
+    """Pool [characters, width] to [words, width], given where each word's characters start."""
+    characters = torch.arange(len(responses), device=responses.device)
+    if responses.is_cpu:
+        return embedding_bag(characters, responses, starts, mode="max")
+    # On CUDA the gradient of that call has no deterministic form, and this one's has.
+    words = torch.searchsorted(starts, characters, right=True) - 1
+    maxima = responses.new_zeros(len(starts), responses.shape[1])
+    index = words[:, None].expand_as(responses)
+    return maxima.scatter_reduce(0, index, responses, "amax", include_self=False)
 
 
 class CharRnn(_CharacterEmbedder):

@@ -9,6 +9,7 @@ from neurotag.config.rules import Count
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.targets import Targets
+from neurotag.model.encoders import run_in_stretches
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
 
 _LEAST_BEAM = 8  # for n-best lists
@@ -61,7 +62,8 @@ class AutoregressiveChain:
     def conditionals(self, tags: Tensor) -> Tensor:
         """Give log P(state | the tags before it): [batch, time, states]."""
         previous = nn.functional.pad(tags[:, :-1], (1, 0), value=-1).where(self.mask, -1)
-        outputs, _ = self._head.rnn(self._context + self._head.previous(previous + 1))
+        inputs = self._context + self._head.previous(previous + 1)
+        outputs = run_in_stretches(self._head.rnn, inputs)
         log_p = self._log_p(self._emissions, previous, outputs)
         return log_p if self._bias is None else (log_p + self._bias).log_softmax(2)
 

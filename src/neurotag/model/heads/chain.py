@@ -84,7 +84,9 @@ class Head(Part):
             A LinearChain, or anything else that answers the same questions.
         """
         emissions = with_bias(output.emissions, bias)
-        return LinearChain(emissions, *split_transitions(self.transitions()), output.mask)
+        steps, start, end = split_transitions(self.transitions())
+        # Batches are made right, and a check of their values would wait for a GPU.
+        return LinearChain(emissions, steps, start, end, output.mask, validate_args=False)
 
     def transitions(self) -> Tensor:
         """Give the scores between states that hold everywhere, laid out like `forbidden`."""
@@ -140,9 +142,11 @@ class DynamicCrfHead(CrfHead):
 
     def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
         steps, start, end = split_transitions(self.transitions())
-        local = torch.tensordot(self.mixture(output.encoded[:, 1:]), self.matrices, 1)
+        # A matrix product, since autocast does not reach into tensordot.
+        mixed = self.mixture(output.encoded[:, 1:]) @ self.matrices.flatten(1)
+        local = mixed.unflatten(2, steps.shape)  # [batch, time - 1, from, to]
         emissions = with_bias(output.emissions, bias)
-        return LinearChain(emissions, steps + local, start, end, output.mask)
+        return LinearChain(emissions, steps + local, start, end, output.mask, validate_args=False)
 
 
 class MemmHead(CrfHead):
@@ -176,10 +180,11 @@ class MemmChain(LinearChain):
     ) -> None:
         """`charges`, [batch, time - 1, from], holds the log normaliser of each step."""
         self._charges = nn.functional.pad(charges, (0, 0, 0, 1))
-        super().__init__(local - self._charges, steps, start, None, mask)
+        super().__init__(local - self._charges, steps, start, None, mask, validate_args=False)
 
     def beam(self, width: int) -> Tensor:
         # A search must compare true prefix probabilities, not ones that hold the next charge.
         local = self.emissions + self._charges
         steps = self.transitions - self._charges[:, :-1, :, None]
-        return LinearChain(local, steps, self.start, None, self.mask).beam(width)
+        chain = LinearChain(local, steps, self.start, None, self.mask, validate_args=False)
+        return chain.beam(width)

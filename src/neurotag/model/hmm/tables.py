@@ -52,8 +52,9 @@ class Hmm:
         self.emissions, self.end = probabilities.emissions.T.log().contiguous(), end
 
     def chain(self, batch: Encoded) -> LinearChain:
-        emissions = embedding(batch[0], self.emissions)
-        return LinearChain(emissions, self.transitions, self.start, self.end, batch[1])
+        symbols, mask = batch
+        scores = embedding(symbols, self.emissions), self.transitions, self.start, self.end
+        return LinearChain(*scores, mask, validate_args=False)
 
     def expected_counts(self, batch: Encoded) -> tuple[Tables, float]:
         """Give the expected counts, and the log likelihood, of which they are the gradient.

@@ -107,10 +107,9 @@ class GradientModule(TaggerModule):
         if not gradients:  # a model that has nothing but sparse features
             gradients = [t.weight.grad._values() for t in self._tables if t.weight.grad is not None]
         self._gradient_norm = nn.utils.get_total_norm(gradients)
-        figures: dict[str, Any] = {
-            "train/gradient_norm": self._gradient_norm,
-            "train/learning_rate": optimizer.param_groups[-1]["lr"],
-        }
+        # Lightning would copy a plain number to a GPU, and wait for it.
+        rate = torch.full((), optimizer.param_groups[-1]["lr"], device=self.device)
+        figures = {"train/gradient_norm": self._gradient_norm, "train/learning_rate": rate}
         self._latest |= figures
         self.log_dict(figures)
 
