@@ -7,6 +7,8 @@ import torch
 from support import metrics_of, toy_sentences, train_small, weights_of
 from torch.testing import assert_close
 
+from neurotag.model import CrfHead
+
 OPTIONS = "trainer.batch_tokens=25", "trainer.accelerator=cpu", "logger=none"
 
 
@@ -24,18 +26,26 @@ class AsIfNccl(pl.Callback):
         assert not any(w.grad.is_sparse for w in pl_module.parameters() if w.grad is not None)
 
 
+class HeadWithUnusedWeight(CrfHead):
+    def __init__(self, input_width, tagset):
+        super().__init__(input_width, tagset)
+        self.unused = torch.nn.Parameter(torch.zeros(1))
+
+
 class DenseTable(pl.Callback):
     def on_fit_start(self, trainer, pl_module):
         pl_module.network.parts()["features"].table.sparse = False
 
 
 def test_the_feature_table_keeps_its_optimiser_and_the_run_resumes_alone():
+    """The same processes also meet a weight that gets no gradient, since they are slow to start."""
+    options = *OPTIONS, f"model.head._target_={__name__}.HeadWithUnusedWeight"
     data = {"train": toy_sentences(20), "dev": toy_sentences(5, 1), "output_dir": "run"}
     nccl = f"+callbacks.nccl._target_={__name__}.AsIfNccl"
-    train_small(*OPTIONS, "trainer.devices=2", nccl, epochs=1, **data)
+    train_small(*options, "trainer.devices=2", nccl, epochs=1, **data)
     sparse, _ = torch.load("run/last.ckpt")["optimizer_states"][0]["members"]
     assert sparse["state"][0]["squares"].any()
-    train_small(*OPTIONS, "trainer.devices=1", "callbacks=default", epochs=2, resume=True, **data)
+    train_small(*options, "trainer.devices=1", "callbacks=default", epochs=2, resume=True, **data)
     assert metrics_of("run")["epochs"] == 2
 
 

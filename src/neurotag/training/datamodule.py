@@ -169,6 +169,12 @@ class TaggingDataModule(pl.LightningDataModule):
         )
         return _loader(self.splits.dev, sampler, self.dev_collate, workers=0)
 
+    def smallest_batch(self) -> Batch:
+        """Give a training batch of the shortest sentence alone, on the CPU."""
+        draw = Draw(int(self.splits.train.lengths.argmin()), epoch=0, is_filler=False)
+        batch = self.train_collate([SentenceDataset(self.splits.train)[draw]])
+        return batch_to_device(batch, torch.device("cpu"))
+
     def transfer_batch_to_device(
         self, batch: Batch, device: torch.device, dataloader_idx: int = 0
     ) -> Batch:

@@ -158,6 +158,8 @@ def _prepare_fit(
         folder=folder,
         by_gradient=isinstance(module, GradientModule),
         resumed_step=Progress.of(last).updates if last else 0,
+        has_unused_weights=layout.processes > 1
+        and module.has_unused_weights(data.smallest_batch()),
     )
     return Fit(module, data, setup, last.path if last else None)
 

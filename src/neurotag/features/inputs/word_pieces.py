@@ -34,6 +34,8 @@ class WordPieces:
         unknown: The piece for a word that has none.
         padding: The piece that fills short windows.
         size: The most pieces in a window, without the special ones.
+        context: Text that stands before each word while it is cut up, and whose own pieces are
+            dropped. Many tokenizers cut a word differently after a space than at the start.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class WordPieces:
         unknown: int,
         padding: int,
         size: int,
+        context: str,
     ) -> None:
         from tokenizers import Tokenizer  # an optional dependency
 
@@ -53,6 +56,8 @@ class WordPieces:
         self.before, self.after = before, after
         self.unknown, self.padding = unknown, padding
         self.size = size
+        self.context = context
+        self._context_pieces = self._encode(context.rstrip())
 
     def __call__(self, text: TextBatch) -> Inputs:
         by_token = text.words.look_up(self.pieces)[text.word_ids]
@@ -84,6 +89,16 @@ class WordPieces:
         """Give the list of piece ids of each word."""
         pieces = np.empty(len(words), object)
         for i, word in enumerate(words):
-            found = self.tokenizer.encode([word], is_pretokenized=True, add_special_tokens=False)
-            pieces[i] = found.ids or [self.unknown]
+            pieces[i] = self._in_context(word) or [self.unknown]
         return pieces
+
+    def _in_context(self, word: str) -> list[int]:
+        if not word:
+            return []
+        found, skipped = self._encode(self.context + word), len(self._context_pieces)
+        if found[:skipped] != self._context_pieces:  # one piece spans the space between them
+            return self._encode(" " + word)
+        return found[skipped:]
+
+    def _encode(self, text: str) -> list[int]:
+        return self.tokenizer.encode(text, add_special_tokens=False).ids

@@ -73,6 +73,7 @@ class Transformer(TokenEmbedder):
         window: int,
         lr: float,
         frozen: bool,
+        context: str = "",  # checkpoints of format 1 were trained on words cut up alone
     ) -> None:
         super().__init__()
         self.network = _build(config).requires_grad_(not frozen)
@@ -82,7 +83,7 @@ class Transformer(TokenEmbedder):
         if size < 2:
             raise NeurotagError(f"model.contextual.window={window} leaves no room for words.")
         padding = self.network.config.pad_token_id or 0
-        self.featurizer = WordPieces(tokenizer, before, after, unknown, padding, size)
+        self.featurizer = WordPieces(tokenizer, before, after, unknown, padding, size, context)
         self.width, self.lr, self.frozen = self.network.config.hidden_size, lr, frozen
 
     def forward(
@@ -126,16 +127,20 @@ class Transformer(TokenEmbedder):
         if name is None:
             return None
         tokenizer, network = _load_pretrained(os.path.expanduser(str(name)))
-        probe = tokenizer(["a"], is_split_into_words=True)
+        probe = tokenizer("a")
         inner = [i for i, word in enumerate(probe.word_ids()) if word is not None]
-        positions = getattr(network.config, "max_position_embeddings", 514) - 2  # RoBERTa's offset
+        window = min(window, tokenizer.model_max_length)
+        positions = getattr(network.config, "max_position_embeddings", None) or -1
+        if positions > 0:  # with relative positions, as in XLNet, there is no such limit
+            window = min(window, positions - 2)  # RoBERTa numbers its positions from 2
         return {
             "config": network.config.to_json_string(use_diff=False),
             "tokenizer": tokenizer.backend_tokenizer.to_str(),
             "before": probe["input_ids"][: inner[0]],
             "after": probe["input_ids"][inner[-1] + 1 :],
             "unknown": tokenizer.unk_token_id or 0,
-            "window": min(window, tokenizer.model_max_length, positions),
+            "window": window,
+            "context": "a ",
             "lr": lr,
             "frozen": frozen,
             INITIAL_WEIGHTS: {f"network.{k}": v for k, v in network.state_dict().items()},
@@ -146,9 +151,7 @@ def _load_pretrained(name: str) -> tuple[Any, Any]:
     """Give the tokenizer and the network of a Hub id or a folder."""
     transformers = _library()
     try:
-        tokenizer = transformers.AutoTokenizer.from_pretrained(
-            name, add_prefix_space=True, trust_remote_code=False
-        )
+        tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
         network = transformers.AutoModel.from_pretrained(name, trust_remote_code=False).float()
         tokenizer.backend_tokenizer  # noqa: B018  a tokenizer that has none cannot be saved
     except Exception as error:  # it raises many kinds, from three libraries

@@ -92,6 +92,10 @@ class TaggerModule(pl.LightningModule):
     def forward(self, batch: Batch) -> dict[str, Any]:
         return self.network(batch)
 
+    def has_unused_weights(self, batch: Batch) -> bool:
+        """Tell whether training on this batch leaves some weight with no gradient."""
+        return False
+
     def configure_optimizers(self) -> Any:
         return None
 

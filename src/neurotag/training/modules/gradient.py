@@ -75,6 +75,13 @@ class GradientModule(TaggerModule):
         first, *others = (task.loss(scores[name], batch.targets[name]) for name, task in tasks)
         return sum(others, first)
 
+    def has_unused_weights(self, batch: Batch) -> bool:
+        self.eval()  # so that the trial draws no random numbers and changes no statistics
+        weights = [weights for weights in self.parameters() if weights.requires_grad]
+        gradients = torch.autograd.grad(self.loss(batch), weights, allow_unused=True)
+        self.train()
+        return any(gradient is None for gradient in gradients)
+
     @property
     def _log_interval(self) -> int:
         trainer: Any = self.trainer  # Lightning sets the attribute without declaring it
