@@ -28,10 +28,10 @@ def unlisted(name: str) -> Path:
 
 def score(gold: list[neurotag.Sentence], predicted: Iterable[list[str]]) -> float:
     """F1 for span tags and accuracy for others, in percent."""
-    scheme, tally = find_scheme(gold, None), TaggingCounts()
+    scheme, counts = find_scheme(gold, None), TaggingCounts()
     for sentence, tags in zip(gold, predicted, strict=True):
-        tally.add(Rules(scheme, scheme).compare(sentence.tags, tags))
-    metrics = tally.metrics(scheme is not None)
+        counts.add(Rules(scheme, scheme).compare(sentence.tags, tags))
+    metrics = counts.metrics(scheme is not None)
     return 100 * metrics[headline(metrics)]
 
 

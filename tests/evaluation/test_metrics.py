@@ -25,10 +25,10 @@ BIO = Scheme("bio")
 
 
 def scores(gold, predicted, rules):
-    tally = TaggingCounts()
+    counts = TaggingCounts()
     for pair in zip(gold, predicted, strict=True):
-        tally.add(rules.compare(*pair))
-    return tally.metrics(rules.spans)
+        counts.add(rules.compare(*pair))
+    return counts.metrics(rules.spans)
 
 
 @given(st.data(), st.sampled_from([("bio", "BI", IOB2), ("bioes", "BIES", IOBES)]), st.booleans())

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from neurotag.data.sentence import Label, Sentence, place, quoted
 from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
+from neurotag.terminal import plural
 
 log = logging.getLogger(__name__)
 
@@ -75,10 +76,12 @@ def find_scheme(
 
 
 def find_ill_formed(sentences: Iterable[Sentence], scheme: Scheme | None) -> tuple[int, str]:
-    """How many spans are ill formed, and where the first is."""
+    """Count the spans that are ill formed, and say where the first is."""
     count, first = 0, ""
-    for sentence in sentences if scheme else ():
-        if scheme and (spans := scheme.ill_formed(sentence.tags or [])):
+    if scheme is None:
+        return count, first
+    for sentence in sentences:
+        if spans := scheme.ill_formed(sentence.tags or []):
             count, first = count + len(spans), first or place(sentence.source, sentence.line)
     return count, first
 
@@ -90,7 +93,7 @@ def warn_of_repairs(
     if count and scheme:
         fate = "left out, as scoring is strict" if strict else "repaired as conlleval reads them"
         log.warning(
-            f"{count:,} span{'s' * (count > 1)} not well formed in the {name} data's "
+            f"{plural(count, 'span')} not well formed in the {name} data's "
             f"{scheme.name.upper()}: {fate}. The first is in the sentence at {first}."
         )
 

@@ -98,22 +98,22 @@ def _confusion(pairs: Mapping[tuple[str, str], int], square: bool) -> str:
             return "<td>"
         depth = math.sqrt(count / gold[a])
         colour = "25,90,170" if a == b or not square else "200,60,40"
-        style = f"background:rgba({colour},{0.08 + 0.85 * depth:.2f})" + ";color:#fff" * (
-            depth > 0.6
-        )
+        style = f"background:rgba({colour},{0.08 + 0.85 * depth:.2f})"
+        if depth > 0.6:
+            style += ";color:#fff"
         hint = html.escape(plain(f"gold {a}, predicted {b}: {count:,}"))
         shown = f"{count / 1000:.0f}k" if count > 999 and len(columns) > 25 else count
         return f'<td style="{style}" title="{hint}">{shown}'
 
     head = "".join(f"<th><span>{_text(tag)}</span>" for tag in columns)
     body = "".join(f"<tr><th>{_text(a)}{''.join(cell(a, b) for b in columns)}" for a in rows)
-    cut = f" These are the {len(rows)} commonest of {len(sides[0]):,} tags." * (
-        len(rows) < len(sides[0])
-    )
+    cut = ""
+    if len(rows) < len(sides[0]):
+        cut = f" These are the {len(rows)} commonest of {len(sides[0]):,} tags."
     return _section(
         "Confusion matrix",
         f"Tokens by gold tag (rows) and predicted tag (columns), shaded by share of the row.{cut}",
-        f'<div class="scroll"><table class="matrix {"many" * (len(columns) > 25)}">'
+        f'<div class="scroll"><table class="matrix {"many" if len(columns) > 25 else ""}">'
         f"<thead><tr><th>{head}<tbody>{body}</table></div>",
     )
 
@@ -170,7 +170,7 @@ def _case(case: Case) -> str:
     )
     start, end = max(centre - _CONTEXT, 0), min(centre + _CONTEXT + 1, len(rows))
     tokens = "".join(
-        f'<span class="token {"wrong" * (gold not in (tag, None))}" '
+        f'<span class="token {"" if gold in (tag, None) else "wrong"}" '
         f'title="confidence {p:.3f}">{_text(token)}'
         f'<small class="gold">{_text(gold or "?")}</small>'
         f'<small class="predicted">{_text(tag)}</small></span>'
@@ -178,7 +178,7 @@ def _case(case: Case) -> str:
     )
     kinds = Counter(map(unicodedata.bidirectional, "".join(case.tokens[start:end])))
     direction = "rtl" if kinds["R"] + kinds["AL"] > kinds["L"] else "ltr"
-    part = f", tokens {start + 1} to {end} of {len(rows):,}" * (end - start < len(rows))
+    part = f", tokens {start + 1} to {end} of {len(rows):,}" if end - start < len(rows) else ""
     key = (
         '<span class="token key"><span>&nbsp;</span><small>gold</small><small>model</small></span>'
     )
