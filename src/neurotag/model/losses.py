@@ -21,8 +21,11 @@ class Loss(Protocol):
         ...     def __call__(self, head, output, targets):
         ...         log_p = head.log_likelihood(output, targets)
         ...         return -((1 - log_p.exp()).detach() ** self.gamma * log_p).sum()
+        >>> import torch
         >>> from neurotag.data.tags.tagset import TagSet
-        >>> head = Head(0, TagSet(["a", "b"]))
+        >>> from neurotag.features.targets import Targets
+        >>> from neurotag.model.heads.chain import EncoderOutput
+        >>> head = neurotag.Head(0, TagSet(["a", "b"]))
         >>> output = EncoderOutput(torch.zeros(1, 1, 2), torch.zeros(1, 1, 0), torch.ones(1, 1) > 0)
         >>> round(Focal(gamma=1)(head, output, Targets(torch.tensor([[0]]), None)).item(), 3)
         0.347

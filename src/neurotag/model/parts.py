@@ -35,7 +35,7 @@ class Part(nn.Module):
             part. By default they are the settings.
 
         Example:
-            >>> Part.config_from_corpus(None, {}, width=8)
+            >>> neurotag.WordEmbedder.config_from_corpus(None, {}, width=8)
             {'width': 8}
         """
         return settings
@@ -56,17 +56,17 @@ class WordEmbedder(Part):
 
     Example:
         >>> import numpy as np
+        >>> import torch
         >>> def word_lengths(words):
         ...     return {"lengths": np.array([min(len(word), 20) for word in words])}
-        >>> class WordLength(WordEmbedder):
+        >>> class WordLength(neurotag.WordEmbedder):
         ...     def __init__(self, width):
         ...         super().__init__()
         ...         self.width = width
         ...         self.featurizer = word_lengths
-        ...         self.table = nn.Embedding(21, width)
+        ...         self.table = torch.nn.Embedding(21, width)
         ...     def forward(self, lengths):
         ...         return self.table(lengths)
-        >>> import torch
         >>> embedder = WordLength(width=4)
         >>> embedder(torch.from_numpy(embedder.featurizer(["a", "cat"])["lengths"])).shape
         torch.Size([2, 4])
@@ -90,7 +90,7 @@ class TokenEmbedder(Part):
         >>> def first_tokens(text):
         ...     flags = [i == 0 for s in text.sentences for i in range(len(s.tokens))]
         ...     return {"is_first": text.pad(flags)}
-        >>> class IsFirst(TokenEmbedder):
+        >>> class IsFirst(neurotag.TokenEmbedder):
         ...     def __init__(self):
         ...         super().__init__()
         ...         self.width = 1

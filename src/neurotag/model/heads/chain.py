@@ -47,13 +47,17 @@ class Head(Part):
             where a transition would break a span, and 0 elsewhere.
 
     Example:
-        >>> class Sticky(Head):
+        >>> import torch
+        >>> from torch import nn
+        >>> class Sticky(neurotag.Head):
         ...     def __init__(self, input_width, tagset):
         ...         super().__init__(input_width, tagset)
         ...         self.bonus = nn.Parameter(torch.tensor(2.0))
         ...     def transitions(self):
         ...         stay = torch.eye(len(self.forbidden), device=self.forbidden.device)
         ...         return self.forbidden + self.bonus * stay
+        >>> from neurotag.data.tags.tagset import TagSet
+        >>> from neurotag.model.heads.chain import EncoderOutput
         >>> head = Sticky(0, TagSet(["a", "b"]))
         >>> emissions = torch.tensor([[[3.0, 0.0], [0.0, 1.0]]])
         >>> output = EncoderOutput(emissions, torch.zeros(1, 2, 0), torch.tensor([[True, True]]))
