@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 import torch
 from hypothesis import settings
-from support import toy_sentences, train_small
+from support import save_tiny_bert, toy_sentences, train_small
 
 from neurotag.cli.main import main
 
@@ -57,3 +57,8 @@ def pos_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pos")
     train_small(model="hmm", output_dir=folder)
     return folder
+
+
+@pytest.fixture
+def tiny_bert():
+    return save_tiny_bert("bert")

@@ -5,8 +5,9 @@ import random
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import pytorch_lightning as pl
 import torch
-from support import SUPERVISED, metrics_of, task_of, toy_sentences, train_small
+from support import SUPERVISED, batch_of, metrics_of, task_of, toy_sentences, train_small
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
@@ -22,6 +23,21 @@ VARIANTS = [(name,) for name in SUPERVISED] + [
 ]
 WORDS = ["Port", "Ellen", "Chen", "left", "Na", "South", ".", "unseen", "", "😀", "x" * 300]
 NOISE = [random.Random(n).choices(WORDS, k=n % 9) for n in range(30)]
+NOT_EMPTY = [neurotag.Sentence(tokens) for tokens in NOISE if tokens]
+
+
+LIVE = {}
+
+
+class KeepLiveModel(pl.Callback):
+    """Tags with the module that is training, through its `forward`, whenever dev is scored."""
+
+    def on_validation_end(self, trainer, module):
+        batch = batch_of(module.network, NOT_EMPTY)
+        batch.sentences = NOT_EMPTY
+        with torch.no_grad():
+            predictions = module.predictions(batch, module(batch)["tags"])
+        LIVE[trainer.current_epoch + 1] = [(p.tags, p.confidences) for p in predictions]
 
 
 @pytest.fixture(scope="module", params=VARIANTS, ids=" ".join)
@@ -29,16 +45,26 @@ def run(request, tmp_path_factory):
     model, *overrides = request.param
     folder = tmp_path_factory.mktemp("run")
     data = {"train": toy_sentences(100), "dev": toy_sentences(20, 1), "test": toy_sentences(30, 2)}
-    return folder, train_small(*overrides, model=model, epochs=16, output_dir=folder, **data)
+    overrides.append(f"+callbacks.live._target_={__name__}.KeepLiveModel")
+    LIVE.clear()
+    tagger = train_small(*overrides, model=model, epochs=16, output_dir=folder, **data)
+    return folder, tagger, dict(LIVE)
 
 
-def test_learns_logs_and_loads(run):
-    folder, tagger = run
+def test_learns_and_logs(run):
+    folder = run[0]
     assert metrics_of(folder)["test"]["f1"] > 0.95
     assert "dev/f1" in EventAccumulator(str(folder / "tensorboard")).Reload().Tags()["scalars"]
     assert torch.load(folder / "best.ckpt", weights_only=True)["neurotag_format"] == 2
-    assert neurotag.load(folder / "best.ckpt").predict(NOISE) == tagger.predict(NOISE)
-    assert len(neurotag.load(folder / "last.ckpt").predict(NOISE)) == len(NOISE)
+
+
+@pytest.mark.parametrize(("name", "epoch"), [("best.ckpt", "best_epoch"), ("last.ckpt", "epochs")])
+def test_a_reloaded_model_is_the_live_one(run, name, epoch):
+    folder, _, live = run
+    reloaded = neurotag.load(folder / name).predict(NOT_EMPTY)
+    for ours, (tags, confidences) in zip(reloaded, live[metrics_of(folder)[epoch]], strict=True):
+        assert ours.tags == tags
+        assert ours.confidences == pytest.approx(confidences, abs=1e-4)
 
 
 def test_a_result_depends_on_neither_batch_nor_thread(run):

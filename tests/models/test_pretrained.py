@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from support import batch_of, save_tiny_bert, toy_sentences, train_small, write
+from support import batch_of, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence
@@ -69,11 +69,6 @@ def test_vectors_travel_with_the_checkpoint(tune, capsys):
     assert unseen.tolist() == pytest.approx((scale * torch.tensor(VECTORS[5])).tolist(), rel=1e-2)
     assert torch.allclose(known, scale * torch.tensor(VECTORS[4]), atol=1e-3) != tune
     assert (capped == part.offsets[0]).all()
-
-
-@pytest.fixture
-def tiny_bert():
-    return save_tiny_bert("bert")
 
 
 def test_windows_cover_each_piece_once():

@@ -11,7 +11,9 @@ import pytest
 import torch
 from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns
 
+from neurotag.config.schema import TrainerConfig
 from neurotag.training.modules import TaggerModule
+from neurotag.training.processes import find_layout
 
 NEUROTAG = [sys.executable, "-m", "neurotag"]
 
@@ -100,44 +102,83 @@ def distributed(data):
 
 def test_two_processes_from_config_alone(distributed):
     done = subprocess.run(
-        [*NEUROTAG, *distributed, "trainer.devices=2"], capture_output=True, text=True, timeout=200
+        [*NEUROTAG, *distributed, "trainer.devices=2", "+trainer.strategy=ddp"],
+        capture_output=True,
+        text=True,
+        timeout=200,
     )
     assert done.returncode == 0, done.stderr
     check_distributed_run(done.stderr)
 
 
-def test_two_torchrun_nodes_on_loopback(distributed):
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    launcher = [
-        sys.executable,
-        "-m",
-        "torch.distributed.run",
-        "--nnodes=2",
-        "--master-addr=127.0.0.1",
-    ]
+        return probe.getsockname()[1]
+
+
+def start(command, variables):
+    loopback = {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1)}
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | loopback | variables,
+    )
+
+
+def output_of(processes):
+    log = "".join(process.communicate(timeout=200)[0] for process in processes)
+    assert all(process.returncode == 0 for process in processes), log
+    return log
+
+
+def test_two_torchrun_nodes_on_loopback(distributed):
+    launcher = [sys.executable, "-m", "torch.distributed.run", "--nnodes=2"]
+    launcher += ["--master-addr=127.0.0.1", f"--master-port={free_port()}"]
     nodes = [
-        subprocess.Popen(
-            [
-                *launcher,
-                f"--master-port={port}",
-                f"--node-rank={rank}",
-                "-m",
-                "neurotag",
-                *distributed,
-            ],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            env={**os.environ, "GLOO_SOCKET_IFNAME": socket.if_indextoname(1)},
-        )
+        start([*launcher, f"--node-rank={rank}", "-m", "neurotag", *distributed], {})
         for rank in (0, 1)
     ]
-    log = "".join(node.communicate(timeout=200)[0] for node in nodes)
-    assert [node.returncode for node in nodes] == [0, 0], log
-    check_distributed_run(log)
+    check_distributed_run(output_of(nodes))
 
 
 def test_a_model_that_trains_alone_says_so(cli):
     assert "one process only" in cli("train", "model=hmm", "trainer.devices=2", status=2).err
+
+
+@pytest.mark.parametrize("devices", ["auto", "1", "-1"])
+@pytest.mark.parametrize("model", ["hmm", "linear_crf"])
+def test_one_device_is_one_process(cli, data, model, devices):
+    options = [f"model={model}", f"trainer.devices={devices}", "+trainer.strategy=ddp"]
+    cli(*data, *options, "trainer.max_epochs=1", "output_dir=run")
+    assert not torch.distributed.is_initialized() and metrics_of("run")["dev"]["sentences"] == 7
+
+
+def test_a_list_of_one_gpu_is_one_process():
+    layout = find_layout(TrainerConfig(accelerator="cuda", devices=[1]))
+    assert (layout.processes, layout.devices) == (1, [1])
+
+
+def slurm_task(rank, tasks):
+    names = {"PROCID": rank, "LOCALID": rank, "NTASKS": tasks, "NTASKS_PER_NODE": tasks}
+    names |= {"NODEID": 0, "STEP_ID": 0, "JOB_ID": 1, "NODELIST": "127.0.0.1", "JOB_NAME": "train"}
+    return {f"SLURM_{name}": str(value) for name, value in names.items()}
+
+
+def test_a_lone_slurm_task_writes_its_run(cli, data, monkeypatch):
+    for name, value in slurm_task(rank=1, tasks=2).items():
+        monkeypatch.setenv(name, value)
+    cli(*data, "model=linear_crf", "trainer.max_epochs=1", "output_dir=run")
+    assert metrics_of("run")["dev"]["sentences"] == 7 and os.listdir("run/tensorboard")
+    assert "srun started 2 tasks" in cli(*data, "trainer.devices=3", status=2).err
+
+
+def test_two_slurm_tasks_make_one_group(distributed):
+    meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
+    tasks = [
+        start([*NEUROTAG, *distributed, "trainer.devices=2"], meeting | slurm_task(rank, 2))
+        for rank in (0, 1)
+    ]
+    check_distributed_run(output_of(tasks))

@@ -3,6 +3,7 @@
 import itertools
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,10 +101,19 @@ def prepare(folder: Path, settings: Mapping[str, Any], overwrite: bool) -> None:
             for name in (LAST, BEST):
                 (folder / name).unlink(missing_ok=True)
             shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
+            _remove_csv_logs(folder / "csv")
     except OSError as error:
         raise write_error(folder, error) from None
     with atomic_text(folder / CONFIG) as file:
         yaml.safe_dump(dict(settings), file, sort_keys=False, allow_unicode=True)
+
+
+def _remove_csv_logs(folder: Path) -> None:
+    """Remove what `logger=csv` wrote. A folder of this name may hold the user's files too."""
+    for version in folder.glob("version_*"):
+        shutil.rmtree(version)
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def require_same_run(

@@ -62,8 +62,8 @@ class GradientModule(TaggerModule):
         shown = loss.detach() / self.task.ensemble_size
         self._epoch_loss += shown
         self._latest["train/loss"] = shown / sum(batch.lengths)
-        self.log("train/loss", self._latest["train/loss"], batch_size=len(batch.lengths))
-        if (batch_idx + 1) % self._log_interval == 0:
+        if self._is_logged_step:
+            self.log("train/loss", self._latest["train/loss"], batch_size=len(batch.lengths))
             self._require_finite_loss()  # not at every step, since a GPU would have to wait
         # By the batch's budget and not its size, so that every token weighs the same.
         return loss / self.plan.batch_tokens
@@ -86,6 +86,11 @@ class GradientModule(TaggerModule):
     def _log_interval(self) -> int:
         trainer: Any = self.trainer  # Lightning sets the attribute without declaring it
         return trainer.log_every_n_steps
+
+    @property
+    def _is_logged_step(self) -> bool:
+        """Whether Lightning writes this step's figures. `self.log` is too slow for every step."""
+        return (self.global_step + 1) % self._log_interval == 0
 
     def configure_optimizers(self) -> Any:
         self._optimizer = self._build_optimizer()
@@ -118,7 +123,8 @@ class GradientModule(TaggerModule):
         rate = torch.full((), optimizer.param_groups[-1]["lr"], device=self.device)
         figures = {"train/gradient_norm": self._gradient_norm, "train/learning_rate": rate}
         self._latest |= figures
-        self.log_dict(figures)
+        if self._is_logged_step:
+            self.log_dict(figures)
 
     def configure_gradient_clipping(
         self,
