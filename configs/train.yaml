@@ -15,6 +15,9 @@ defaults:
   - model: bilstm_crf
   - data: null
   - experiment: null
+  - hparams_search: null
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
 
 output_dir: null  # null: a new folder under runs/
 seed: 1
@@ -30,3 +33,10 @@ model:
 data:
   holdout: 0.1  # the share of train that stands in for a missing dev
   workers: 0  # processes that prepare batches; the result does not depend on their number
+
+# Hydra's own settings, which only --multirun reads.
+hydra:
+  output_subdir: null  # a run's config.yaml holds its settings
+  sweep:
+    dir: ""  # empty: output_dir, or a new folder under runs/
+    subdir: ""  # empty: the job's number and the settings that vary

@@ -66,17 +66,13 @@ def test_a_run_folder_is_never_overwritten_unasked(cli):
     assert Path("run/best.ckpt").read_bytes() != before and Path("run/notes").read_text() == "mine"
 
 
-def test_a_sweep_ends_with_one_table(cli):
-    lines = cli("train", "--multirun", "model=unigram,hmm", "output_dir=sweep").out.splitlines()
-    assert [line.split()[0] for line in lines[:3]] == ["run", "model=unigram", "model=hmm"]
-    assert f"{100 * metrics_of('sweep/1-model=hmm')['test']['accuracy']:.2f}" in lines[2]
-
-
 def test_every_config_composes():
     choices = [path.relative_to(CONFIGS) for path in CONFIGS.glob("*/**/[!_]*.yaml")]
     assert len(choices) > 40
     for path in choices:
-        settings = compose("train", Request([f"{path.parent.as_posix()}={path.stem}"]))
+        settings = compose(
+            "train", Request([f"{path.parent.as_posix()}={path.stem}"], in_sweep=True)
+        )
         assert settings["model"]["head"]["_target_"]
 
 

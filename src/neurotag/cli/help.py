@@ -18,8 +18,17 @@ COMMANDS = {
   model=bilstm_crf|bilstm_softmax|cnn_crf|bilstm_history|transformer_crf|linear_crf|
         perceptron|ssvm|memm|logistic|hmm|hmm_trigram|unigram|hmm_em|hmm_gibbs
   model/char=cnn|rnn|none   model/encoder=bilstm|bigru|cnn|none   model/head=crf|softmax|...
+  trainer.max_epochs=5      by default as many as suit the corpus
+  trainer.batch_tokens=400  the batch size, in tokens
+  optimizer.lr=0.003        the learning rate
+  model.dropout=0.4
+  trainer.accelerator=cuda  or cpu; by default a GPU is used if there is one
+  data.dev=FILE             chooses the best epoch; by default a tenth of data.train
+  folds=5                   cross-validate, and list sentences that may be mislabelled
   model.vectors=FILE        pretrained word vectors
-  resume=true               carry on in output_dir; overwrite=true replaces the run there
+  logger=tensorboard|csv|none
+  hparams_search=default    look for better settings with Optuna
+  resume=true               carry on the run in output_dir; overwrite=true replaces it
   init_from=CHECKPOINT      fine-tune
   --config-dir DIR          look for more YAML choices in DIR
 """

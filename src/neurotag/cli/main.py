@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -41,19 +42,26 @@ def _dispatch(arguments: list[str]) -> None:
     flags = {argument for argument in rest if argument.startswith("-")}
     overrides = [argument for argument in rest if argument not in flags]
     known_flags = {"--cfg", "-m", "--multirun"} if name == "train" else {"--cfg"}
-    if wrong := flags - known_flags:
-        raise NeurotagError(f"{name} has no option {min(wrong)}. Settings are written key=value.")
 
     # These are imported late, so that --help is quick.
     import yaml
 
-    from neurotag.config.compose import SCHEMAS, compose
+    from neurotag.config.compose import SCHEMAS, compose, hint_for_option
     from neurotag.config.parsing import parse
     from neurotag.config.request import Request
 
+    for argument, following in zip(rest, [*rest[1:], ""], strict=False):
+        if argument in flags - known_flags:
+            option, _, value = argument.partition("=")
+            if not value and "=" not in following and following not in flags:
+                value = following
+            hint = hint_for_option(name, option, value)
+            raise NeurotagError(f"{name} has no option {option}. {hint}")
+
     request = Request(overrides, config_dir=config_dir)
     if "--cfg" in flags:
-        print(yaml.safe_dump(compose(name, request), sort_keys=False), end="")
+        settings = compose(name, replace(request, in_sweep=name == "train"))
+        print(yaml.safe_dump(settings, sort_keys=False), end="")
     elif name == "train":
         import_module("neurotag.cli.train").main(request, multirun=bool(flags))
     else:

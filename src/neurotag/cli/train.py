@@ -1,63 +1,74 @@
 """neurotag train, for one run or a sweep."""
 
-import logging
-import re
+import os
 import shlex
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from neurotag.config.compose import SweepRequestedError
 from neurotag.config.request import Request
-from neurotag.config.sweeps import sweep
-from neurotag.evaluation.counts import headline
+from neurotag.config.sweeps import Sweep, plan_sweep
+from neurotag.evaluation.counts import headline, objective
 from neurotag.evaluation.reports.summary import LABELS, side_by_side
 from neurotag.files import BEST, METRICS, TENSORBOARD
 from neurotag.terminal import percent, plain_lines, table
 
 if TYPE_CHECKING:
     from neurotag.training.run import Result
-
-log = logging.getLogger(__name__)
+    from neurotag.training.sweep import FinishedJob
 
 
 def main(request: Request, multirun: bool) -> None:
+    if not multirun:
+        with suppress(SweepRequestedError):
+            _train_one(request)
+            return
+    sweep = plan_sweep(request)
+    if sweep.jobs is not None and len(sweep.jobs) == 1 and not sweep.has_plugin:
+        _train_one(sweep.job_request(sweep.jobs[0]))
+    else:
+        _train_all(sweep)
+
+
+def _train_one(request: Request) -> None:
+    # These import torch and then Lightning, which a mistake in the settings need not wait for.
     from neurotag.training.inheritance import run_settings
 
-    jobs = sweep(request.overrides) if multirun else [(list(request.overrides), [])]
-    runs = [run_settings(replace(request, overrides=overrides)) for overrides, _ in jobs]
+    settings = run_settings(request)
 
-    from neurotag.training.run import check, run
+    from neurotag.training.run import run
+
+    if result := run(settings):
+        print(_summary(result))
+
+
+def _train_all(sweep: Sweep) -> None:
     from neurotag.training.run_folder import new_folder
+    from neurotag.training.sweep import finished_jobs, run_sweep
 
-    if len(runs) == 1:
-        if result := run(runs[0]):
-            print(_summary(result))
+    folder = Path(sweep.folder or new_folder(Path("runs"), "sweep"))
+    run_sweep(sweep, folder)
+    jobs = finished_jobs(folder)
+    if not jobs:
         return
-    parent = Path(runs[0]["output_dir"] or new_folder(Path("runs"), "sweep"))
-    names = [" ".join(varied) for _, varied in jobs]
-    for number, (settings, name) in enumerate(zip(runs, names, strict=True)):
-        settings["output_dir"] = str(
-            parent / f"{number}-{re.sub(r'[^A-Za-z0-9_.=-]+', '-', name)[:100]}"
-        )
-        check(settings)
-    rows: list[list[object]] = [["run", "score", "dev", "test", "seconds", "MB", "folder"]]
-    for number, (settings, name) in enumerate(zip(runs, names, strict=True), 1):
-        log.info(f"Run {number} of {len(runs)}: {name}")
-        if result := run(settings):
-            rows.append([name, *_comparison_row(result)])
-    if rows[1:]:
-        print(
-            f"{table(rows)}\n\nWatch:  tensorboard --logdir {plain_lines(shlex.quote(str(parent)))}"
-        )
+    print(table([["run", "score", "dev", "test", "seconds", "MB", "folder"], *map(_row, jobs)]))
+    best = max(jobs, key=lambda job: objective(job.metrics))
+    watched = os.path.commonpath([job.folder.absolute() for job in jobs])
+    print(plain_lines(f"\nBest:   {best.folder}"))
+    print(plain_lines(f"Watch:  tensorboard --logdir {shlex.quote(_relative(watched))}"))
 
 
-def _comparison_row(result: "Result") -> list[object]:
-    metrics, score = result.metrics, headline(result.metrics["dev"])
-    scores = [
-        percent(metrics[split][score]) if split in metrics else "-" for split in ("dev", "test")
-    ]
-    size = (result.folder / BEST).stat().st_size / 1e6
-    return [LABELS[score], *scores, f"{metrics['seconds']:.1f}", f"{size:.1f}", result.folder]
+def _relative(path: str) -> str:
+    return os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
+
+
+def _row(job: "FinishedJob") -> list[object]:
+    metrics, score = job.metrics, headline(job.metrics["dev"])
+    test = percent(metrics["test"][score]) if "test" in metrics else "-"
+    size = (job.folder / BEST).stat().st_size / 1e6
+    figures = [percent(objective(metrics)), test, f"{metrics['seconds']:.1f}", f"{size:.1f}"]
+    return [job.name, LABELS[score], *figures, job.folder]
 
 
 def _summary(result: "Result") -> str:

@@ -1,5 +1,6 @@
 """Compose a command's settings with Hydra, and turn Hydra's errors into plain ones."""
 
+import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,8 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import (
     ConfigAttributeError,
     ConfigKeyError,
@@ -26,10 +28,12 @@ from omegaconf.errors import (
 
 from neurotag.config import schema
 from neurotag.config.nested import assign, flatten, is_within
-from neurotag.config.request import Request, split_override
+from neurotag.config.request import Request, is_hydra_key, split_override
 from neurotag.config.suggestions import suggest_key
 from neurotag.errors import NeurotagError
 from neurotag.migration import with_new_names
+
+log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # In a wheel the configs are inside the package; in a clone they are at the top.
@@ -42,14 +46,32 @@ SCHEMAS: dict[str, type] = {
     "score": schema.ScoreConfig,
     "inspect": schema.InspectConfig,
 }
+_ADVICE_BY_GROUP = {
+    "data": " For your own file, use data.train=FILE.",
+    "hydra/sweeper": " For Optuna: pip install hydra-optuna-sweeper.",
+    "hydra/launcher": " For SLURM: pip install hydra-submitit-launcher.",
+}
+# The groups for which null asks for nothing.
+_DEFAULT_IF_UNCHOSEN = ("data", "experiment", "hparams_search", "decoder")
+
+
+class SweepRequestedError(NeurotagError):
+    """The settings of what was to be a single run say `hydra.mode: MULTIRUN`."""
 
 
 def compose(command: str, request: Request) -> dict[str, Any]:
     """Give a command's settings as plain data: its defaults, with the request applied."""
     request = request.without_literals()
-    overrides = [_for_hydra(override) for override in request.overrides]
-    with hydra_initialized(command, request.config_dir), _plain_errors(command, request):
-        config = hydra.compose(command, [o for o in overrides if o is not None])
+    overrides = [for_hydra(override) for override in request.overrides]
+    with hydra_initialized(command, request.config_dir), plain_errors(command, request):
+        for key in request.named_keys():
+            if command != "train" and is_group(key) and key not in ("data", "decoder"):
+                raise _no_such_setting(command, key, request)
+        config = hydra.compose(command, [o for o in overrides if o], return_hydra_config=True)
+        if not request.in_sweep:
+            _require_single_run(config.hydra, request)
+        with open_dict(config):
+            del config["hydra"]
         for key, value in request.values.items():
             OmegaConf.update(config, key, _escaped(value), merge=False)
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -113,7 +135,22 @@ def _schema_node(config_class: type) -> DictConfig:
     return node
 
 
-def _for_hydra(override: str) -> str | None:
+def _require_single_run(hydra_settings: DictConfig, request: Request) -> None:
+    """Let none of Hydra's own settings go unheeded in silence."""
+    if hydra_settings.mode == RunMode.MULTIRUN:
+        raise SweepRequestedError("These settings describe a sweep. Run it with neurotag train.")
+    for key in request.named_keys():
+        if is_hydra_key(key) and key != "hydra.searchpath":
+            raise NeurotagError(
+                f"{key} has no effect without --multirun. A run's folder is set by output_dir."
+            )
+    choices = hydra_settings.runtime.choices
+    has_plugin = (choices["hydra/sweeper"], choices["hydra/launcher"]) != ("basic", "basic")
+    if has_plugin or hydra_settings.sweeper.params:
+        log.warning("The settings describe a sweep, but this is one run. To sweep, add --multirun.")
+
+
+def for_hydra(override: str) -> str | None:
     """Refuse what Hydra would answer with a traceback. None leaves the override out."""
     parsed = parse_override(override)
     if parsed.is_sweep_override():
@@ -122,13 +159,16 @@ def _for_hydra(override: str) -> str | None:
             "'key=[a,b]'."
         )
     key = parsed.key_or_group
-    if not is_group(key) or parsed.is_delete() or isinstance(parsed.value(), str | list | dict):
+    if not is_group(key):
         return override
-    if parsed.value() is not None:
-        return f"{split_override(override)[0]}='{parsed.value()}'"
-    if key in ("data", "experiment", "decoder"):  # nothing is chosen, so the default holds
-        return None
-    return f"~{key}"
+    value = None if parsed.is_delete() else parsed.value()
+    if value is None:
+        return None if key in _DEFAULT_IF_UNCHOSEN else f"~{key}"
+    if isinstance(value, list) and not all(isinstance(item, str) for item in value):
+        raise NeurotagError(f"{override} cannot be used: {key} is chosen by name.")
+    if isinstance(value, str | list | dict):
+        return override
+    return f"{split_override(override)[0]}='{value}'"
 
 
 def _escaped(value: Any) -> Any:
@@ -141,13 +181,13 @@ def _escaped(value: Any) -> Any:
 
 
 @contextmanager
-def _plain_errors(command: str, request: Request) -> Iterator[None]:
+def plain_errors(command: str, request: Request) -> Iterator[None]:
     try:
         yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         options = ", ".join(option for option in error.options or [] if not option.startswith("_"))
-        advice = " For your own file, use data.train=FILE." if group == "data" else ""
+        advice = _ADVICE_BY_GROUP.get(group, "")
         raise NeurotagError(
             f"{group}={name} is not one of {options or 'the choices'}.{advice}"
         ) from None
@@ -161,9 +201,7 @@ def _explain(cause: BaseException, command: str, request: Request) -> NeurotagEr
     key = next((key for key in request.named_keys() if is_within(key, place)), place)
     summary = str(cause).splitlines()[0].rstrip(".")
     if isinstance(cause, ConfigAttributeError | ConfigKeyError):
-        closest = suggest_key(key, _known_keys(command, request.overrides))
-        hint = f"Did you mean {closest}? " if closest else ""
-        return NeurotagError(f"There is no setting {key}. {hint}See neurotag {command} --cfg.")
+        return _no_such_setting(command, key, request)
     if isinstance(cause, MissingMandatoryValue):
         return NeurotagError(f"{key} has no value. Give it one, or keep the file that sets it.")
     if isinstance(cause, ValidationError):
@@ -172,9 +210,25 @@ def _explain(cause: BaseException, command: str, request: Request) -> NeurotagEr
     return NeurotagError(f"{summary}.")
 
 
+def hint_for_option(command: str, option: str, value: str) -> str:
+    """Say how to write what an option such as `--epochs 5` was meant to set."""
+    key = option.lstrip("-").replace("-", "_")
+    with hydra_initialized(command, None):
+        closest = suggest_key(command, key, _known_keys(command, []), value)
+    if closest is None:
+        return "Settings are written key=value."
+    return f"Settings are written key=value: did you mean {closest}={value or 'VALUE'}?"
+
+
+def _no_such_setting(command: str, key: str, request: Request) -> NeurotagError:
+    closest = suggest_key(command, key, _known_keys(command, request.overrides))
+    hint = f"Did you mean {closest}? " if closest else ""
+    return NeurotagError(f"There is no setting {key}. {hint}See neurotag {command} --cfg.")
+
+
 def _known_keys(command: str, overrides: Sequence[str]) -> list[str]:
     """List the command's keys and sections. Hydra must be initialized."""
-    presets = [override for override in overrides if override.startswith("model=")]
+    presets = [override for override in overrides if re.fullmatch(r"model=\w+", override)]
     config = hydra.compose(command, presets if command == "train" else [])
     return list(_keys_of(OmegaConf.to_container(config)))
 

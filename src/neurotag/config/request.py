@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
+
 from neurotag.errors import NeurotagError
 
 # The values of these keys are taken as typed: Hydra's grammar would reject or rewrite many paths
@@ -20,6 +22,7 @@ _NAMES = {"data.label", "data.token", "data.sentence", "data.vectors"}
 
 _NULL_OR_QUOTED = re.compile(r"null|'.+'|\".+\"")
 _HYDRA_SYNTAX = re.compile(r"null|\[.*\]|'.*'|\".*\"|\$\{.*")
+_UP_TO_INTERPOLATION = re.compile(r".*?\$\{[^}]+\}[^/\\]*")
 _NUMBER = re.compile(r"-?\d+")
 
 
@@ -28,18 +31,25 @@ class Request:
     overrides: Sequence[str] = ()  # as on the command line
     values: dict[str, Any] = field(default_factory=dict)  # by dotted key; taken as they are
     config_dir: str | None = None  # where to look for the user's own YAML files
+    in_sweep: bool = False  # whether Hydra's sweeper and launcher are at work
 
     def named_keys(self) -> list[str]:
         """List the keys and groups that the user named, without Hydra's + and ~."""
         named = [split_override(override)[0].lstrip("+~") for override in self.overrides]
         return named + list(self.values)
 
+    def with_value(self, key: str, value: Any) -> "Request":
+        """Give the same request with one more value, which outranks any override."""
+        return replace(self, values={**self.values, key: value})
+
     def without_literals(self) -> "Request":
         """Move the overrides that Hydra's grammar must not see into `values`."""
         overrides, values = [], dict(self.values)
         for override in self.overrides:
             key, value = split_override(override)
-            if not is_literal(key, value):
+            if key in PATHS and has_interpolation(value):
+                overrides.append(f"{key}={quoted_for_hydra(os.path.expanduser(value))}")
+            elif not is_literal(key, value):
                 overrides.append(override)
             elif not value and key != "text":
                 raise NeurotagError(f"{key}= has no value. Give one, or leave the key out.")
@@ -55,12 +65,26 @@ def split_override(override: str) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     if not equals and not key.startswith("~"):
         raise NeurotagError(f"{override!r} is not a setting. Write key=value; see --help.")
-    if re.match(r"\+*hydra[./](?!searchpath)", key):
-        raise NeurotagError(
-            f"{key} has no effect: neurotag places runs by output_dir, and "
-            "runs a sweep's jobs in turn."
-        )
     return key, value
+
+
+def is_hydra_key(key: str) -> bool:
+    """Tell whether a key is one of Hydra's own settings or groups, such as hydra/launcher."""
+    return key.lstrip("+~").startswith(("hydra.", "hydra/"))
+
+
+def has_interpolation(path: str) -> bool:
+    """Tell whether a path refers to other settings, as runs/${model.name} does.
+
+    It does not if a file or folder has that very name.
+    """
+    found = _UP_TO_INTERPOLATION.match(path)
+    return bool(found and not _NULL_OR_QUOTED.fullmatch(path) and not os.path.lexists(found[0]))
+
+
+def quoted_for_hydra(text: str) -> str:
+    """Quote a value so that Hydra's grammar takes it as one string."""
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def is_literal(key: str, value: str) -> bool:

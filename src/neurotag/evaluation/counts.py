@@ -77,7 +77,9 @@ class TaggingCounts:
         }
         result["per_type"] = by_type
         result["intervals"] = intervals(self.rows, ["accuracy", *(_SCORES if spans else ())])
-        for name, known in (("known_words", True), ("unknown_words", False)) if self.words else ():
+        if not self.words:  # `score` does not know the training data
+            return result
+        for name, known in (("known_words", True), ("unknown_words", False)):
             count = self.words[known, True] + self.words[known, False]
             result[name] = {"tokens": count, "accuracy": _ratio(self.words[known, True], count)}
         return result
@@ -87,8 +89,14 @@ _SCORES = ("precision", "recall", "f1")
 
 
 def headline(metrics: Metrics) -> str:
-    """The score that models are compared by."""
+    """Give the name of the score that models are compared by."""
     return "f1" if "f1" in metrics else "accuracy"
+
+
+def objective(run_metrics: Metrics) -> float:
+    """Give the score that a sweep maximises: the mean over a run's folds, or else that of dev."""
+    scores = run_metrics["mean" if "mean" in run_metrics else "dev"]
+    return scores[headline(scores)]
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -100,7 +108,8 @@ def _tag_counts(pairs: dict[tuple[str, str], int]) -> Counter[tuple[str, str]]:
     for (gold, predicted), n in pairs.items():
         counts[gold, "gold"] += n
         counts[predicted, "predicted"] += n
-        counts[gold, "correct"] += n * (gold == predicted)
+        if gold == predicted:
+            counts[gold, "correct"] += n
     return counts
 
 

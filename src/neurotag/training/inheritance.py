@@ -52,6 +52,22 @@ def run_settings(request: Request) -> dict[str, Any]:
     return settings
 
 
+def changed_keys(settings: dict[str, Any]) -> list[str]:
+    """List the settings that are neither null nor what the model's preset makes them."""
+    usual = dict(flatten(compose("train", Request(_preset_of(settings["model"]["name"])))))
+    return [
+        key
+        for key, value in flatten(settings)
+        if value is not None and _differ(usual.get(key, _ABSENT), value)
+    ]
+
+
+def _preset_of(name: str) -> list[str]:
+    """Give the override that chooses a model's preset, or none if it is the user's own."""
+    presets = [file.stem for file in (CONFIGS / "model").glob("[!_]*.yaml")]
+    return [f"model={name}"] if name in presets else []
+
+
 def _saved_run(folder: str | None) -> Path | None:
     """Find the file with a run's settings. One killed in its first epoch has no checkpoint yet."""
     if folder is None:
@@ -101,8 +117,7 @@ def _fine_tuned(path: Path, request: Request) -> dict[str, Any]:
 
 def _compose_for_model(name: str, request: Request) -> tuple[dict[str, Any], list[str]]:
     """Compose a request on the preset of a saved model, and list the keys that the user set."""
-    presets = [file.stem for file in (CONFIGS / "model").glob("[!_]*.yaml")]
-    preset = [f"model={name}"] if name in presets else []
+    preset = _preset_of(name)
     usual = compose("train", Request(preset))
     if "model" not in request.named_keys():  # the preset brings the loss and optimiser that suit it
         request = replace(request, overrides=[*preset, *request.overrides])

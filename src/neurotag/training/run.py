@@ -24,6 +24,7 @@ from neurotag.terminal import plural
 from neurotag.training import assembly, run_folder
 from neurotag.training.compatibility import check_network, check_settings, learns_by_gradient
 from neurotag.training.datamodule import TaggingDataModule
+from neurotag.training.inheritance import changed_keys
 from neurotag.training.labels import scoring_rules
 from neurotag.training.launch import Fit, isolated_globals, launch
 from neurotag.training.modules import GradientModule, TaggerModule
@@ -37,6 +38,7 @@ from neurotag.training.trainer import (
     check_trainer,
     without_fast_dev_run,
 )
+from neurotag.training.unused import warn_of_unused
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +88,8 @@ def run(settings: dict[str, Any]) -> Result | None:
         if last is not None:
             run_folder.require_same_run(last, record, splits.fingerprints())
         fit = _prepare_fit(config, record, splits, layout, folder, last)
+        if last is None:
+            warn_of_unused(changed_keys(record), config, fit.module.network)
         del last  # its weights and optimiser state are large
         trainer = build_trainer(fit.setup)
         try:
@@ -101,6 +105,11 @@ def run(settings: dict[str, Any]) -> Result | None:
                 launch(fit, trainer)
             if not layout.writes_files:
                 return None
+            if not (folder / LAST).exists():
+                raise NeurotagError(
+                    "Training was stopped before its first update. Raise trainer.max_time, or "
+                    "look at the callbacks."
+                )
             device, trust_code = str(trainer.strategy.root_device), fit.module.info.spec.needs_trust
             return _conclude(folder, splits, config.data.scheme, device, trust_code)
         except KeyboardInterrupt:

@@ -1,0 +1,71 @@
+"""Warn of settings that were changed and that the chosen model never reads."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+
+from neurotag.config.nested import is_within
+from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
+from neurotag.model.network import Network
+from neurotag.training.compatibility import learns_by_gradient
+from neurotag.training.optimizers import sparse_tables
+
+log = logging.getLogger(__name__)
+
+_FOR_GRADIENTS = (
+    *("optimizer", "sparse_optimizer", "schedule", "model.dropout", "model.pool"),
+    *("trainer.batch_tokens", "trainer.patience", "trainer.balance"),
+    *("trainer.gradient_clip_val", "trainer.accumulate_grad_batches"),
+)
+_HOW_TO_ADD = {
+    "contextual": "it is for a transformer, and model.transformer names none",
+    "pretrained": "it is for word vectors, and model.vectors names none",
+    "columns": "it is for extra columns, and data.features names none",
+}
+
+
+def warn_of_unused(changed: Sequence[str], config: TrainConfig, network: Network) -> None:
+    """Log a warning for each of the `changed` dotted keys that has no effect."""
+    reasons = list(_unused_sections(config, network))
+    for key in changed:
+        reason = next((why for section, why in reasons if is_within(key, section)), None)
+        if reason is None and not _is_read(key, config):
+            reason = "neurotag has no such setting, so only other settings can refer to it"
+        if reason is not None:
+            log.warning(f"{key} has no effect: {reason}.")
+
+
+def _unused_sections(config: TrainConfig, network: Network) -> Iterator[tuple[str, str]]:
+    """Give each key or section that this run does not read, with the reason."""
+    model = config.model
+    for name in model.parts.keys() - network.parts().keys():
+        yield f"model.{name}", _HOW_TO_ADD.get(name, "the data gives this part no input")
+    if config.decoder.name != "beam":
+        yield "decoder.width", "it is for decoder=beam"
+    if not learns_by_gradient(config):
+        for key in _FOR_GRADIENTS:
+            yield key, f"model={model.name} is estimated from counts, with no gradient"
+        if model.unsupervised is None:
+            yield "trainer.max_epochs", f"model={model.name} is estimated in one pass"
+        return
+    if not network.backbone.embedders:
+        yield "model.dropout", "this model has only sparse features, and model.features.dropout"
+    if model.encoder.arguments.get("layers") == 1 and hasattr(network.backbone.encoder, "layers"):
+        yield "model.encoder.dropout", "it is between layers, and there is one; see model.dropout"
+    if not sparse_tables(network):
+        yield "sparse_optimizer", "this model has no sparse features"
+    if config.schedule.shape != "linear":
+        yield "schedule.warmup", "it is for schedule.shape=linear"
+    if config.schedule.shape != "inverse":
+        yield "schedule.decay", "it is for schedule.shape=inverse"
+
+
+def _is_read(key: str, config: TrainConfig) -> bool:
+    """Tell whether a key is in the schema. Hydra's + can add others."""
+    section, _, rest = key.partition(".")
+    if section != "model":
+        return section in [field.name for field in fields(TrainConfig)]
+    known = [field.name for field in fields(ModelConfig)] + list(config.model.parts)
+    if config.model.unsupervised is not None:
+        known += [field.name for field in fields(UnsupervisedConfig)]
+    return rest.partition(".")[0] in known
