@@ -3,9 +3,10 @@
 import re
 import shlex
 import sys
+from pathlib import Path
 
 import pytest
-from support import ROOT, train_small, write, write_columns
+from support import ROOT, metrics_of, records, train_small, write, write_columns
 
 import neurotag
 from neurotag.data.presets import SAMPLE
@@ -44,7 +45,30 @@ def test_examples_run(page, cli, monkeypatch, tmp_path):
             for line in code.replace("\\\n", " ").splitlines():
                 command, *arguments = shlex.split(line.removeprefix("PYTHONPATH=. "), comments=True)
                 assert command == "neurotag"
-                assert any(cli(*arguments))
+                check_command(cli, arguments)
+
+
+def check_command(cli, arguments):
+    """A command does the work that its name and its settings promise."""
+    printed = cli(*arguments)
+    settings = dict(argument.split("=", 1) for argument in arguments if "=" in argument)
+    for key in ("output", "report"):
+        if key in settings:
+            assert Path(settings[key]).stat().st_size > 0
+    if "--cfg" in arguments:
+        assert "seed: 1" in printed.out
+    elif arguments[0] == "train":
+        assert re.search(r"^epoch +\d+/", printed.err, re.MULTILINE), "it trained nothing"
+        for folder in re.findall(r"^(?:Scores|Best): +(.+?)(?:/metrics.json)?$", printed.out, re.M):
+            has_test = "data.test" in settings or "data.train" not in " ".join(arguments)
+            assert "test" in metrics_of(folder) or not has_test
+    elif arguments[0] in ("evaluate", "score"):
+        assert re.search(r"\d+\.\d\d", printed.out) and "accuracy" in printed.out
+    elif "text" in settings and "output" not in settings:
+        tokens = [token for record in records(printed.out) for token in record["tokens"]]
+        assert "".join(tokens) == settings["text"].replace(" ", "")
+    else:
+        assert printed.out or "output" in settings
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
