@@ -13,13 +13,39 @@ from neurotag.config.request import Request
 from neurotag.data.presets import SPLITS, DataSettings, locate
 
 
+class FlakyHandler(SimpleHTTPRequestHandler):
+    """Meets each request with the next of `failures`, until they run out."""
+
+    def __init__(self, *arguments, failures, **options):
+        self.failures = failures
+        super().__init__(*arguments, **options)
+
+    def do_GET(self):
+        failure = self.failures.pop(0) if self.failures else None
+        if failure is None:
+            super().do_GET()
+        elif failure == "cut short":
+            self.send_response(200)
+            self.send_header("Content-Length", "4")
+            self.end_headers()
+            self.wfile.write(b"x")
+        elif failure != "hang up":
+            self.send_error(failure)
+
+
 @pytest.fixture
-def served(tmp_path, monkeypatch):
+def failures():
+    return []
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch, failures):
+    monkeypatch.setattr("neurotag.data.presets._PAUSES", (0, 0, 0))
     monkeypatch.delenv("NEUROTAG_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     write("a.conll", "x\tO\n")
     with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+        ("127.0.0.1", 0), partial(FlakyHandler, failures=failures, directory=tmp_path)
     ) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         file = {"file": "a.conll", "sha256": hashlib.sha256(b"x\tO\n").hexdigest()}
@@ -32,6 +58,19 @@ def test_downloads_once(served):
     path = locate(served, "train")
     Path("a.conll").unlink()
     assert locate(served, "train") == path and path.read_text() == "x\tO\n"
+
+
+def test_a_download_is_tried_again(served, failures):
+    failures += [503, "hang up", "cut short"]
+    assert locate(served, "train").read_text() == "x\tO\n" and not failures
+
+
+@pytest.mark.parametrize(("status", "tries"), [(503, 4), (404, 1)])
+def test_it_gives_up_in_the_end_and_at_once_on_a_missing_file(served, failures, status, tries):
+    failures += [status] * 9
+    with pytest.raises(NeurotagError, match=f"could not be downloaded.*{status}"):
+        locate(served, "train")
+    assert 9 - len(failures) == tries
 
 
 def test_a_wrong_checksum_is_not_kept(served):

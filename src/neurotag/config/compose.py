@@ -30,6 +30,7 @@ from neurotag.config import schema
 from neurotag.config.nested import assign, flatten, is_within
 from neurotag.config.request import Request, is_hydra_key, split_override
 from neurotag.config.suggestions import suggest_key
+from neurotag.data.presets import NO_SPLIT
 from neurotag.errors import NeurotagError
 from neurotag.migration import with_new_names
 
@@ -77,6 +78,9 @@ def compose(command: str, request: Request) -> dict[str, Any]:
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     for key, value in request.values.items():
         assign(settings, key, value)
+    names_test = command == "train" and "data.test" in request.named_keys()
+    if names_test and settings["data"].get("test") is None:
+        settings["data"]["test"] = NO_SPLIT
     return with_new_names(settings)
 
 

@@ -3,10 +3,12 @@
 import hashlib
 import logging
 import os
+import time
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
+from urllib.error import HTTPError
 from urllib.request import urlopen
 
 from neurotag.data.options import ReadSettings
@@ -17,6 +19,10 @@ log = logging.getLogger(__name__)
 
 SPLITS = ("train", "dev", "test")
 SAMPLE = Path(__file__).parent.parent / "sample"
+NO_SPLIT = False  # what `data.test=null` becomes, since the default, null, takes the data's own
+
+_PAUSES = (1, 4, 10)  # seconds before each further try at a download
+_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 @dataclass
@@ -33,6 +39,8 @@ class DataSettings(ReadSettings):
 def locate(data: DataSettings, split: str) -> Any:
     """Give what the settings name for a split, or None. A preset's file is fetched if need be."""
     preset = data.preset
+    if getattr(data, split) is NO_SPLIT:
+        return None
     if getattr(data, split) is not None or preset is None:
         return getattr(data, split)
     if preset["name"] == "sample":
@@ -50,8 +58,7 @@ def locate(data: DataSettings, split: str) -> Any:
     )
     log.info(f"Downloading {url}")
     try:
-        with urlopen(url, timeout=30) as response:
-            content = response.read()
+        content = _download(url)
     except (OSError, HTTPException) as error:
         raise NeurotagError(f"{url} could not be downloaded ({error}). {by_hand}") from None
     if hashlib.sha256(content).hexdigest() != checksum:
@@ -59,3 +66,18 @@ def locate(data: DataSettings, split: str) -> Any:
     with atomic_write(path) as file:
         file.write(content)
     return path
+
+
+def _download(url: str) -> bytes:
+    """Fetch a file, and try again after any failure that may pass."""
+    pauses = list(_PAUSES)
+    while True:
+        try:
+            with urlopen(url, timeout=30) as response:
+                return response.read()
+        except (OSError, HTTPException) as error:
+            is_final = isinstance(error, HTTPError) and error.code not in _PASSING_STATUSES
+            if is_final or not pauses:
+                raise
+            log.warning(f"The download failed ({error}). Trying again in {pauses[0]} s.")
+            time.sleep(pauses.pop(0))

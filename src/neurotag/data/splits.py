@@ -11,7 +11,7 @@ import numpy as np
 from neurotag.data.corpus import Corpus
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.presets import SPLITS, DataSettings, locate
+from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
 from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.files import write_error
@@ -37,17 +37,60 @@ class Splits:
 def find_sources(data: DataSettings) -> dict[str, Any]:
     """Give each split's inputs. A missing file fails here, before any is read."""
     if data.train is None and data.preset is None:
-        if data.dev is not None or data.test is not None:
+        if data.dev is not None or (data.test is not None and data.test is not NO_SPLIT):
             raise NeurotagError("data.train is not set. Name the file to learn from.")
         log.info("No data.train given: using the bundled sample, a model-labelled demo.")
         data = replace(data, preset={"name": "sample"})
     sources = {name: found for name in SPLITS if (found := locate(data, name)) is not None}
-    if hub.is_dataset(sources["train"]) and data.split is None:  # it may hold the others too
-        sources["train"] = whole = hub.open_dataset(sources["train"], ReadOptions.of(vars(data)))
-        sources = {name: whole for name in SPLITS if hub.split_for(whole, name)} | sources
+    if hub.is_dataset(sources["train"]):
+        sources = _with_dataset_splits(sources, data)
+    if hub.is_dataset(sources.get("test")) and _hides_labels(sources["test"], "test", data):
+        log.warning("The test split has hidden labels (-1), so it will not be scored.")
+        del sources["test"]
     for source in sources.values():
         find_inputs(source)
     return sources
+
+
+def _with_dataset_splits(named: dict[str, Any], data: DataSettings) -> dict[str, Any]:
+    """Settle dev and test when `data.train` is a dataset, which may hold them too."""
+    options = ReadOptions.of(vars(data))
+    whole = hub.open_dataset(named["train"], options)
+    sources = dict(named)
+    if not isinstance(whole, dict):
+        return sources
+    if data.split is None:
+        sources["train"] = whole
+        if "dev" not in named and hub.split_for(whole, "dev"):
+            if _hides_labels(whole, "dev", data):
+                log.warning("The dev split has hidden labels (-1), so it will not be used.")
+            else:
+                sources["dev"] = whole
+        if "test" not in named and data.test is not NO_SPLIT and hub.split_for(whole, "test"):
+            sources["test"] = whole
+        return {name: sources[name] for name in SPLITS if name in sources}
+
+    # data.split has chosen what to learn from, and must not make dev or test the same sentences.
+    for name in ("dev", "test"):
+        if not hub.is_dataset(named.get(name)):
+            continue
+        dataset = hub.open_dataset(named[name], options)
+        if own_split := hub.split_for(dataset, name):
+            log.info(f"data.{name} is the split {own_split}; data.split applies to data.train.")
+            sources[name] = dataset[own_split]
+        elif named[name] == named["train"]:
+            raise NeurotagError(
+                f"data.{name} names the same dataset as data.train, and none of its splits "
+                f"({', '.join(dataset)}) is called {name}. Name another, or leave data.{name} out."
+            )
+    return sources
+
+
+def _hides_labels(source: Any, role: str, data: DataSettings) -> bool:
+    dataset = hub.open_dataset(source, ReadOptions.of(vars(data)))
+    if isinstance(dataset, dict):
+        dataset = dataset.get(data.split or hub.split_for(dataset, role))
+    return dataset is not None and hub.hides_labels(dataset, data.label)
 
 
 def read_splits(

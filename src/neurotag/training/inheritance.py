@@ -18,7 +18,7 @@ from neurotag.config.compose import CONFIGS, compose, is_group, keys_set_by
 from neurotag.config.nested import assign, differences, flatten, is_within, remove, select
 from neurotag.config.request import Request, split_override
 from neurotag.config.schema import TARGET
-from neurotag.data.presets import SPLITS
+from neurotag.data.presets import NO_SPLIT, SPLITS
 from neurotag.data.reading import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.files import CONFIG, LAST
@@ -187,7 +187,7 @@ def _targets(value: Any) -> Iterator[str]:
 def _require_saved_data(data: dict[str, Any], named: list[str]) -> None:
     """Say what is missing of the data that the user did not name again."""
     for split in SPLITS:
-        if f"data.{split}" in named or data[split] is None:
+        if f"data.{split}" in named or data[split] in (None, NO_SPLIT):
             continue
         try:
             if data[split] == IN_MEMORY:

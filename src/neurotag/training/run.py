@@ -11,7 +11,7 @@ from neurotag.checkpoint import Checkpoint, find_checkpoint
 from neurotag.config.parsing import parse_train
 from neurotag.config.schema import TrainConfig
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.presets import SPLITS
+from neurotag.data.presets import NO_SPLIT, SPLITS
 from neurotag.data.splits import Splits, find_sources, read_splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
@@ -129,7 +129,7 @@ def _record(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _is_path(source: Any) -> bool:
     if isinstance(source, list):
         return all(isinstance(item, str) for item in source)
-    return source is None or isinstance(source, str)
+    return source is None or source is NO_SPLIT or isinstance(source, str)
 
 
 def _prepare_fit(

@@ -2,18 +2,25 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from neurotag.data.formats.records import read_records
-from neurotag.data.options import ReadOptions
+from neurotag.data.options import Column, ReadOptions
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
 HUB_PREFIX = "hf:"
-_SPLIT_NAMES = {"train": ("train",), "dev": ("validation", "dev", "valid"), "test": ("test",)}
+_SPLIT_NAMES = {
+    "train": ("train",),
+    "dev": ("validation", "dev", "valid", "val"),
+    "test": ("test",),
+}
+_HIDDEN = -1  # what the Hub's datasets have in place of a label that is kept secret
+_ROWS_SAMPLED = 1_000
 
 
 def is_dataset(value: Any) -> bool:
@@ -45,6 +52,16 @@ def split_for(dataset: Any, role: str) -> str | None:
     """The name that a dataset with several splits has for train, dev or test."""
     names = _SPLIT_NAMES[role] if isinstance(dataset, dict) else ()
     return next((name for name in names if name in dataset), None)
+
+
+def hides_labels(dataset: Any, label: Column | None) -> bool:
+    """Tell whether one split has only -1 in the column `label`, or with no `label` in any."""
+    found: dict[str, bool] = {}
+    for row in islice(dataset.with_format(None), _ROWS_SAMPLED):
+        for name, values in row.items():
+            if label in (None, name) and isinstance(values, list) and values:
+                found[name] = found.get(name, True) and all(value == _HIDDEN for value in values)
+    return any(found.values())
 
 
 def read_dataset(
