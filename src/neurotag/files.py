@@ -4,6 +4,8 @@ import gzip
 import io
 import json
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -15,6 +17,7 @@ PARTIAL_SUFFIX = ".partial"
 # What a run folder holds.
 BEST, LAST = "best.ckpt", "last.ckpt"
 CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
+_REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 
 def cache_folder() -> Path:
@@ -45,12 +48,23 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(target)
+            _replace(partial, target)
         finally:
             with suppress(OSError):
                 partial.unlink()
     except OSError as error:
         raise write_error(path, error) from None
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows will not replace a file while a tagger or a virus scanner reads it, so wait."""
+    if sys.platform == "win32":
+        for pause in _REPLACE_PAUSES:
+            with suppress(PermissionError):
+                source.replace(target)
+                return
+            time.sleep(pause)
+    source.replace(target)
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 import logging
 import re
+import shlex
+import subprocess
 import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -45,6 +47,11 @@ def table(rows: Sequence[Sequence[object]]) -> str:
 def plural(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 column" and "1,200 columns"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def shell_word(text: str) -> str:
+    """Quote text as one argument of a command. Windows' shell does not know single quotes."""
+    return subprocess.list2cmdline([text]) if sys.platform == "win32" else shlex.quote(text)
 
 
 def percent(fraction: float) -> str:

@@ -1,5 +1,6 @@
 """The `neurotag` program: pick the command, and turn a user's mistake into a message."""
 
+import errno
 import gc
 import io
 import os
@@ -79,9 +80,15 @@ def _take_value(arguments: list[str], flag: str) -> str | None:
     return None
 
 
+def _is_broken_pipe(error: OSError) -> bool:
+    if sys.platform == "win32" and error.errno == errno.EINVAL:  # which is how Windows says it
+        return error.filename is None
+    return isinstance(error, BrokenPipeError)
+
+
 def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     # Importing torch makes many objects that live for ever; collecting among them, then and at
     # exit, only slows a short command.
     gc.set_threshold(200_000, 20, 20)
@@ -89,7 +96,7 @@ def run() -> None:
         status = main(sys.argv[1:])
         sys.stdout.flush()
     except OSError as error:  # the reader has gone, as with `| head`, or the disk is full
-        status = 141 if isinstance(error, BrokenPipeError) else 2
+        status = 141 if _is_broken_pipe(error) else 2
         if status == 2:
             print(f"Error: {error.filename or 'output'}: {error.strerror}.", file=sys.stderr)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

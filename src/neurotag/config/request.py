@@ -53,7 +53,11 @@ class Request:
                 overrides.append(override)
             elif not value and key != "text":
                 raise NeurotagError(f"{key}= has no value. Give one, or leave the key out.")
-            elif key in PATHS and value.startswith("~/") and not os.path.lexists(value):
+            elif (
+                key in PATHS
+                and value.startswith(("~/", f"~{os.sep}"))
+                and not os.path.lexists(value)
+            ):
                 values[key] = os.path.expanduser(value)
             else:
                 values[key] = value

@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from neurotag.data.scratch import map_dataset
 from neurotag.data.sentence import SEPARATOR, Sentence
 from neurotag.data.tags.schemes import TagCounts
 
@@ -69,7 +70,7 @@ class Corpus:
                 writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA))
                 lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
         sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
-        dataset = datasets.Dataset.from_file(str(path))
+        dataset = map_dataset(path)
         about = (*_shape(first), first.conllu is not None, digest.hexdigest())
         return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about)
 
@@ -83,18 +84,12 @@ class Corpus:
     def tokens(self) -> int:
         return int(self.lengths.sum())
 
-    @cached_property
-    def _columns(self) -> list[list[pa.Array]]:
-        """Views of the file, chunk by chunk. A table's own `take` would join them in memory."""
-        return [chunk.columns for chunk in self.dataset.data.to_batches()]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_columns"}
-
     def take(self, rows: Rows) -> list[Sentence]:
         """Read the sentences with these numbers."""
         places = (divmod(row, _CHUNK) for row in self.rows[rows].tolist())
-        return [self._from_row([c[i].as_py() for c in self._columns[chunk]]) for chunk, i in places]
+        # A table's own `take` would join its chunks in memory.
+        columns = self.dataset.data.columns
+        return [self._from_row([c.chunk(n)[i].as_py() for c in columns]) for n, i in places]
 
     def chunks(self) -> Iterator[list[Sentence]]:
         for start in range(0, len(self), _CHUNK):

@@ -1,10 +1,8 @@
 """One training run, from its settings to its folder."""
 
 import logging
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from neurotag.checkpoint import Checkpoint, find_checkpoint
@@ -12,6 +10,7 @@ from neurotag.config.parsing import parse_train
 from neurotag.config.schema import TrainConfig
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.presets import NO_SPLIT, SPLITS
+from neurotag.data.scratch import scratch_folder
 from neurotag.data.splits import Splits, find_sources, read_splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
@@ -20,7 +19,7 @@ from neurotag.files import BEST, LAST, METRICS, write_error, write_json
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model.spec import any_class
-from neurotag.terminal import plural
+from neurotag.terminal import plural, shell_word
 from neurotag.training import assembly, run_folder
 from neurotag.training.compatibility import check_network, check_settings, learns_by_gradient
 from neurotag.training.datamodule import TaggingDataModule
@@ -79,11 +78,11 @@ def run(settings: dict[str, Any]) -> Result | None:
     progress = Progress.of(last) if last else Progress()
     with (
         isolated_globals(config.trainer.threads, layout.rank),
-        TemporaryDirectory(prefix="neurotag-") as scratch,
+        scratch_folder() as scratch,
     ):
         tags = any_class(config.learner.target).tags
         options = ReadOptions.of(vars(config.data), tags=tags)
-        splits = read_splits(sources, options, config.data.holdout, config.seed, Path(scratch))
+        splits = read_splits(sources, options, config.data.holdout, config.seed, scratch)
         record = _record(settings, folder)
         if last is not None:
             run_folder.require_same_run(last, record, splits.fingerprints())
@@ -113,7 +112,7 @@ def run(settings: dict[str, Any]) -> Result | None:
             device, trust_code = str(trainer.strategy.root_device), fit.module.info.spec.needs_trust
             return _conclude(folder, splits, config.data.scheme, device, trust_code)
         except KeyboardInterrupt:
-            where = shlex.quote(f"output_dir={folder}")
+            where = shell_word(f"output_dir={folder}")
             log.info(f"Stopped. To carry on, repeat the command with {where} resume=true")
             raise
         except OSError as error:  # only a logger's files can raise this

@@ -118,7 +118,10 @@ def build_trainer(setup: TrainerSetup) -> pl.Trainer:
     if layout.processes > 1:
         wanted = settings.strategy == "ddp_find_unused_parameters_true"
         options["strategy"] = DDPStrategy(
-            broadcast_buffers=False, find_unused_parameters=setup.has_unused_weights or wanted
+            # Lightning asks for NCCL on any GPU, and PyTorch for Windows has none.
+            process_group_backend=None if torch.distributed.is_nccl_available() else "gloo",
+            broadcast_buffers=False,
+            find_unused_parameters=setup.has_unused_weights or wanted,
         )
     try:
         trainer = pl.Trainer(

@@ -49,7 +49,7 @@ def render(subject: str, metrics: Metrics, counts: TaggingCounts, mistakes: Mist
             _kinds(mistakes) if "f1" in metrics else _confused(counts.scored()),
             _cases(mistakes),
         ]
-    style = Path(__file__).with_suffix(".css").read_text()
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
