@@ -31,7 +31,6 @@ BY_GRADIENT = [(name,) for name in PRESETS if name not in COUNTED] + [
 ]
 VARIANTS = BY_GRADIENT + [(name,) for name in COUNTED]
 TEXT = [["Omar", "Haddad", "left", "Lima", "."], [], ["unseen", ""], ["Ada"]]
-MOST_SYNCHRONISATIONS = 3
 
 
 def train_on_device(model, *overrides, epochs=2, **settings):
@@ -108,18 +107,18 @@ def waits_of_each_step(monkeypatch, *variant, **settings):
 
 
 @pytest.mark.parametrize("variant", BY_GRADIENT, ids=" ".join)
-def test_a_step_makes_the_host_wait_at_most_three_times(variant, monkeypatch):
+def test_a_step_makes_the_host_wait_at_most_twice(variant, monkeypatch):
     for waits in waits_of_each_step(monkeypatch, *variant):
-        assert waits.total() <= MOST_SYNCHRONISATIONS, waits
+        assert waits.total() <= 2, waits
 
 
-def test_partial_labels_and_weight_decay_stay_within_that_limit(monkeypatch):
+def test_with_partial_labels_and_weight_decay_it_waits_at_most_three_times(monkeypatch):
     sentences = toy_sentences(8)
     for sentence in sentences:
         sentence.tags[0] = None
     variant = "bilstm_crf", "sparse_optimizer.l2=0.01"
     for waits in waits_of_each_step(monkeypatch, *variant, train=sentences):
-        assert waits.total() <= MOST_SYNCHRONISATIONS, waits
+        assert waits.total() <= 3, waits
 
 
 @pytest.mark.parametrize("model", ["linear_crf", "perceptron"])

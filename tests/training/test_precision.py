@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import pytest
+import pytorch_lightning as pl
+import torch
 from support import metrics_of, toy_sentences, train_small
 
 
@@ -41,4 +43,24 @@ def test_mixed_precision_learns(variant):
     overrides += ["trainer.precision=bf16-mixed", "trainer.batch_tokens=50", "logger=none"]
     data = {"train": toy_sentences(60), "dev": toy_sentences(20, 1), "output_dir": "run"}
     train_small(*overrides, model=model, epochs=5, **data)
+    assert metrics_of("run")["dev"]["f1"] > 0.9
+
+
+class ScaleGradients(pl.Callback):
+    """Sets up what Lightning gives `16-mixed` on a GPU, with a scale that overflows at first."""
+
+    def setup(self, trainer, pl_module, stage):
+        trainer.precision_plugin.precision = "16-mixed"
+        trainer.precision_plugin.scaler = torch.amp.GradScaler("cpu", init_scale=2.0**22)
+
+    def on_train_end(self, trainer, pl_module):
+        assert trainer.precision_plugin.scaler.get_scale() < 2.0**22
+
+
+@pytest.mark.filterwarnings("ignore:Detected call of `lr_scheduler.step")
+def test_the_gradient_scaler_works_with_sparse_and_dense_weights_together():
+    scaler = f"+callbacks.scaler._target_={__name__}.ScaleGradients"
+    options = "trainer.precision=bf16-mixed", "trainer.batch_tokens=50", "logger=none", scaler
+    data = {"train": toy_sentences(60), "dev": toy_sentences(20, 1), "output_dir": "run"}
+    train_small(*options, model="cnn_crf", epochs=5, **data)
     assert metrics_of("run")["dev"]["f1"] > 0.9
