@@ -21,3 +21,7 @@ overlaps: null
 characters: false
 split: null
 subset: null
+sheet: null
+offsets: null
+bad_records: null
+check: true

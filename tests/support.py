@@ -2,8 +2,10 @@
 
 import json
 import random
+import re
 from pathlib import Path
 
+import pytest
 import torch
 
 import neurotag
@@ -108,3 +110,27 @@ def batch_of(network, sentences):
     if sentences[0].tags:
         batch.targets = featurizer.targets(text)
     return batch_to_device(batch, network.device)
+
+
+def spans_of(source, **options):
+    """Give every span of an input as its type and its tokens, such as "PER Ana Ruiz"."""
+    return [
+        " ".join([span.type, *sentence.tokens[span.start : span.end]])
+        for sentence in neurotag.read(source, **options)
+        for span in sentence.spans
+    ]
+
+
+def advice_in(message):
+    """Give the settings that a message spells out in full, in order, such as "data.token=2"."""
+    return re.findall(r"(?<![\w(])data\.\w+=[^\s',|]*[^\s',|.]", str(message))
+
+
+def read_as_advised(source, choice=0, **options):
+    """Read an input that is refused, with one of the settings that the refusal offers."""
+    with pytest.raises(neurotag.NeurotagError) as refusal:
+        pairs(source, **options)
+    tried = [f"data.{key}={value}" for key, value in options.items()]
+    offered = [setting for setting in advice_in(refusal.value) if setting not in tried]
+    key, _, value = offered[choice].removeprefix("data.").partition("=")
+    return pairs(source, **{**options, key: {"true": True, "false": False}.get(value, value)})

@@ -1,4 +1,5 @@
 import io
+import textwrap
 
 import pytest
 from hypothesis import given
@@ -7,7 +8,7 @@ from support import write
 
 import neurotag
 from neurotag.data.text.characters import segment, to_characters
-from neurotag.data.text.tokenizer import find_sentences
+from neurotag.data.text.sentences import find_sentences
 
 
 def split(text):
@@ -36,10 +37,50 @@ def test_offsets_are_exact_and_no_character_is_lost(text):
         ("👩‍👩‍👧 e\u0301te\u0301\nNext line", "👩‍👩‍👧 e\u0301te\u0301 | Next line"),
         ("你好。再见", "你 好 。 | 再 见"),
         ("word " * 12 + "\nwrapped", "word " * 12 + "wrapped"),
+        ("Am 3. Mai kam sie z. B. nach Köln. Gut.", "Am 3 . Mai kam sie z. B. nach Köln . | Gut ."),
+        ("Жила в г. Омске А. С. Мирова. Да.", "Жила в г . Омске А. С. Мирова . | Да ."),
+        ("Vino la Sra. Vega. Se fue.", "Vino la Sra. Vega . | Se fue ."),
+        ("L'eau qu’il n'a pas aujourd'hui", "L' eau qu’ il n' a pas aujourd'hui"),
+        ("C'è un'isola dell'Italia", "C' è un' isola dell' Italia"),
+        ("O'Hara and D'Arcy said all's well", "O'Hara and D'Arcy said all 's well"),
     ],
 )
 def test_examples(text, expected):
     assert " | ".join(" ".join(sentence.tokens) for sentence in split(text)) == expected
+
+
+PROSE = (
+    "The council of Upper Marlow Bay met Dr. Ines Fontaine of the Royal Harbour Trust in March. "
+    "They agreed that New Port Ellen would be kept open for the Western Isles Ferry Company."
+)
+
+
+@pytest.mark.parametrize("width", range(42, 100, 3))
+def test_wrapped_prose_is_not_cut_inside_names(width):
+    text = "A heading\n" + textwrap.fill(PROSE, width, subsequent_indent="  ") + "\n\nMore"
+    found = split(text)
+    assert [s.tokens for s in found] == [
+        ["A", "heading"],
+        *(s.tokens for s in split(PROSE)),
+        ["More"],
+    ]
+    assert [s.line for s in found[1:3]] == [2, text.count("\n", 0, text.index("They")) + 1]
+
+
+def test_headlines_and_lists_stay_a_sentence_a_line():
+    headlines = [
+        "Harbour trust names a new chair after a long search",
+        "Ferry company raises its fares for the third time",
+        "Council votes to keep the northern pier open all year",
+    ]
+    for lines in (headlines, [f"- {line}" for line in headlines] + ["- That is all."]):
+        assert [sentence.text for sentence in split("\n".join(lines))] == lines
+
+
+@pytest.mark.parametrize("unit", ["a", "Ab1+/", "."])
+def test_an_embedded_picture_is_one_token(unit):
+    run = unit * (5_000_000 // len(unit))
+    assert [sentence.tokens for sentence in split(f"See {run} here")] == [["See", run, "here"]]
 
 
 def test_prose_is_not_taken_for_columns():

@@ -24,7 +24,8 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def detect_encoding(head: bytes, name: str) -> str:
+def detect_encoding(head: bytes, name: str, usual: str | None = None) -> str:
+    """Give the encoding that `head` shows, or else `usual`, which is the training data's."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -33,11 +34,14 @@ def detect_encoding(head: bytes, name: str) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if even or odd:
         raise NeurotagError(
-            f"{name} is not a text file. Save it as text, CSV, JSON Lines or Parquet."
+            f"{name} is not a text file. Save it as text, CSV, JSON Lines, Excel or Parquet."
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError as error:
+        if usual is not None and not usual.lower().startswith("utf"):
+            log.info(f"{name} is not UTF-8, so the run's data.encoding={usual} is used.")
+            return usual
         line = head.count(b"\n", 0, error.start) + 1
         if _VALID_UTF8.search(head) or _NOT_WESTERN.search(head):
             raise NeurotagError(

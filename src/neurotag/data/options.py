@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any
 
+from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError
 
 Column = str | int  # a name, or a number from 1; negative numbers count from the right
+_CHOICES = {"offsets": ("characters", "utf16", "utf8"), "bad_records": ("refuse", "skip")}
 
 
 class Tags(Enum):
@@ -42,6 +44,18 @@ class ReadSettings:
     characters: bool = False
     split: str | None = None
     subset: str | None = None
+    sheet: Column | None = None
+    offsets: str | None = None
+    bad_records: str | None = None
+    check: bool = True
+
+
+@dataclass(frozen=True)
+class UsualReading:
+    """How a model's training data was read. Checkpoints of format 1 do not hold the shape."""
+
+    settings: ReadSettings
+    shape: Shape | None
 
 
 @dataclass
@@ -52,14 +66,20 @@ class ReadOptions(ReadSettings):
     usual_label: Column | None = None  # the column that a model was trained on, used if present
     usual_token: Column | None = None
     usual_split: str = "train"
+    usual: UsualReading | None = None  # used for a file of the same shape
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
         """Take the reading options out of a `data` section."""
         given = {name: settings[name] for name in SETTINGS if settings.get(name) is not None}
-        for name in ("header", "comments", "characters"):
+        for name in ("header", "comments", "characters", "check"):
             if not isinstance(given.get(name, False), bool):
                 raise NeurotagError(f"{name} must be True or False, not {given[name]!r}.")
+        for name, choices in _CHOICES.items():
+            if given.get(name, choices[0]) not in choices:
+                raise NeurotagError(
+                    f"data.{name}={given[name]} is not one of {', '.join(choices)}."
+                )
         if isinstance(given.get("features"), str | int):
             given["features"] = [given["features"]]
         if "tag_names" in given:

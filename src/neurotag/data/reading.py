@@ -1,47 +1,56 @@
 """Read any input as sentences: find its files, pick each one's reader, check what comes out."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.formats import hub
-from neurotag.data.formats.conllu import read_conllu
-from neurotag.data.formats.detect import detect_format
-from neurotag.data.formats.json_text import json_records
-from neurotag.data.formats.plain import read_lines, read_slashes, read_text
-from neurotag.data.formats.records import read_records
-from neurotag.data.formats.table import read_table
+from neurotag.data.checks.plausibility import plausible
+from neurotag.data.checks.sentences import checked
+from neurotag.data.formats import hub, objects, registry
+from neurotag.data.formats.parallel import pair_of, paired_files
+from neurotag.data.formats.spans.brat import brat_files
 from neurotag.data.options import SETTINGS, ReadOptions, Tags
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, MAX_TAGS, Label, Sentence, quoted, too_long
+from neurotag.data.remembered import with_usual_settings
+from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.shape import IN_MEMORY, Shape
 from neurotag.data.source import STDIN, Source, TextSource, expand, open_text
-from neurotag.data.text.characters import to_characters
-from neurotag.data.text.tokenizer import Tokenize, split_at_spaces, tokenize
+from neurotag.data.tags.schemes import Label
+from neurotag.data.text.tokenizer import Tokenize, tokenize
 from neurotag.errors import NeurotagError
+from neurotag.terminal import plain
 
 log = logging.getLogger(__name__)
 
-_READERS: dict[str, Callable[[TextSource, ReadOptions, Tokenize], Iterator[Sentence]]] = {
-    "columns": read_table,
-    "conllu": lambda source, options, _: read_conllu(source, options),
-    "slash": lambda source, options, _: read_slashes(source, options),
-    "json": lambda source, options, split: read_records(
-        source, json_records(source), options, split
-    ),
-    "text": lambda source, _, split: read_text(source, split),
-    "lines": lambda source, _, split: read_lines(source, split),
-    "tokens": lambda source, *_: read_lines(source, split_at_spaces),
-}
-_LONG_SENTENCE = 200  # tokens
-_ALIASES = {"conll": "columns", "csv": "columns", "tsv": "columns", "jsonl": "json"}
+_MOST_SHOWN = 60  # tokens of the first sentence
 
 
 def read(source: Any, **options: Any) -> Iterator[Sentence]:
-    """Stream the sentences of a path, glob, "-", dataset, or list of any of those.
+    """Stream the sentences of a file, a dataset or a collection, in whichever format it is.
 
-    `options` are the `data.*` settings, such as label="xpos" or encoding="cp1251".
+    Args:
+        source: A path, a glob, "-" for standard input, or a list of those; a folder of brat files;
+            a `datasets` dataset or "hf:owner/name"; a pandas DataFrame; or a list of `Sentence`
+            objects, (tokens, tags) pairs or records.
+        options: The `data.*` settings of docs/data.md, such as label="xpos" or encoding="cp1251".
+
+    Returns:
+        An iterator of `Sentence` objects, with tags as the source spells them. Spans that are
+        given by offsets or brackets become BIO tags.
+
+    Raises:
+        NeurotagError: If the input is missing or malformed, or cannot be what was meant. Most
+            faults are found as the sentences are read.
+
+    Example:
+        >>> [sentence] = read([{"text": "Ana Ruiz sang.", "spans": [[0, 8, "PER"]]}])
+        >>> sentence.tokens, sentence.tags
+        (['Ana', 'Ruiz', 'sang', '.'], ['B-PER', 'I-PER', 'O', 'O'])
     """
     if unknown := sorted(set(options) - set(SETTINGS)):
         raise NeurotagError(f"read() has no option {unknown[0]}. It has {', '.join(SETTINGS)}.")
@@ -50,137 +59,148 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
 
 def find_inputs(source: Any) -> list[Any]:
     """The files and datasets that `source` names. A missing one fails here, before any work."""
-    if hub.is_dataset(source) or (isinstance(source, str) and source == STDIN):
+    if hub.is_dataset(source) or objects.is_frame(source):
+        return [source]
+    if isinstance(source, str) and source == STDIN:
         return [source]
     if isinstance(source, str | PathLike):
-        paths = expand(str(source))
-        if folder := next((p for p in paths if p.is_dir() and not hub.is_dataset(p)), None):
-            raise NeurotagError(
-                f"{folder} is a folder. Name a file, or a glob: '{folder}/*.conll'."
-            )
-        return paths
-    if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a DataFrame
-        return [source.to_dict("records")]
+        paths = [file for path in expand(str(source)) for file in _files_of(path)]
+        return paired_files(brat_files(paths))
     if isinstance(source, Mapping) or not isinstance(source, Iterable):
         raise NeurotagError(f"{quoted(source)} is neither a path nor a collection of sentences.")
-    if isinstance(source, list | tuple) and source and isinstance(source[0], str | PathLike):
-        return [found for item in source for found in find_inputs(item)]
+    first = source[0] if isinstance(source, list | tuple) and source else None
+    if isinstance(first, str | PathLike) or objects.is_frame(first):
+        found = [found for item in source for found in find_inputs(item)]
+        return paired_files(found) if all(isinstance(item, Path) for item in found) else found
     return [source]
+
+
+def _files_of(path: Path) -> list[Path]:
+    """Give a file itself, or the files of a folder that can be only one corpus."""
+    if not path.is_dir() or hub.is_dataset(path):
+        return [path]
+    files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
+    if any(file.suffix.lower() == ".ann" for file in files):
+        return [file for file in files if file.suffix.lower() in (".ann", ".txt")]
+    pairs = {pair for file in files if (pair := pair_of(file)) and pair[0].is_file()}
+    if len(pairs) == 1:
+        return [pairs.pop()[0]]
+    # Its files may be train, dev and test, so the user must say that all are meant.
+    inside = files or [file for file in path.rglob("*") if file.is_file()]
+    suffixes = Counter(file.suffix for file in inside)
+    suffix = ".ann" if ".ann" in suffixes else max(suffixes, key=suffixes.__getitem__, default="")
+    pattern = path / ("" if files else "**") / f"*{suffix}"
+    raise NeurotagError(f"{path} is a folder. Name a file, or a glob: '{pattern}'.")
 
 
 def read_sentences(
     source: Any, options: ReadOptions, split: Tokenize = tokenize
 ) -> Iterator[Sentence]:
-    """`split` finds the tokens of raw text."""
-    inputs, seen = find_inputs(source), set[Label]()
-    if options.format not in (None, "parquet", *_READERS, *_ALIASES):
-        known = ", ".join([*_READERS, *_ALIASES, "parquet"])
-        raise NeurotagError(f"data.format={options.format} is not one of {known}.")
-    return (s for item in inputs for s in _read_one(item, options, split, seen))
-
-
-def _read_one(
-    item: Any, options: ReadOptions, split: Tokenize, seen: set[Label]
-) -> Iterator[Sentence]:
-    # Segmentation makes its own tags.
-    raw = replace(options, tags=Tags.IGNORED) if options.characters else options
-    if hub.is_dataset(item):
-        source = Source(str(item) if isinstance(item, str | Path) else "dataset")
-        yield from _checked(hub.read_dataset(source, item, raw, split), source, options, seen)
-    elif not isinstance(item, str | Path):
-        source = Source("sentences")
-        records = ((-number, record) for number, record in enumerate(item, 1))
-        yield from _checked(read_records(source, records, raw, split), source, options, seen)
-    elif options.format == "parquet" or _is_parquet(Path(item)):
-        source = Source(str(item))
-        yield from _checked(hub.read_parquet(source, Path(item), raw, split), source, options, seen)
-    else:
-        with open_text(item, options.encoding) as text:
-            name = options.format or detect_format(text, raw)
-            text.decisions.insert(0, name)
-            sentences = _READERS[_ALIASES.get(name, name)](text, raw, split)
-            yield from _checked(sentences, text, options, seen)
-
-
-def _is_parquet(path: Path) -> bool:
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return False
-        with path.open("rb") as file:
-            return file.read(5) == b"PAR1\x15" or path.suffix == ".parquet"
-    except OSError:
-        return False
-
-
-def _checked(
-    sentences: Iterator[Sentence], source: Source, options: ReadOptions, seen: set[Label]
-) -> Iterator[Sentence]:
-    count = tokens = 0
-    for sentence in sentences:
-        sentence.source = source.name
-        if options.characters:
-            sentence = to_characters(sentence)
-        elif options.tags is Tags.IGNORED:
-            sentence.tags = None
-        if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
-            raise too_long(source.name, sentence.line)
-        _check_lengths(sentence)
-        _check_tags(sentence, options, seen)
-        if count == 0:
-            log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
-        count, tokens = count + 1, tokens + len(sentence.tokens)
-        yield sentence
-    notes = "".join(f"; {n:,} {note}" for note, n in source.notes.items() if n)
-    log.info(f"Read {source.name}: {count:,} sentences, {tokens:,} tokens{notes}")
-    if count == 1 and tokens > _LONG_SENTENCE:
-        log.warning(
-            f"{source.name} has no sentence breaks: it is one sentence of {tokens:,} tokens."
-        )
-    for warning, n in (+source.warnings).items():
-        log.warning(f"{source.name}: {n:,} {warning}.")
-
-
-def _check_lengths(sentence: Sentence) -> None:
-    columns = [("tags", sentence.tags), ("vectors", sentence.vectors)]
-    for name, values in columns + [("feature values", column) for column in sentence.features]:
-        if values is not None and len(values) != len(sentence.tokens):
-            raise sentence.error(
-                f"{len(sentence.tokens)} tokens but {len(values)} {name}. Give one for each token."
-            )
-
-
-def _check_tags(sentence: Sentence, options: ReadOptions, seen: set[Label]) -> None:
-    if sentence.tags is None:
-        if options.tags is Tags.REQUIRED:
-            raise sentence.error(
-                "this reads as text with no tags. Write a token and its tag on each line with a "
-                "tab between them, or set data.format."
-            )
-        return
-    if options.tag_names is not None:  # numbers in a text file
-        names = {str(i): name for i, name in enumerate(options.tag_names)}
-        if not names.keys() & set(options.tag_names):
-            sentence.tags = [names.get(tag, tag) for tag in sentence.tags]
-            if nameless := [tag for tag in sentence.tags if str(tag).isdecimal()]:
-                raise sentence.error(f"the tag {nameless[0]} has no name in data.tag_names.")
-    if options.unknown_tag is not None:
-        sentence.tags = [None if tag == options.unknown_tag else tag for tag in sentence.tags]
-    elif None in sentence.tags and sentence.source != "sentences":
-        raise sentence.error("a tag is null. Fill it in, or set data.unknown_tag to allow that.")
-    if not seen.issuperset(sentence.tags):
-        for label in sentence.tags:
-            seen.update(label if isinstance(label, tuple) else [label])
-        if len(seen) - (None in seen) > MAX_TAGS:
-            raise sentence.error(
-                f"more than {MAX_TAGS:,} different tags, the limit, among them "
-                f"{quoted(sentence.tags[:4])}. Most likely a column of words was taken for the "
-                "tags: choose the right one with data.label."
-            )
+    """Stream the sentences of anything that `read` takes. `split` finds the tokens of raw text."""
+    inputs = find_inputs(source)
+    registry.require_known(options.format)
+    return _with_first_shown(_read_all(inputs, options, split))
 
 
 def read_labelled(source: Any, options: ReadOptions) -> list[Sentence]:
     """The whole of something to score, which must not be empty."""
     sentences = [replace(s, conllu=None) for s in read_sentences(source, options) if s.tokens]
     if not sentences:
-        raise NeurotagError(f"{source} holds no sentences. Check that it is the right file.")
+        shown = source if isinstance(source, str | PathLike) else "The input"
+        raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
     return sentences
+
+
+def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    seen: set[Label] = set()
+    for item in inputs:
+        with _opened(item, options) as source:
+            own = options
+            # An iterator cannot be tried and then read, and a dataset may have to be fetched.
+            if objects.is_frame(item) or _is_file(item):
+                own = with_usual_settings(options, source.name, partial(_probe, item, source))
+            shape, sentences = _start_reader(item, source, own, split)
+            # Of several files that mark no documents, each is one.
+            document = source.name if len(inputs) > 1 and _is_file(item) else None
+            sentences = checked(_placed(sentences, source, shape, document), source, own, seen)
+            yield from plausible(sentences, shape) if own.check else sentences
+
+
+def _is_file(item: Any) -> bool:
+    return isinstance(item, str | Path) and not hub.is_dataset(item)
+
+
+def _opened(item: Any, options: ReadOptions) -> AbstractContextManager[Source]:
+    if _is_file(item) and registry.binary_format(Path(item), options.format) is None:
+        usual = options.usual.settings.encoding if options.usual else None
+        return open_text(item, options.encoding, usual)
+    if isinstance(item, str | Path):
+        return nullcontext(Source(str(item)))
+    if objects.is_frame(item):
+        return nullcontext(Source("DataFrame"))
+    return nullcontext(Source("dataset" if hub.is_dataset(item) else "sentences"))
+
+
+def _start_reader(
+    item: Any, source: Source, options: ReadOptions, split: Tokenize
+) -> tuple[Shape, Iterator[Sentence]]:
+    """Give an input's shape, as far as its format tells it, and what its reader makes of it."""
+    if options.characters:  # segmentation makes its own tags
+        options = replace(options, tags=Tags.IGNORED)
+    if isinstance(source, TextSource):
+        form = registry.text_format(source, options)
+        source.decisions.insert(0, options.format or form.name)
+        return Shape(form.name), form.read(source, options, split)
+    if hub.is_dataset(item):
+        return Shape("json"), hub.read_dataset(source, item, options, split)
+    if objects.is_frame(item):
+        return Shape("json"), objects.read_frame(source, item, options, split)
+    if _is_file(item) and (binary := registry.binary_format(Path(item), options.format)):
+        source.decisions.append(binary.name)
+        return Shape(binary.name), binary.read(source, Path(item), options, split)
+    records = ((-number, record) for number, record in enumerate(item, 1))
+    return Shape(IN_MEMORY), objects.read_records(source, records, options, split)
+
+
+def _probe(item: Any, source: Source, options: ReadOptions) -> Shape | None:
+    """Give the shape of an input under these options, or None if they find no sentence in it."""
+    trial = source.preview() if isinstance(source, TextSource) else Source(source.name)
+    try:
+        shape, sentences = _start_reader(item, trial, options, tokenize)
+        first = next(sentences, None)
+    except NeurotagError:
+        return None
+    if first is None or (options.tags is Tags.REQUIRED and not (first.tags or options.characters)):
+        return None
+    return first.shape or shape
+
+
+def _placed(
+    sentences: Iterable[Sentence], source: Source, shape: Shape, document: str | None
+) -> Iterator[Sentence]:
+    """Give each sentence its file's shape and its document, unless its reader has."""
+    marks, count = source.document_marks, 0
+    for sentence in sentences:
+        if marks and marks[0][0] <= sentence.line:
+            while marks and marks[0][0] <= sentence.line:
+                name = marks.popleft()[1]
+            count += 1
+            document = name or f"{source.name}#{count}"
+        sentence.document = sentence.document or document
+        sentence.shape = sentence.shape or shape
+        yield sentence
+
+
+def _with_first_shown(sentences: Iterator[Sentence]) -> Iterator[Sentence]:
+    """Log the first labelled sentence as pairs of token and tag, so that a misreading shows."""
+    for sentence in sentences:
+        if sentence.tags:
+            tags = ["|".join(tag) if isinstance(tag, tuple) else tag for tag in sentence.tags]
+            shown = zip(sentence.tokens[:_MOST_SHOWN], tags, strict=False)
+            pairs = " ".join(f"{token[:100]}/{tag or '?'}" for token, tag in shown)
+            more = " …" if len(sentence.tokens) > _MOST_SHOWN else ""
+            log.info(f"First sentence: {plain(pairs)}{more}")
+        yield sentence
+        if sentence.tokens:
+            break
+    yield from sentences

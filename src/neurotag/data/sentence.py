@@ -4,10 +4,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
+from neurotag.data.shape import Shape
+from neurotag.data.tags.schemes import Label, TagSpan, find_spans, marks_spans
 from neurotag.errors import NeurotagError
-
-# A tag, a choice of allowed tags, or None for a tag that is not known.
-Label = str | tuple[str, ...] | None
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_TAGS = 2_000
@@ -19,18 +18,49 @@ NO_WORD = "_"
 
 @dataclass(slots=True)
 class Sentence:
+    """A sequence of tokens, with whatever else its source says of them.
+
+    Args:
+        tokens: The words, as the source spells them.
+        tags: A tag for each token, or None if the source has none. In partial labels an item may
+            be None, for a tag that is not known, or a tuple of the tags that are allowed.
+        features: Extra columns for a model to read, each a list with a value for each token.
+        vectors: An array of numbers, [tokens, width].
+        text: The raw text that the tokens were found in.
+        offsets: Each token's range of characters in the input, the end exclusive.
+        text_start: Where `text` starts in the input.
+        id: A record's own id, which is given back with its prediction.
+        document: The name of the document that the sentence belongs to, if the source tells.
+
+    Example:
+        >>> sentence = Sentence(["Ana", "Ruiz", "sang"], ["B-PER", "I-PER", "O"])
+        >>> [(span.type, span.start, span.end) for span in sentence.spans]
+        [('PER', 0, 2)]
+    """
+
     tokens: list[str]
-    tags: list[Any] | None = None  # a Label for each token; None if the input has no tags
-    features: list[list[str]] = field(default_factory=list)  # extra columns, a list each
-    vectors: Any = None  # [tokens, width] numbers
+    tags: list[Any] | None = None
+    features: list[list[str]] = field(default_factory=list)
+    vectors: Any = None
     text: str | None = None
-    offsets: list[tuple[int, int]] | None = None  # each token's character range in the input
-    text_start: int = 0  # where `text` starts in the input
-    id: str | int | None = None  # a record's own, to give back
+    offsets: list[tuple[int, int]] | None = None
+    text_start: int = 0
+    id: str | int | None = None
     source: str = field(default="", compare=False, repr=False)
     line: int = field(default=0, compare=False, repr=False)
     # The lines of a CoNLL-U sentence, comments and line ends included, to write it back.
     conllu: list[str] | None = field(default=None, compare=False, repr=False)
+    document: str | None = field(default=None, compare=False)
+    shape: Shape | None = field(default=None, compare=False, repr=False)  # of its file
+
+    @property
+    def spans(self) -> list[TagSpan]:
+        """The spans, each with `type`, `start` and `end`, in tokens and with the end exclusive.
+
+        Tags that mark no spans, such as parts of speech, give none.
+        """
+        tags: list[Label] = self.tags or []
+        return find_spans(tags) if marks_spans(tags) else []
 
     def error(self, problem: str) -> NeurotagError:
         return NeurotagError(f"{place(self.source, self.line)}: {problem}")

@@ -3,66 +3,85 @@
 import glob
 import gzip
 import io
-import logging
+import os
 import re
 import sys
 import zlib
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
+from neurotag.data.checks.bad_records import BadRecords
 from neurotag.data.encoding import detect_encoding
 from neurotag.data.sentence import SEPARATOR, place
 from neurotag.errors import NeurotagError
-
-log = logging.getLogger(__name__)
 
 STDIN = "-"
 MAX_LINE_CHARACTERS = 64_000_000
 _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 5_000
+_BYTE_ORDER_MARK = "\ufeff"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def expand(pattern: str) -> list[Path]:
-    """A path that exists means itself, whatever characters it has; otherwise it is a glob."""
-    for path in (Path(pattern), Path(pattern).expanduser() if pattern[:2] == "~/" else None):
-        if path is not None and path.exists():
-            return [path]
-    if found := sorted(glob.glob(re.sub("^~/", f"{Path.home()}/", pattern), recursive=True)):
+    """Give the files that a name stands for: itself if it exists, and otherwise a glob's."""
+    home, rest = "", pattern
+    if pattern[:2] in ("~/", f"~{os.sep}"):
+        home, rest = str(Path.home()), pattern[1:]
+    for name in (pattern, home + rest):
+        if os.path.exists(name):
+            return [Path(name)]
+    if found := sorted(glob.glob(glob.escape(home) + rest, recursive=True)):
         return [Path(name) for name in found]
-    hub = (
-        f" For a Hub dataset, write hf:{pattern}."
-        if re.fullmatch(r"[\w-]+/[\w-]+", pattern)
-        else ""
-    )
-    several = f" For several files, write 'key=[{pattern}]'." * ("," in pattern)
-    raise NeurotagError(f"{pattern}: no such file. Check the path.{hub}{several}")
+    hint = ""
+    if re.fullmatch(r"[\w-]+/[\w-]+", pattern):
+        hint = f" For a Hub dataset, write hf:{pattern}."
+    elif "," in pattern:
+        hint = f" For several files, write 'key=[{pattern}]'."
+    raise NeurotagError(f"{pattern}: no such file. Check the path.{hint}")
 
 
 class Source:
-    """An input being read: its name, what was decided about it, and what was passed over."""
+    """An input being read: its name, what was decided about it, and what was passed over.
 
-    def __init__(self, name: str) -> None:
+    A part of another input, such as a sheet of a workbook, reports to that `whole`.
+    """
+
+    def __init__(self, name: str, whole: "Source | None" = None) -> None:
         self.name = name
-        self.decisions: list[str] = []
-        self.notes: Counter[str] = Counter()
-        self.warnings: Counter[str] = Counter()
+        self.is_part = whole is not None
+        self.decisions: list[str] = whole.decisions if whole else []
+        self.notes: Counter[str] = whole.notes if whole else Counter()
+        self.warnings: Counter[str] = whole.warnings if whole else Counter()
+        self.doubts: list[str] = whole.doubts if whole else []  # warnings that have no count
+        self.bad_records: BadRecords = whole.bad_records if whole else BadRecords()
+        # The lines at which documents start, with their names, until a sentence takes them.
+        self.document_marks: deque[tuple[int, str | None]] = (
+            whole.document_marks if whole else deque()
+        )
 
     def error(self, line: int, problem: str) -> NeurotagError:
         return NeurotagError(f"{place(self.name, line)}: {problem}")
 
+    def reject(self, line: int, problem: str) -> None:
+        """Report a fault that spoils one record alone. The reader leaves it out and goes on."""
+        self.bad_records.add(self.name, line, problem)
+
 
 class TextSource(Source):
-    """`head` holds the first lines, to guess from. Lines keep their line ends."""
+    """Lines of text, which keep their line ends. `head` holds the first ones, to guess from."""
 
-    def __init__(self, name: str, stream: IO[str]) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, lines: Iterable[str], whole: Source | None = None) -> None:
+        super().__init__(name, whole)
         self.suffix = Path(name.lower().removesuffix(".gz")).suffix
-        self._rest = self._checked(stream)
+        self.joints: set[int] = set()  # the later lines that a byte-order mark was taken from
+        self._rest = self._checked(lines)
+        self._previewed: list[str] = []
         self.head: list[str] = []
         size = 0
         for line in self._rest:
@@ -72,13 +91,23 @@ class TextSource(Source):
                 break
 
     def lines(self) -> Iterator[str]:
-        return chain(self.head, self._rest)
+        return chain(self.head, self._previewed, self._rest)
 
-    def _checked(self, stream: IO[str]) -> Iterator[str]:
+    def preview(self) -> "TextSource":
+        """Give a source of the same lines. What it reads is kept, since a pipe cannot rewind."""
+
+        def lines() -> Iterator[str]:
+            yield from self.head + self._previewed
+            for line in self._rest:
+                self._previewed.append(line)
+                yield line
+
+        return TextSource(self.name, lines())
+
+    def _checked(self, lines: Iterable[str]) -> Iterator[str]:
         number = 0
         try:
-            while line := stream.readline(MAX_LINE_CHARACTERS + 1):
-                number += 1
+            for number, line in enumerate(lines, 1):
                 if len(line) > MAX_LINE_CHARACTERS:
                     raise self.error(
                         number,
@@ -87,11 +116,23 @@ class TextSource(Source):
                     )
                 if SEPARATOR in line:
                     raise self.error(number, "a NUL byte: the file is damaged or is not text.")
-                if not line.isascii() and _UNDECODED.search(line):
-                    raise self._undecodable(number)
-                yield line.removeprefix("\ufeff") if number == 1 else line
+                if not line.isascii():
+                    if _UNDECODED.search(line):
+                        raise self._undecodable(number)
+                    if line[0] == _BYTE_ORDER_MARK and not (line := self._unmarked(number, line)):
+                        continue
+                yield line
         except UnicodeError:
             raise self._undecodable(number + 1) from None
+
+    def _unmarked(self, number: int, line: str) -> str:
+        """Take off the byte-order mark that starts a file, or each of several joined files."""
+        if number > 1:
+            if line[1:2] in ("\t", " ") and line[1:].strip():  # the mark is itself a token
+                return line
+            self.joints.add(number)
+            self.notes["byte-order marks of joined files removed"] += 1
+        return line[1:]
 
     def _undecodable(self, line: int) -> NeurotagError:
         return self.error(
@@ -132,14 +173,16 @@ def open_bytes(path: Path | str) -> Iterator[tuple[bytes, IO[bytes]]]:
 
 
 @contextmanager
-def open_text(path: Path | str, encoding: str | None = None) -> Iterator[TextSource]:
+def open_text(
+    path: Path | str, encoding: str | None = None, usual_encoding: str | None = None
+) -> Iterator[TextSource]:
     name = "standard input" if path == STDIN else str(path)
     with open_bytes(path) as (head, stream):
-        encoding = encoding or detect_encoding(head, name)
+        encoding = encoding or detect_encoding(head, name, usual_encoding)
         try:
             text = io.TextIOWrapper(stream, encoding, errors="surrogateescape", newline="")
         except LookupError:
             raise NeurotagError(f"data.encoding={encoding} is not a known encoding.") from None
-        source = TextSource(name, text)
+        source = TextSource(name, iter(partial(text.readline, MAX_LINE_CHARACTERS + 1), ""))
         source.decisions.append(encoding)
         yield source

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from neurotag.data.sentence import Label, Sentence, place, quoted
-from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, TagSpan, find_spans
+from neurotag.data.sentence import Sentence, place, quoted
+from neurotag.data.tags.schemes import Label, Scheme, StrayTagError, TagCounts, TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
 from neurotag.terminal import plural
 

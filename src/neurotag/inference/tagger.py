@@ -13,7 +13,8 @@ from neurotag.checkpoint import Checkpoint, ModelInfo, find_checkpoint
 from neurotag.data.inputs import Pins, as_sentence, pinned
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.text.characters import character_ranges, segment
-from neurotag.data.text.tokenizer import Tokenize, find_sentences, tokenize
+from neurotag.data.text.sentences import find_sentences
+from neurotag.data.text.tokenizer import Tokenize, tokenize
 from neurotag.errors import NeurotagError
 from neurotag.inference.batching import BatchTagger
 from neurotag.inference.prediction import Prediction

@@ -46,9 +46,14 @@ def _doubt(tags: list[str], train: Corpus) -> str | None:
         return f"There {count}. Is data.label the right column?"
     if all(map(str.isdecimal, tags)):
         return "The tags are bare numbers. If they stand for names, give those in data.tag_names."
-    if tags[0].upper() == OUTSIDE:
+    if tags[0] == OUTSIDE.lower():
         return (
-            f"The commonest tag is {tags[0]}, but the others lack the prefixes B- and I-, so spans "
+            "The commonest tag is o, in lower case, so spans will not be scored. If the tags mark "
+            "spans, write O and any prefixes such as B- in capitals."
+        )
+    if OUTSIDE in tags[:2]:
+        return (
+            "The tag O is common, but the others lack the prefixes B- and I-, so spans "
             "will not be scored. If they are bare types, set data.scheme=io."
         )
     return None

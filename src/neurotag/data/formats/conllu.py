@@ -1,86 +1,171 @@
-"""CoNLL-U. Multiword ranges and empty nodes are not tokens, but are kept for writing."""
+"""CoNLL-U, and CoNLL-U Plus, which names its own columns.
+
+Multiword ranges and empty nodes are not tokens, but are kept for writing.
+"""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
+from neurotag.data.formats.names import DOCUMENT_COMMENT
+from neurotag.data.formats.tables.rows import data_lines
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
 from neurotag.data.source import TextSource
-from neurotag.data.tags.schemes import OUTSIDE, look_like_span_tags
+from neurotag.data.tags.schemes import OUTSIDE, look_like_span_tags, marks_spans
+from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
 COLUMNS = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 EMPTY = "_"
+# In these columns `_` is a value: a word may have no features, and may itself be an underscore.
+_MAY_BE_EMPTY = ("form", "lemma", "feats", "deps", "misc")
+_NOTHING = "*"  # in a column of CoNLL-U Plus
 _NOT_A_WORD = re.compile(r"\d+[-.]\d+")
+_WORD_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){9}")
+_DECLARATION = re.compile(r"#\s*global\.columns\s*=(.*)")
+
+Getter = Callable[[list[str]], str]
 
 
-def resolve(column: Column) -> int | str:
-    """The index of a column, or else the name of a key in MISC."""
-    number = column_number(column)
+def is_conllu(source: TextSource, options: ReadOptions) -> bool:
+    if source.suffix in (".conllu", ".conllup") or _declared_columns(source):
+        return True
+    return any(map(_WORD_LINE.fullmatch, data_lines(source.head[:200])[:1]))
+
+
+def resolve(column: Column, columns: Sequence[str] = COLUMNS) -> int | str:
+    """Give the index of a column, or else the name of a key in MISC."""
+    number, name = column_number(column), str(column).lower()
     if number is None:
-        name = str(column)
-        return COLUMNS.index(name.lower()) if name.lower() in COLUMNS else name
-    if not 1 <= abs(number) <= len(COLUMNS):
-        raise NeurotagError(f"CoNLL-U has no column {number}: they are numbered from 1 to 10.")
-    return number - 1 if number > 0 else len(COLUMNS) + number
+        # A project's own column has a prefix, as in CONLL:NER, which need not be typed.
+        for names in (list(columns), [full.rpartition(":")[2] for full in columns]):
+            if name in names:
+                return names.index(name)
+        return str(column)
+    if not 1 <= abs(number) <= len(columns):
+        raise NeurotagError(
+            f"CoNLL-U has no column {number}: they are numbered from 1 to {len(columns)}."
+        )
+    return number - 1 if number > 0 else len(columns) + number
 
 
 def misc_items(misc: str) -> list[str]:
     return [] if misc == EMPTY else misc.split("|")
 
 
-def _getter(column: Column, absent: str = EMPTY) -> Callable[[list[str]], str]:
-    where = resolve(column)
-    if isinstance(where, int):
-        return lambda cells: cells[where]
-    key = f"{where}="
-    return lambda cells: next(
-        (item[len(key) :] for item in misc_items(cells[9]) if item.startswith(key)), absent
-    )
-
-
-def _tag_getter(source: TextSource, options: ReadOptions) -> Callable[[list[str]], str] | None:
-    if options.tags is Tags.IGNORED:
-        return None
-    rows = [line.rstrip("\r\n").split("\t") for line in source.head]
-    rows = [cells for cells in rows if len(cells) == len(COLUMNS) and cells[0].isdecimal()]
-    usual = options.usual_label if column_number(options.usual_label or 0) is None else None
-    for label in [options.label] if options.label is not None else [usual or "upos", "upos"]:
-        values = set(map(_getter(label), rows)) - {EMPTY}
-        if values or not rows or options.unknown_tag == EMPTY:
-            source.decisions.append(f"tags from {label}")
-            return _getter(label, OUTSIDE if values and look_like_span_tags(values) else EMPTY)
-    if options.tags is Tags.OPTIONAL and options.label is None:
-        return None
-    raise source.error(
-        next(n for n, line in enumerate(source.head, 1) if line[:1].isdecimal()),
-        f"no word has a tag in {quoted(label)} in the first {len(source.head):,} lines. "
-        "Set data.label to upos, xpos, feats or a MISC key.",
-    )
-
-
-def read_conllu(source: TextSource, options: ReadOptions) -> Iterator[Sentence]:
-    token_of, tag_of = _getter(options.token or "form"), _tag_getter(source, options)
-    features = [_getter(column) for column in options.features]
-    needs_upos = tag_of is not None and source.decisions[-1] == "tags from upos"
-    needs_upos = needs_upos and options.unknown_tag != EMPTY and options.tags is Tags.REQUIRED
-    for lines, rows, first in _blocks(source):
-        tags = [tag_of(cells) for cells in rows] if tag_of else None
-        if tags and ("" in tags or (needs_upos and EMPTY in tags)):
-            row = "\t".join(rows[tags.index("" if "" in tags else EMPTY)])
-            raise source.error(
+def read_conllu(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    columns = _declared_columns(source) or COLUMNS
+    if options.token is None and "form" not in columns:
+        raise source.error(1, "global.columns has no FORM. Name the tokens with data.token.")
+    token_of = _getter(options.token or "form", columns)
+    features = [_getter(column, columns) for column in options.features]
+    tag_of, empty_is_missing = _tag_getter(source, columns, options)
+    missing = [""]
+    if empty_is_missing and options.tags is Tags.REQUIRED and options.unknown_tag != EMPTY:
+        missing.append(EMPTY)
+    for lines, rows, first in _blocks(source, columns):
+        start = next(i for i, line in enumerate(lines) if line[0] != "#" and not line.isspace())
+        for comment in lines[:start]:
+            if "doc" in comment[:16] and (document := DOCUMENT_COMMENT.match(comment)):
+                source.document_marks.append((first, document[1].strip() or None))
+        tags = list(map(tag_of, rows)) if tag_of else None
+        if tags and (found := [tags.index(mark) for mark in missing if mark in tags]):
+            row = "\t".join(rows[found[0]])
+            source.reject(
                 first + next(i for i, line in enumerate(lines) if line.startswith(row)),
                 "this word has no tag. Add one, or set data.unknown_tag=_ to learn around it.",
             )
-        extra = [[feature(cells) for cells in rows] for feature in features]
-        start = next((i for i, line in enumerate(lines) if line[:1].isdecimal()), 0)
-        yield Sentence(list(map(token_of, rows)), tags, extra, line=first + start, conllu=lines)
+            continue
+        extra = [list(map(feature, rows)) for feature in features]
+        kept = lines if columns == COLUMNS else None  # the writer knows the ten columns alone
+        yield Sentence(list(map(token_of, rows)), tags, extra, line=first + start, conllu=kept)
 
 
-def _blocks(source: TextSource) -> Iterator[tuple[list[str], list[list[str]], int]]:
+def _declared_columns(source: TextSource) -> tuple[str, ...] | None:
+    declaration = next(filter(None, map(_DECLARATION.match, source.head[:10])), None)
+    return tuple(declaration[1].lower().split()) if declaration else None
+
+
+def _getter(column: Column, columns: Sequence[str], absent: str = EMPTY) -> Getter:
+    where = resolve(column, columns)
+    if isinstance(where, int):
+        return lambda cells: cells[where]
+    if "misc" not in columns:
+        return lambda cells: absent
+    key, misc = f"{where}=", columns.index("misc")
+    return lambda cells: next(
+        (item[len(key) :] for item in misc_items(cells[misc]) if item.startswith(key)), absent
+    )
+
+
+def _tag_getter(
+    source: TextSource, columns: Sequence[str], options: ReadOptions
+) -> tuple[Getter | None, bool]:
+    """Give what reads a word's tag, and whether `_` there means that the tag is missing."""
+    if options.tags is Tags.IGNORED:
+        return None, False
+    rows = [line.rstrip("\r\n").split("\t") for line in source.head if line[0] != "#"]
+    rows = [cells for cells in rows if len(cells) == len(columns)]
+    if "id" in columns:
+        rows = [cells for cells in rows if cells[columns.index("id")].isdecimal()]
+
+    def values_of(label: Column) -> set[str]:
+        return set(map(_getter(label, columns), rows)) - {EMPTY}
+
+    own = [name for name in columns if name not in COLUMNS]
+    labels = [options.label] if options.label is not None else _default_labels(own, options)
+    for label in labels:
+        values = values_of(label)
+        if values or not rows or (options.unknown_tag == EMPTY and label == labels[-1]):
+            source.decisions.append(f"tags from {label}")
+            if options.label is None and (others := [name for name in own if name != label]):
+                choices = " or ".join(f"data.label={name}" for name in others)
+                source.doubts.append(f"the tags are from {label}. For others, set {choices}.")
+            return _reader_of(label, columns, values, options)
+    if options.tags is Tags.OPTIONAL and options.label is None:
+        return None, False
+    usable = [
+        name for name in columns if name in ("upos", "xpos", "feats", *own) and values_of(name)
+    ]
+    if "misc" in columns:
+        items = [item for misc in values_of("misc") for item in misc_items(misc)]
+        usable += sorted({item.partition("=")[0] for item in items} - {"SpaceAfter"})[:5]
+    fix = " or ".join(f"data.label={name}" for name in usable)
+    raise source.error(
+        next(n for n, line in enumerate(source.head, 1) if line[0] != "#" and line.strip()),
+        f"no word has a tag in {quoted(labels[-1])} in the first {len(source.head):,} lines. "
+        + (f"Set {fix}." if fix else "No other column holds tags either."),
+    )
+
+
+def _default_labels(own: list[str], options: ReadOptions) -> list[Column]:
+    """Give the columns to try in turn: the model's own, a file's only added one, and UPOS."""
+    usual = options.usual_label if column_number(options.usual_label or 0) is None else None
+    return [*([usual] if usual else []), *(own if len(own) == 1 else []), "upos"]
+
+
+def _reader_of(
+    label: Column, columns: Sequence[str], values: set[str], options: ReadOptions
+) -> tuple[Getter, bool]:
+    where, marked = resolve(label, columns), values - {_NOTHING}
+    spans = bool(marked) and look_like_span_tags(marked)
+    if isinstance(where, str):
+        return _getter(label, columns, OUTSIDE if spans else EMPTY), False
+    if not (spans and marks_spans(list(marked))):
+        return _getter(label, columns), columns[where] not in _MAY_BE_EMPTY
+    outside = {_NOTHING}
+    if not values & {OUTSIDE, _NOTHING} and options.unknown_tag != EMPTY:
+        outside.add(EMPTY)  # the file has no other way to say O
+    return lambda cells: OUTSIDE if cells[where] in outside else cells[where], True
+
+
+def _blocks(
+    source: TextSource, columns: Sequence[str]
+) -> Iterator[tuple[list[str], list[list[str]], int]]:
     """Each sentence's lines, its words' cells and its first line's number. No line is lost."""
     lines: list[str] = []
     rows: list[list[str]] = []
+    width, index = len(columns), columns.index("id") if "id" in columns else None
     finished = None  # held back, since lines at the end of the file belong to no later sentence
     for number, line in enumerate(source.lines(), 1):
         lines.append(line)
@@ -91,20 +176,20 @@ def _blocks(source: TextSource) -> Iterator[tuple[list[str], list[list[str]], in
                 finished, lines, rows = (lines, rows, number + 1 - len(lines)), [], []
         elif line[0] != "#":
             cells = line.rstrip("\r\n").split("\t")
-            if len(cells) != len(COLUMNS):
+            if len(cells) != width:
                 raise source.error(
                     number,
-                    f"CoNLL-U has 10 columns between tabs, but this line has {len(cells)}. "
+                    f"CoNLL-U has {width} columns between tabs, but this line has {len(cells)}. "
                     "Mend it, or set data.format=columns.",
                 )
-            if cells[0] == str(len(rows) + 1):
+            if index is None or cells[index] == str(len(rows) + 1):
                 rows.append(cells)
                 if len(rows) > MAX_SENTENCE_TOKENS:
                     raise too_long(source.name, number + 1 - len(lines))
-            elif not _NOT_A_WORD.fullmatch(cells[0]):
+            elif not _NOT_A_WORD.fullmatch(cells[index]):
                 raise source.error(
                     number,
-                    f"the word is numbered {quoted(cells[0])} where {len(rows) + 1} is due. "
+                    f"the word is numbered {quoted(cells[index])} where {len(rows) + 1} is due. "
                     "Renumber it, or add the blank line that ends the sentence before.",
                 )
     if finished:

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.formats.records import read_records
+from neurotag.data.formats.objects import read_records
 from neurotag.data.options import Column, ReadOptions
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
@@ -76,6 +76,10 @@ def read_dataset(
         dataset = dataset[name]
     records = ((-n, row) for n, row in enumerate(dataset.with_format(None), 1))
     return read_records(source, records, options, split, _class_names(dataset.features))
+
+
+def is_parquet(path: Path, start: bytes) -> bool:
+    return start.startswith(b"PAR1\x15") or path.suffix == ".parquet"
 
 
 def read_parquet(

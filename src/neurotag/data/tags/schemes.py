@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from neurotag.data.sentence import Label, quoted
 from neurotag.errors import NeurotagError
+
+# A tag, a choice of allowed tags, or None for a tag that is not known.
+Label = str | tuple[str, ...] | None
 
 OUTSIDE = "O"
 # The prefix of a span's first, middle and last token, and of a span of one token.
@@ -23,6 +25,9 @@ PREFIXES = {
     "bmes": "BMES",
 }
 _SPAN_TAG = re.compile(r"([BIMELSU])(?:([-_])(.+))?", re.DOTALL)
+_SUFFIX_TAG = re.compile(r"(.+)([-_])([BIMELSU])", re.DOTALL)  # such as PER-B
+# What tools write where they have no tag to give.
+_PLACEHOLDERS = ("-", "_", "?", "*")
 
 
 class TagSpan(NamedTuple):
@@ -36,15 +41,26 @@ def split_tag(tag: str) -> tuple[str, str]:
     """(prefix, type). A tag with no prefix, other than O, continues a span of its own name."""
     if match := _SPAN_TAG.fullmatch(tag):
         return match[1], match[3] or ""
+    if match := _SUFFIX_TAG.fullmatch(tag):
+        return match[3], match[1]
     return (OUTSIDE, "") if tag == OUTSIDE else ("I", tag)
 
 
 def is_span_tag(tag: str) -> bool:
-    return tag == OUTSIDE or _SPAN_TAG.fullmatch(tag) is not None
+    return split_tag(tag) != ("I", tag)
 
 
 def look_like_span_tags(tags: Iterable[str]) -> bool:
     return all(map(is_span_tag, tags))
+
+
+def marks_spans(labels: Sequence[Label]) -> bool:
+    """Say whether one sentence's tags mark spans, with prefixes or as bare types beside O."""
+    tags = {label for label in labels if isinstance(label, str)}
+    if OUTSIDE in tags or any(tag[:2] in ("B-", "I-") for tag in tags):
+        return True
+    prefixes = {split_tag(tag)[0] for tag in tags}
+    return look_like_span_tags(tags) and (any(tag[1:] for tag in tags) or "B" in prefixes)
 
 
 def find_spans(tags: Sequence[Label]) -> list[TagSpan]:
@@ -67,6 +83,7 @@ def find_spans(tags: Sequence[Label]) -> list[TagSpan]:
 class Scheme:
     name: str
     separator: str | None = "-"  # None: tags are bare types, such as PER and O
+    suffix: bool = False  # whether the type comes first, as in PER-B
 
     def spell(self, kind: str, first: bool, last: bool, touching: bool = False) -> str:
         if self.separator is None:
@@ -74,7 +91,9 @@ class Scheme:
         prefix = PREFIXES[self.name][(3 if last else 0) if first else (2 if last else 1)]
         if touching and self.name == "iob1":
             prefix = "B"
-        return f"{prefix}{self.separator}{kind}" if kind else prefix
+        if not kind:
+            return prefix
+        return self.separator.join((kind, prefix) if self.suffix else (prefix, kind))
 
     def write(self, spans: Iterable[TagSpan], length: int) -> list[str]:
         tags, previous = [OUTSIDE] * length, None
@@ -122,16 +141,18 @@ class TagCounts:
         tags = [tag for tag, _ in self.tags().most_common() if tag != OUTSIDE]
         if wanted == "none" or not (tags or wanted):
             return None
-        odd = [tag for tag in tags if not is_span_tag(tag)]
+        suffix = _have_suffixes(tags)
+        pattern = _SUFFIX_TAG if suffix else _SPAN_TAG
+        odd = [tag for tag in tags if not pattern.fullmatch(tag)]
         if wanted == "io" and odd:
             return Scheme("io", None)
-        separators = [m[2] for tag in tags if (m := _SPAN_TAG.fullmatch(tag)) and m[2]]
+        separators = [m[2] for tag in tags if (m := pattern.fullmatch(tag)) and m[2]]
         if odd and (wanted or len(separators) >= len(odd)):
             raise StrayTagError(odd[0])
         if odd:
             return None
         name = wanted or self._name({split_tag(tag)[0] for tag in tags}, typed=bool(separators))
-        return Scheme(name, separators[0] if separators else "-") if name else None
+        return Scheme(name, separators[0] if separators else "-", suffix) if name else None
 
     def _name(self, prefixes: set[str], typed: bool) -> str | None:
         if not typed and "B" not in prefixes and prefixes != {"I"}:
@@ -153,12 +174,25 @@ class TagCounts:
         return "iob1" if opened["I"] > 4 * opened["B"] else "bio"
 
 
+def _have_suffixes(tags: list[str]) -> bool:
+    """Say whether most tags are spelled as PER-B is. Classes such as N-S and V-M are not."""
+    matches = [_SUFFIX_TAG.fullmatch(tag) for tag in tags if not _SPAN_TAG.fullmatch(tag)]
+    letters = [match[3] for match in matches if match]
+    return 2 * len(letters) >= len(tags) and bool({"B", "I"} & set(letters))
+
+
 class StrayTagError(NeurotagError):
     """One tag among span tags has no prefix. Whoever has the sentences can say where."""
 
     def __init__(self, tag: str) -> None:
+        if tag in _PLACEHOLDERS:
+            fix = (
+                f"If it marks a tag that is not known, set 'data.unknown_tag={tag}'. If it marks a "
+                "token outside every span, replace it with O."
+            )
+        else:
+            fix = "Mend it, or set data.scheme=none to treat every tag as a plain class."
         super().__init__(
-            f"the tag {quoted(tag)} has no prefix such as B- or I-, among tags that mark spans. "
-            "Mend it, or set data.scheme=none to treat every tag as a plain class."
+            f"the tag {tag!r:.60} has no prefix such as B- or I-, among tags that mark spans. {fix}"
         )
         self.tag = tag

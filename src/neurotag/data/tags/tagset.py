@@ -6,14 +6,15 @@ to one. So a tag's probability is a sum over states, and a span is one stretch o
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Label, quoted
-from neurotag.data.tags.schemes import OUTSIDE, Scheme, find_spans, split_tag
+from neurotag.data.sentence import quoted
+from neurotag.data.tags.schemes import OUTSIDE, Label, Scheme, find_spans, split_tag
 from neurotag.errors import NeurotagError
 
 
@@ -59,7 +60,7 @@ class TagSet:
         return cls(list(dict.fromkeys([*(base.classes if base else []), *classes])), scheme)
 
     def to_plain(self) -> dict[str, Any]:
-        scheme = self.scheme and [self.scheme.name, self.scheme.separator]
+        scheme = self.scheme and list(astuple(self.scheme))
         return {"classes": self.classes, "scheme": scheme}
 
     @classmethod

@@ -27,7 +27,14 @@ def to_characters(sentence: Sentence) -> Sentence:
         characters += [" "] * spaced
     characters = characters[: words[-1].end] if words else []
     tags = Scheme("bmes").write(words, len(characters))
-    return Sentence(characters, tags, source=sentence.source, line=sentence.line)
+    return Sentence(
+        characters,
+        tags,
+        source=sentence.source,
+        line=sentence.line,
+        document=sentence.document,
+        shape=sentence.shape,
+    )
 
 
 def _spaces_after(sentence: Sentence) -> list[bool]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from neurotag.config.schema import UnsupervisedConfig
-from neurotag.data.formats.rows import Dialect
+from neurotag.data.formats.tables.rows import Dialect
 from neurotag.data.options import Column, ReadOptions, Tags
 from neurotag.data.reading import read_sentences
 from neurotag.data.sentence import Sentence

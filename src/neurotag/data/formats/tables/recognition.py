@@ -1,41 +1,28 @@
-"""Tell a text file's format from its first lines."""
+"""Tell a table from running text."""
 
-import re
-
-from neurotag.data.formats.layout import find_header
-from neurotag.data.formats.rows import common_width, data_lines
-from neurotag.data.formats.table import sample_rows
+from neurotag.data.formats.tables.columns import sample_rows
+from neurotag.data.formats.tables.header import find_header
+from neurotag.data.formats.tables.rows import common_width, data_lines
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.source import TextSource
 from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
 
-_JSON = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*[,\]])')
-_CONLLU = re.compile(r"\d+([-.]\d+)?(\t[^\t]*){9}")
-_SLASHED = re.compile(r".+/[^/]+")
-_TABLE_SUFFIXES = (".conll", ".csv", ".tsv", ".bio", ".iob", ".iob2", ".bmes")
+_SUFFIXES = (".conll", ".csv", ".tsv", ".bio", ".iob", ".iob2", ".bmes")
 
 
-def detect_format(source: TextSource, options: ReadOptions) -> str:
-    lines = data_lines(source.head)
-    if source.suffix in (".json", ".jsonl", ".ndjson") or _JSON.match("".join(source.head[:5])):
-        return "json"
-    if source.suffix == ".conllu" or (lines and _CONLLU.fullmatch(lines[0])):
-        return "conllu"
-    items = [item for line in lines[:200] for item in line.split()]
-    if items and sum(map(bool, map(_SLASHED.fullmatch, items))) >= 0.7 * len(items):
-        return "slash"
-    if options.characters and not _is_table(source, options):
-        return "tokens"
+def is_table(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the settings, the file's name or its lines point to a table."""
+    if options.characters:
+        return _has_columns(source, options)
     named = options.token or options.label or options.delimiter or options.features
-    if named or source.suffix in _TABLE_SUFFIXES or _is_table(source, options):
-        return "columns"
-    if options.tags is Tags.REQUIRED and common_width(map(str.split, lines))[1] >= 0.5:
-        return "columns"
-    return "text"
+    if named or source.suffix in _SUFFIXES or _has_columns(source, options):
+        return True
+    share = common_width(map(str.split, data_lines(source.head)))[1]
+    return options.tags is Tags.REQUIRED and share >= 0.5
 
 
-def _is_table(source: TextSource, options: ReadOptions) -> bool:
+def _has_columns(source: TextSource, options: ReadOptions) -> bool:
     """Columns rather than prose: a header, tabs, single words, or a column that reads as tags."""
     try:
         dialect, rows = sample_rows(source, options)
@@ -44,6 +31,9 @@ def _is_table(source: TextSource, options: ReadOptions) -> bool:
     filled = [cells for _, cells in rows if cells]
     width, share = common_width(filled)
     if find_header(rows[:1], options) and share >= 0.9:
+        return True
+    header = find_header(rows, options) if dialect.delimiter != " " and share >= 0.9 else None
+    if header and width > 1 and not any(" " in name for name in header[1]):
         return True
     if 2 * sum(cells[0].count(" ") >= 2 for cells in filled) > len(filled):
         return options.tags is Tags.REQUIRED  # prose, with a comma or a tab in each line

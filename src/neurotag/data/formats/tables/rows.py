@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
+from neurotag.data.formats.names import DOCUMENT_COMMENT
 from neurotag.data.options import ReadOptions
-from neurotag.data.source import MAX_LINE_CHARACTERS, TextSource
+from neurotag.data.shape import are_ids
+from neurotag.data.source import MAX_LINE_CHARACTERS, Source, TextSource
 from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
 
@@ -17,6 +19,8 @@ BLANK = " \t\r\n"  # not str.strip's: a no-break space can be a token
 DELIMITERS = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SPACES = re.compile(r"[ \t]+")
 _METADATA = re.compile(r"# ?(?:[\w.:-]+(?: id)? =|new(?:doc|par)\s*$)")
+_TIGHT_METADATA = re.compile(r"#[\w.:-]+=")
+_SOURCE_NOTE = re.compile(r"https?://|\[?\d{4}-\d\d-\d\d")
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
@@ -59,6 +63,8 @@ def detect_dialect(source: TextSource, options: ReadOptions) -> Dialect:
             raise NeurotagError(f"data.delimiter must be one character or {', '.join(DELIMITERS)}.")
     elif lines and (declared := re.fullmatch(r"sep=(.)\s*", lines[0])):
         delimiter = declared[1]
+    elif source.suffix == ".csv" and (even := _even_delimiter(source.head)):
+        delimiter = even
     elif 2 * sum("\t" in line.strip(BLANK) for line in lines) >= len(lines):
         delimiter = " " if _loosely_tabbed(lines) else "\t"
     else:
@@ -68,7 +74,28 @@ def detect_dialect(source: TextSource, options: ReadOptions) -> Dialect:
     # In column files a quote is a token, but spreadsheets quote tab-separated cells too.
     cells = [cell for line in lines for cell in Dialect("\t").split(line) if cell[:1] == '"']
     escaped = any('""' in cell[1:-1] for cell in cells) or len(cells) >= len(lines) > 0
-    return Dialect("\t", quoted=escaped and all(map(_QUOTED.fullmatch, cells)))
+    if escaped and all(map(_QUOTED.fullmatch, cells)):
+        return Dialect("\t", quoted=True)
+    return Dialect("\t", quoted=bool(cells) and _breaks_in_quoted_prose(source.head))
+
+
+def _breaks_in_quoted_prose(lines: list[str]) -> bool:
+    """Say whether tab-separated text is quoted because it holds line breaks."""
+    opened = any(re.search(r'(?:^|\t)"[^"\t]+ [^"\t]+$', line) for line in lines)
+    return opened and _even_delimiter(lines) == "\t"
+
+
+def _even_delimiter(lines: list[str]) -> str | None:
+    """Give the delimiter of a CSV whose cells hold line breaks, so that its lines tell little."""
+    for mark in ",;\t":
+        try:
+            rows = [cells for cells in csv.reader(lines, delimiter=mark) if cells]
+        except csv.Error:
+            continue
+        width, share = common_width(rows)
+        if width > 1 and share >= 0.9 and any("\n" in cell for row in rows[:-1] for cell in row):
+            return mark
+    return None
 
 
 def _loosely_tabbed(lines: list[str]) -> bool:
@@ -106,11 +133,17 @@ def comment_test(
         return lambda _: bool(options.comments)
     rows = [dialect.split(line) for line in data_lines(source.head)]
     width = common_width(rows)[0]
+    numbered = width > 2 and are_ids([cells[0] for cells in rows[:500] if cells])
 
     def is_comment(line: str) -> bool:
         if _METADATA.match(line):
             return True
         cells = dialect.split(line)
+        # GermEval names each sentence's source in a row as wide as the others.
+        if numbered or (cells[0] == "#" and any(map(_SOURCE_NOTE.match, cells[1:]))):
+            return True
+        if _TIGHT_METADATA.match(line) and (dialect.delimiter not in line or len(cells) != width):
+            return True
         if not line.startswith(("# ", "##")):
             return False
         if dialect.delimiter != " ":
@@ -123,13 +156,16 @@ def comment_test(
 
 
 def read_rows(
-    lines: Iterable[str], source: TextSource, dialect: Dialect, is_comment: Callable[[str], bool]
+    lines: Iterable[str], source: Source, dialect: Dialect, is_comment: Callable[[str], bool]
 ) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     between = True
     for number, line in numbered:
         if line[0] == "#" and (between or _METADATA.match(line)) and is_comment(line):
             source.notes["comment lines"] += 1
+            if document := DOCUMENT_COMMENT.match(line):
+                name = document[1].strip(BLANK).rstrip(dialect.delimiter)
+                source.document_marks.append((number, name or None))
             continue
         if dialect.quoted and '"' in line:
             cells = _quoted_cells(number, line, numbered, source, dialect)
@@ -137,13 +173,14 @@ def read_rows(
             cells = dialect.split(line)
         if "-DOCSTART-" in cells[:2]:
             source.notes["-DOCSTART- lines"] += 1
+            source.document_marks.append((number, None))
             cells = []
         between = not "".join(cells).strip(BLANK if len(cells) > 1 else None)
         yield number, [] if between else cells
 
 
 def _quoted_cells(
-    number: int, line: str, rest: Iterator[tuple[int, str]], source: TextSource, dialect: Dialect
+    number: int, line: str, rest: Iterator[tuple[int, str]], source: Source, dialect: Dialect
 ) -> list[str]:
     # A cell may hold line breaks, but a lone quote would swallow the rows up to the next one.
     lone = '"' in line.rstrip("\r\n").split(dialect.delimiter)

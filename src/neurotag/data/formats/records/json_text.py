@@ -4,11 +4,18 @@ import json
 import re
 from collections.abc import Iterator
 
-from neurotag.data.formats.records import Record
+from neurotag.data.formats.records.nesting import Record
+from neurotag.data.options import ReadOptions
 from neurotag.data.source import TextSource
-from neurotag.errors import NeurotagError
 
 _BETWEEN = re.compile(r"[\s,]*")
+_START = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*[,\]])')
+
+
+def is_json(source: TextSource, options: ReadOptions) -> bool:
+    if source.suffix in (".json", ".jsonl", ".ndjson"):
+        return True
+    return _START.match("".join(source.head[:5])) is not None
 
 
 def json_records(source: TextSource) -> Iterator[Record]:
@@ -27,7 +34,7 @@ def json_records(source: TextSource) -> Iterator[Record]:
             try:
                 yield number, json.loads(line)
             except (ValueError, RecursionError) as error:
-                raise _invalid(source, number, error) from None
+                source.reject(number, _invalid(error))
 
 
 def _parses(text: str) -> bool:
@@ -47,17 +54,21 @@ def _whole_file(source: TextSource) -> Iterator[Record]:
             raise source.error(text.count("\n") + 1, "the list is not closed: is the file whole?")
         position, stop = position + 1, stop - 1
     decoder, line, counted = json.JSONDecoder(), 1, 0
+    number = previous = 0
     while (gap := _BETWEEN.match(text, position)) and (position := gap.end()) < stop:
         line, counted = line + text.count("\n", counted, position), position
         try:
             record, position = decoder.raw_decode(text, position)
         except (ValueError, RecursionError) as error:
-            raise _invalid(source, getattr(error, "lineno", line), error) from None
-        yield line, record
+            raise source.error(getattr(error, "lineno", line), _invalid(error)) from None
+        number += 1
+        # Where records share a line, their numbers tell them apart.
+        yield (line if number == 1 or line > previous else -number), record
+        previous = line
 
 
-def _invalid(source: TextSource, line: int, error: Exception) -> NeurotagError:
+def _invalid(error: Exception) -> str:
     cause = (
         f"{error.msg}, column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
     )
-    return source.error(line, f"this is not valid JSON ({cause}). Mend it, or set data.format.")
+    return f"this is not valid JSON ({cause}). Mend it, or set data.format."

@@ -1,0 +1,1 @@
+"""What is checked of the sentences that any reader gives."""

@@ -1,0 +1,66 @@
+"""Collect the bad records of a file, so that all are reported at once."""
+
+from typing import NamedTuple
+
+from neurotag.data.sentence import place
+from neurotag.errors import NeurotagError
+from neurotag.terminal import plural
+
+_MOST_KEPT = 1_000
+_MOST_EXPLAINED = 25
+
+
+class _BadRecord(NamedTuple):
+    source: str
+    line: int
+    problem: str
+
+    def __str__(self) -> str:
+        return f"{place(self.source, self.line)}: {self.problem}"
+
+
+class BadRecords:
+    """`skipping` is whether the user asked to go on without them. `good` counts the others."""
+
+    def __init__(self) -> None:
+        self.skipping = False
+        self.count = 0
+        self.good = 0
+        self._kept: list[_BadRecord] = []
+
+    def add(self, source: str, line: int, problem: str) -> None:
+        self.count += 1
+        if len(self._kept) < _MOST_KEPT:
+            self._kept.append(_BadRecord(source, line, problem))
+        elif not self.skipping:
+            raise self.refusal()
+
+    @property
+    def refused(self) -> bool:
+        return self.count > 0 and not self.skipping
+
+    def refusal(self) -> NeurotagError:
+        if not self.good:  # the file is misread, and skipping would leave nothing
+            others = f" No record of the {self.count:,} tried could be read."
+            return NeurotagError(str(self._kept[0]) + (others if self.count > 1 else ""))
+        total = plural(self.count, "bad record")
+        if self.count > _MOST_KEPT:
+            total = f"more than {_MOST_KEPT:,} bad records"
+        return NeurotagError(
+            f"{self._listed()}\nThat makes {total}, beside {plural(self.good, 'good one')}. To "
+            "leave out the bad and go on, set data.bad_records=skip."
+        )
+
+    def warning(self) -> str:
+        return (
+            f"Skipped {plural(self.count, 'bad record')} of {self.count + self.good:,} "
+            f"(data.bad_records=skip):\n{self._listed()}"
+        )
+
+    def _listed(self) -> str:
+        records = sorted(self._kept, key=lambda record: (record.line < 0, abs(record.line)))
+        lines = list(map(str, records[:_MOST_EXPLAINED]))
+        if rest := records[_MOST_EXPLAINED:]:
+            unit = "lines" if rest[0].line > 0 else "sentences"
+            lines.append(f"Also {unit} {', '.join(str(abs(record.line)) for record in rest)}.")
+        return "\n".join(lines)

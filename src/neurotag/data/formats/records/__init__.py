@@ -1,0 +1,1 @@
+"""Records with named fields, from JSON, Parquet, `datasets` or Python."""

@@ -1,0 +1,198 @@
+"""Find the records inside whatever a tool has wrapped them in, and the fields inside a record."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from neurotag.data.formats.names import DOCUMENT_ID, SENTENCE_ID, TEXT_NAMES, TOKEN_NAMES
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.source import Source
+
+Record = tuple[int, Any]  # a line number, as `place` reads it, and what stands there
+WORD_KEYS = ("orth", "form", "word", "token", "text")  # of an object that is one token
+
+_SPLITS = {
+    "train": ("train", "training"),
+    "dev": ("dev", "validation", "valid", "val"),
+    "test": ("test", "testing"),
+}
+_DEEPEST = 8
+
+
+def unwrapped(records: Iterable[Record], source: Source, options: ReadOptions) -> Iterator[Record]:
+    """Give the records that are sentences, and in place of any other the sentences inside it."""
+    given = [str(name) for name in (options.token, options.vectors, options.usual_token) if name]
+    finder = _Finder(source, options, (*given, *TOKEN_NAMES, *TEXT_NAMES, "vectors"))
+    count = 0
+    for line, record in records:
+        inner = finder.inside(record, 0) if isinstance(record, dict) else None
+        if inner is None:
+            count += 1
+            yield line, record
+        for found in inner or ():
+            count += 1
+            yield -count, found
+
+
+class _Finder:
+    """`inputs` are the names of the fields that show a record to be a sentence."""
+
+    def __init__(self, source: Source, options: ReadOptions, inputs: tuple[str, ...]) -> None:
+        self.source, self.options, self.inputs = source, options, inputs
+
+    def inside(self, record: dict[str, Any], depth: int) -> list[Any] | None:
+        """Give the sentences inside a record, or None if it holds none or is one itself."""
+        found = _parallel_sentences(record)
+        if found is None and depth < _DEEPEST:
+            found = self._listed(record, depth)
+        if found is None:
+            return None
+        name = document_of(record)
+        name = record.get("id") if name is None else name
+        if not isinstance(name, str | int):
+            return found
+        return [{"doc_id": name, **item} if isinstance(item, dict) else item for item in found]
+
+    def _listed(self, record: dict[str, Any], depth: int) -> list[Any] | None:
+        if self._is_sentence(record):
+            # A document may give its whole text beside its sentences, which hold the tags.
+            parts: Any = record.get("sentences")
+            if self.options.tags is Tags.IGNORED or not _starts_with(parts, dict):
+                return None
+            return self._items(parts, depth) if "tokens" in parts[0] else None
+        if record and all(key.isdecimal() for key in map(str, record)):  # records by their ids
+            return self._items(list(record.values()), depth)
+        groups = {}
+        for key, value in record.items():
+            if isinstance(value, list):
+                groups[key] = self._items(value, depth)
+            elif isinstance(value, dict):
+                groups[key] = self.inside(value, depth + 1)
+        filled = {key: items for key, items in groups.items() if items}
+        return [item for key in self._chosen(list(filled)) for item in filled[key]] or None
+
+    def _items(self, items: list[Any], depth: int) -> list[Any] | None:
+        """Give the sentences in a list, or None if it is a list of something else."""
+        found, known = [], False
+        for item in items:
+            inner = self.inside(item, depth + 1) if isinstance(item, dict) else None
+            known = known or inner is not None or self._is_sentence(item)
+            if item is not None:  # NER Annotator leaves a null for a text that was passed over
+                found += inner or [item]
+        if known and None in items:
+            self.source.notes["null records passed over"] += items.count(None)
+        return found if known else None
+
+    def _is_sentence(self, item: Any) -> bool:
+        match item:
+            case {"start": _} | {"start_offset": _}:  # a span, which may quote its text
+                return False
+            case {"data": dict()} if item.keys() & {"annotations", "completions", "predictions"}:
+                return True
+            case {"data": [{"text": str()}, *_] as pieces}:
+                return are_pieces(pieces)
+            case dict() if item.keys() & set(WORD_KEYS[:-1]) and not _has_lists(item):
+                return any(SENTENCE_ID.fullmatch(str(key)) for key in item)  # else a lone token
+            case dict():
+                return any(isinstance(item.get(name), str | list) for name in self.inputs)
+            case [str(), dict()] | [[str(), *_], [*_], *_]:
+                return True
+            case [dict() as token, *_]:
+                return "start" not in token and bool(token.keys() & set(WORD_KEYS))
+        return False
+
+    def _chosen(self, keys: list[str]) -> list[str]:
+        """Of lists called train, dev and test, choose one. Any others are all read."""
+        splits = [key for key in keys if any(key in names for names in _SPLITS.values())]
+        if self.options.split in keys:
+            chosen = [str(self.options.split)]
+        elif len(splits) < 2:
+            return keys
+        else:
+            chosen = [key for key in keys if key in _SPLITS[self.options.usual_split]]
+        if not chosen or self.options.split not in (None, *chosen):
+            choices = " or ".join(f"data.split={key}" for key in splits)
+            raise self.source.error(0, f"it holds several splits. Set {choices}.")
+        if (decision := f"split {chosen[0]}") not in self.source.decisions:
+            self.source.decisions.append(decision)
+        return chosen
+
+
+def _starts_with(value: Any, kind: type) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], kind)
+
+
+def _has_lists(record: dict[str, Any]) -> bool:
+    return any(isinstance(value, list) for value in record.values())
+
+
+def _parallel_sentences(record: dict[str, Any]) -> list[Any] | None:
+    """Cut up a document whose tokens and tags are lists with a list for each sentence."""
+    for name in ("tokens", "words", "sentences"):
+        lists: Any = record.get(name)
+        if _starts_with(lists, list) and _starts_with(lists[0], str):
+            break
+    else:
+        return None
+    others = {
+        key: value
+        for key, value in record.items()
+        if key != name and _starts_with(value, list) and len(value) == len(lists)
+    }
+    if not others and all(isinstance(item, list) and len(item) == 2 for item in lists):
+        return None  # pairs of a token and its tag
+    columns = {"tokens": lists, **others}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def are_pieces(items: Any) -> bool:
+    """Say whether a list is one text in pieces, some with an entity, as Snips writes it."""
+    keys = {"text", "entity", "slot_name"}
+    if not _starts_with(items, dict) or not all(isinstance(item, dict) for item in items):
+        return False
+    if not all(isinstance(item.get("text"), str) and item.keys() <= keys for item in items):
+        return False
+    return len(items) == 1 or any(len(item) > 1 for item in items)
+
+
+def document_of(record: Mapping[str, Any]) -> str | None:
+    """Give the name of the document that a record says it belongs to."""
+    meta = record.get("meta")
+    for fields in (record, meta if isinstance(meta, dict) else {}):
+        for key, value in fields.items():
+            if isinstance(value, str | int) and DOCUMENT_ID.fullmatch(str(key).lower()):
+                return str(value)
+    return None
+
+
+def nested_fields(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Give the fields of the objects inside a record, under names such as doc.tokens.
+
+    A list of objects gives a list for each of their fields.
+    """
+    for key, value in record.items():
+        name = f"{prefix}{key}"
+        if prefix:
+            yield name, value
+        if isinstance(value, dict) and name.count(".") < _DEEPEST:
+            yield from nested_fields(value, f"{name}.")
+        elif _starts_with(value, dict) and _is_token(value[0], key):
+            for inner in value[0]:
+                yield f"{name}.{inner}", field_of(record, f"{key}.{inner}")
+
+
+def _is_token(item: dict[str, Any], list_name: str) -> bool:
+    """Tell a token from a span, which may also have offsets and quote its text."""
+    return bool(item.keys() & set(WORD_KEYS)) and (list_name in TOKEN_NAMES or "start" not in item)
+
+
+def field_of(record: Mapping[str, Any], name: str) -> Any:
+    """Give a field's value, or None. The name may lead into objects, as doc.tokens does."""
+    if name in record or "." not in name:
+        return record.get(name)
+    value: Any = record
+    for key in name.split("."):
+        if isinstance(value, list):
+            value = [item.get(key) if isinstance(item, dict) else None for item in value]
+        else:
+            value = value.get(key) if isinstance(value, Mapping) else None
+    return value

@@ -1,0 +1,226 @@
+"""Records that each hold one sentence, to sentences."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from neurotag.data.formats.records import reviews
+from neurotag.data.formats.records.fields import Fields, choose_fields
+from neurotag.data.formats.records.nesting import Record, are_pieces, document_of, field_of
+from neurotag.data.formats.spans.inline import parse_markup
+from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
+from neurotag.data.formats.spans.offsets import locate_tokens, parse_mentions, place_mentions
+from neurotag.data.inputs import as_vectors
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.sentence import NO_WORD, SEPARATOR, Sentence, quoted
+from neurotag.data.source import Source
+from neurotag.data.tags.schemes import Label
+from neurotag.data.text.tokenizer import Tokenize
+from neurotag.errors import NeurotagError
+
+ClassNames = Mapping[str, Sequence[str]]  # of a dataset's ClassLabel columns
+_SAMPLE = 200
+
+
+def record_sentences(
+    source: Source,
+    records: Iterable[Record],
+    options: ReadOptions,
+    split: Tokenize,
+    class_names: ClassNames | None = None,
+) -> Iterator[Sentence]:
+    """Give a sentence for each record, apart from those that are bad or that nobody accepted."""
+    mappings = _mappings(records, source)
+    head = list(islice(mappings, _SAMPLE))
+    if not head:
+        return
+    sample = [record for _, record in head]
+    try:
+        fields = choose_fields(sample, options)
+    except NeurotagError as error:
+        raise source.error(head[0][0], str(error)) from None
+    source.decisions += [f"{role} from {quoted(n)}" for role, n in vars(fields).items() if n]
+    records = chain(head, mappings)
+    if fields.spans == "spans" and reviews.are_binary(sample):
+        records = reviews.merge_answers(records, source)
+    found = _readings(records, fields, source, options, class_names or {})
+    first = next(found, None)
+    if isinstance(first, MarkedText):
+        yield from marked_sentences(chain([first], found), source, options, split)
+    elif first is not None:
+        yield from chain([first], found)
+
+
+def _mappings(records: Iterable[Record], source: Source) -> Iterator[Record]:
+    records = iter(records)
+    head = list(islice(records, _SAMPLE))
+    # Two pairs could be [tokens, tags] or two [token, tag]; the other records tell which.
+    paired = any(_is_pairs(record) and len(record) not in (0, 2) for _, record in head)
+    for line, record in chain(head, records):
+        if (mapping := _as_mapping(record, paired)) is not None:
+            yield line, mapping
+        else:
+            source.reject(
+                line, f'{quoted(record)} is no sentence. Write {{"tokens": […], "tags": […]}}.'
+            )
+
+
+def _is_pairs(record: Any) -> bool:
+    pairs = record if isinstance(record, list | tuple) else [None]
+    return all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs)
+
+
+def _as_mapping(record: Any, paired: bool) -> Mapping[str, Any] | None:
+    match record:
+        case Sentence():
+            found = {"tokens": record.tokens, "tags": record.tags, "vectors": record.vectors}
+            found = {name: value for name, value in found.items() if value is not None}
+            return {**found, "_features": record.features, "doc_id": record.document}
+        case {"data": Mapping() as data}:  # Label Studio
+            return {**data, **record}
+        case {"data": pieces} if are_pieces(pieces):
+            return _joined(pieces)
+        case Mapping():
+            return record
+        case str():
+            return {"text": record}
+        case [str() as text, Mapping() as labels]:  # spaCy
+            return {"text": text, **labels}
+        case [[*tokens], [*tags]] if not paired and (
+            isinstance(record, tuple) or isinstance(record[0], list)
+        ):
+            return {"tokens": tokens, "tags": tags}
+        case [*items] if all(isinstance(item, str | dict) for item in items):
+            return {"tokens": items}
+        case [*pairs] if _is_pairs(pairs):
+            return {"tokens": [pair[0] for pair in pairs], "tags": [pair[1] for pair in pairs]}
+    return None
+
+
+def _joined(pieces: list[dict[str, Any]]) -> dict[str, Any]:
+    text, spans = "", []
+    for piece in pieces:
+        if kind := piece.get("slot_name") or piece.get("entity"):
+            spans.append([len(text), len(text) + len(piece["text"]), kind])
+        text += piece["text"]
+    return {"text": text, "spans": spans}
+
+
+def _readings(
+    records: Iterable[Record],
+    fields: Fields,
+    source: Source,
+    options: ReadOptions,
+    class_names: ClassNames,
+) -> Iterator[Any]:
+    """Give each record as a Sentence or, where tokens have to be placed in text, a MarkedText."""
+    from_text = None  # the first record decides for all
+    for line, record in records:
+        if options.tags is not Tags.IGNORED and reviews.is_refused(record):
+            source.warnings["records answered reject or ignore were left out"] += 1
+            continue
+        try:
+            sentence = _sentence(record, fields, options, class_names)
+            sentence.line = line
+            if from_text is None:
+                from_text = _needs_text(sentence, fields)
+            if not from_text:
+                _require_text(sentence.tokens, "token")
+                yield sentence
+            elif marked := _marked(record, sentence, fields, source, options):
+                yield marked
+        except NeurotagError as error:
+            source.reject(line, str(error))
+
+
+def _needs_text(sentence: Sentence, fields: Fields) -> bool:
+    if fields.spans or not (fields.tokens or fields.vectors):
+        return True
+    return fields.text is not None and any(isinstance(token, dict) for token in sentence.tokens)
+
+
+def _sentence(
+    record: Mapping[str, Any], fields: Fields, options: ReadOptions, class_names: ClassNames
+) -> Sentence:
+    """Give what the record's lists say. Its tokens are as yet unchecked, and may be objects."""
+
+    def values(name: str) -> list[Any]:
+        found = field_of(record, name)
+        if not isinstance(found, list | tuple):
+            state = f"is {quoted(found)}" if found is not None or name in record else "is missing"
+            raise NeurotagError(f"{quoted(name)} must be a list with an item a token, but {state}.")
+        return list(found)
+
+    sentence = Sentence(values(fields.tokens) if fields.tokens else [])
+    if fields.vectors:
+        sentence.vectors = as_vectors(field_of(record, fields.vectors))
+        if not fields.tokens:
+            sentence.tokens = [NO_WORD] * len(sentence.vectors)
+    if fields.tags:
+        names = class_names.get(fields.tags, options.tag_names)
+        sentence.tags = [_label(value, names) for value in values(fields.tags)]
+    sentence.features = record.get("_features") or [
+        [_feature(value, class_names.get(str(name))) for value in values(str(name))]
+        for name in options.features
+    ]
+    sentence.id = record["id"] if isinstance(record.get("id"), str | int) else None
+    sentence.document = document_of(record)
+    return sentence
+
+
+def _marked(
+    record: Mapping[str, Any], about: Sentence, fields: Fields, source: Source, options: ReadOptions
+) -> MarkedText | None:
+    """Give the record's text and spans, or None if nobody has finished labelling it."""
+    name = fields.markup or fields.text or "text"
+    text, spans = field_of(record, name), None
+    if not isinstance(text, str):
+        raise NeurotagError(f"{quoted(name)} must be a string, but is {quoted(text)}.")
+    _require_text([text], "text")
+    if fields.markup:
+        text, spans = parse_markup(text)
+    elif fields.spans:
+        items = reviews.accepted_spans(record, fields.spans, field_of(record, fields.spans), source)
+        if items is None:
+            return None
+        spans = place_mentions(parse_mentions(items), text, options.offsets, source)
+    tokens = locate_tokens(about.tokens, text) if fields.tokens else None
+    return MarkedText(text, spans, about, tokens, complete=reviews.PARTIAL not in record)
+
+
+def _require_text(values: list[Any], role: str) -> None:
+    for value in values:
+        if isinstance(value, list):
+            raise NeurotagError(f"the {role} {quoted(value)} is a list. Write a record a sentence.")
+        if not isinstance(value, str):
+            raise NeurotagError(f"the {role} {quoted(value)} is not a string. Put it in quotes.")
+    joined = "".join(values)
+    if SEPARATOR in joined or joined.encode(errors="ignore").decode() != joined:
+        raise NeurotagError(f"a {role} holds a NUL or half of a surrogate pair. Remove it.")
+
+
+def _label(value: Any, names: Sequence[str] | None) -> Label:
+    if isinstance(value, list | tuple) and value:
+        choices = tuple(dict.fromkeys(str(_label(item, names)) for item in value))
+        return choices if len(choices) > 1 else choices[0]
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        if names is None:
+            raise NeurotagError(
+                "the tags are numbers with no names. Give the names in order, for example "
+                "'data.tag_names=[O,B-PER,I-PER]'."
+            )
+        if not 0 <= value < len(names):
+            raise NeurotagError(f"the tag {value} has no name: there are {len(names)}, from 0.")
+        return names[int(value)]
+    if value is None:
+        return None
+    if not value:
+        raise NeurotagError(f"{quoted(value)} is an empty tag. Fill it in.")
+    _require_text([value], "tag")
+    return value.strip() or value
+
+
+def _feature(value: Any, names: Sequence[str] | None) -> str:
+    return str(_label(value, names) if names else value).replace(SEPARATOR, "\\0")

@@ -1,0 +1,129 @@
+"""Spans marked inside the text: [PER : Ana] as in MASSIVE, and [Ana](PER) as in Rasa."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.source import TextSource
+from neurotag.data.tags.schemes import TagSpan
+from neurotag.data.text.tokenizer import Tokenize
+from neurotag.errors import NeurotagError
+
+_MARKUP = re.compile(
+    r"""\[(?P<type>[\w.-]+)\ :\ *+(?P<after>[^\[\]]+)\]
+      | \[(?P<before>[^\[\]]+)\]
+        (?: \((?P<name>[\w-]+)(?::(?!//)[^()]*)?\)  # a link to a page is not a span
+          | (?P<json>\{[^{}]*\} | \[\s*\{[^\[\]]*\}\s*\]) )""",
+    re.VERBOSE,
+)
+_UNCLOSED = re.compile(r"\[[\w.-]+ : |\]\([\w-]+(?:\s|$)|\]\{\s*\"")
+# The sections of Rasa's YAML and Markdown files. Only an intent's examples are sentences.
+_SECTION = re.compile(r"\s*(?:-|##) *(intent|synonym|regex|lookup|story|rule) *:")
+_EXAMPLE = re.compile(r"\s*[-*+] +(.*)")
+_YAML_KEY = re.compile(r"(\s*(?:- )?)(\w+):(.*)")
+
+
+def has_markup(text: str) -> bool:
+    return _MARKUP.search(text) is not None
+
+
+def parse_markup(marked: str) -> tuple[str, list[TagSpan]]:
+    """Give the text without its markup, and the spans with offsets into that."""
+    pieces, spans, position, length = [], [], 0, 0
+    for match in _MARKUP.finditer(marked):
+        words = (match["after"] or match["before"]).strip()
+        if not words:
+            raise NeurotagError(f"the span {quoted(match[0])} holds no text. Remove it.")
+        pieces += [marked[position : match.start()], words]
+        start = length + match.start() - position
+        position, length = match.end(), start + len(words)
+        spans += [TagSpan(kind, start, length) for kind in _types(match)]
+    text = "".join([*pieces, marked[position:]])
+    if unclosed := _UNCLOSED.search(text):
+        raise NeurotagError(
+            f"the brackets at {quoted(text[unclosed.start() :])} do not pair, or hold other "
+            "brackets. Write [TYPE : words] or [words](TYPE)."
+        )
+    return text, spans
+
+
+def _types(match: re.Match[str]) -> list[str]:
+    if match["json"] is None:
+        return [match["type"] or match["name"]]
+    try:
+        found = json.loads(match["json"])
+        return [str(item["entity"]) for item in (found if isinstance(found, list) else [found])]
+    except (ValueError, KeyError, TypeError):
+        raise NeurotagError(
+            f'{quoted(match[0])} names no type. Write [words]{{"entity": "TYPE"}}.'
+        ) from None
+
+
+def is_rasa(source: TextSource, options: ReadOptions) -> bool:
+    if source.suffix in (".yml", ".yaml") and any(line.startswith("nlu:") for line in source.head):
+        return True
+    sections = (_SECTION.match(line) for line in source.head[:200])
+    return any(section and section[1] == "intent" for section in sections)
+
+
+def is_inline(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether many lines hold markup. Text that is to be tagged is taken as it is."""
+    lines = [line for line in source.head[:200] if line.strip()]
+    if options.tags is Tags.IGNORED or source.suffix in (".csv", ".tsv") or options.token:
+        return False
+    if any("\t" in line.strip() for line in lines):
+        return False
+    return 4 * sum(map(has_markup, lines)) >= len(lines) > 0
+
+
+def read_inline(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Read a sentence a line."""
+    lines = ((number, line) for number, line in enumerate(source.lines(), 1) if line.strip())
+    return marked_sentences(_texts(lines, source, options), source, options, split)
+
+
+def read_rasa(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Read the examples of the intents in a file of Rasa's, which is YAML or Markdown."""
+    return marked_sentences(_texts(_examples(source), source, options), source, options, split)
+
+
+def _examples(source: TextSource) -> Iterator[tuple[int, str]]:
+    """Go line by line: to YAML, the examples of an intent are one string with no line numbers."""
+    section, key, key_indent = None, "examples", 0
+    for number, line in enumerate(source.lines(), 1):
+        if not line.strip() or line.lstrip().startswith(("# ", "<!--")):
+            continue
+        indent, named = len(line) - len(line.lstrip()), _YAML_KEY.match(line)
+        if heading := _SECTION.match(line):
+            section, key, key_indent = heading[1], "examples", 0
+        elif named and indent == 0 and line[0] != "-":  # such as responses:
+            section = None
+        elif section != "intent":
+            source.notes["lines that are no examples of an intent"] += 1
+        elif key != "examples" and indent > key_indent:
+            if key == "text":
+                yield number, line
+        elif named and named[2] in ("examples", "text", "metadata"):
+            key, key_indent = named[2], len(named[1])
+            if key == "text" and (value := named[3].strip(" |>\r\n")):
+                yield number, value[1:-1] if value[0] == value[-1] in "\"'" else value
+        elif example := _EXAMPLE.match(line):
+            yield number, example[1]
+        else:
+            source.reject(number, f"{quoted(line.strip())} is no example. Start it with '- '.")
+
+
+def _texts(
+    lines: Iterator[tuple[int, str]], source: TextSource, options: ReadOptions
+) -> Iterator[MarkedText]:
+    for number, line in lines:
+        try:
+            text, spans = parse_markup(line.strip())
+        except NeurotagError as error:
+            source.reject(number, str(error))
+            continue
+        labelled = options.tags is not Tags.IGNORED
+        yield MarkedText(text, spans if labelled else None, Sentence([], line=number))

@@ -1,0 +1,139 @@
+"""Turn spans into tags. Readers hand over all of a file's spans, and overlaps are settled here."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, pairwise
+
+from neurotag.data.options import ReadOptions
+from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.source import Source
+from neurotag.data.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
+from neurotag.data.text.tokenizer import Range, Tokenize, sentence_of
+from neurotag.errors import NeurotagError
+
+# Which of two overlapping spans is kept: the one that sorts first.
+OVERLAP_POLICIES: dict[str, Callable[[TagSpan], tuple[int, int]]] = {
+    "longest": lambda span: (span.start - span.end, span.start),
+    "shortest": lambda span: (span.end - span.start, span.start),
+    "first": lambda span: (span.start, -span.end),
+}
+_SAMPLE = 200
+
+
+@dataclass
+class MarkedText:
+    """One sentence's text and spans. Offsets count characters from the start of `text`."""
+
+    text: str
+    spans: list[TagSpan] | None  # they may overlap; None if the tags are not wanted
+    about: Sentence  # holds all else that is known of it, such as its line and id
+    tokens: list[Range] | None = None  # None if the text is to be tokenised
+    complete: bool = True  # False if what lies outside the spans was never judged
+    unjudged: Sequence[int] = ()  # the tokens that the file says have no known tag
+
+
+def marked_sentences(
+    texts: Iterable[MarkedText], source: Source, options: ReadOptions, split: Tokenize
+) -> Iterator[Sentence]:
+    """Give each text as a sentence with BIO tags."""
+    texts = iter(texts)
+    sample = list(islice(texts, _SAMPLE))
+    as_tags = _are_tags({span.type for marked in sample for span in marked.spans or ()})
+    if as_tags:
+        source.decisions.append("the spans' labels read as tags")
+    for marked in chain(sample, texts):
+        text, about, spans = marked.text, marked.about, marked.spans or []
+        if as_tags:
+            spans = _joined(spans, text)
+        spans = without_overlaps(spans, text, about.line, source, options)
+        ranges = marked.tokens
+        if ranges is None:
+            ranges = split_at_spans(split(text), spans, source)
+        found = sentence_of(text, ranges, about.text_start)
+        sentence = replace(about, tokens=found.tokens, text=text, offsets=found.offsets)
+        if marked.spans is not None:
+            try:
+                set_spans(sentence, _over_tokens(spans, ranges, text))
+            except NeurotagError as error:
+                source.reject(about.line, str(error))
+                continue
+        if not marked.complete and options.unknown_tag is not None:
+            sentence.tags = [None if tag == OUTSIDE else tag for tag in sentence.tags or []]
+        if sentence.tags is not None:
+            for position in marked.unjudged:
+                sentence.tags[position] = None
+        yield sentence
+
+
+def set_spans(sentence: Sentence, spans: list[TagSpan]) -> None:
+    """Label a sentence with spans of tokens, as `without_overlaps` left them."""
+    sentence.tags = Scheme("bio").write(spans, len(sentence.tokens))
+
+
+def without_overlaps(
+    spans: list[TagSpan], units: str | list[str], line: int, source: Source, options: ReadOptions
+) -> list[TagSpan]:
+    """Give the spans that `data.overlaps` keeps, in order. They count `units`: text, or tokens."""
+    policy = options.overlaps
+    if policy is not None and policy not in OVERLAP_POLICIES:
+        raise NeurotagError(f"data.overlaps={policy} is not one of {', '.join(OVERLAP_POLICIES)}.")
+    kept: list[TagSpan] = []
+    for span in sorted(dict.fromkeys(spans), key=OVERLAP_POLICIES[policy or "first"]):
+        at = bisect_left(kept, span.start, key=lambda other: other.start)
+        near = kept[max(at - 1, 0) : at + 1]
+        clash = next((o for o in near if o.start < span.end and span.start < o.end), None)
+        if clash is None:
+            kept.insert(at, span)
+        elif policy is None:
+            first, second = (f"{quoted(units[a:b])} ({kind})" for kind, a, b in (clash, span))
+            raise source.error(
+                line,
+                f"the spans {first} and {second} overlap, and a token takes one tag. "
+                f"Choose which to keep with data.overlaps={'|'.join(OVERLAP_POLICIES)}.",
+            )
+        else:
+            source.warnings[f"overlapping spans were left out (data.overlaps={policy})"] += 1
+    return kept
+
+
+def split_at_spans(tokens: list[Range], spans: list[TagSpan], source: Source) -> list[Range]:
+    """Cut the tokens wherever a span starts or ends inside one."""
+    edges = sorted({edge for span in spans for edge in (span.start, span.end)})
+    pieces: list[Range] = []
+    for start, end in tokens:
+        inside = edges[bisect_right(edges, start) : bisect_left(edges, end)]
+        pieces += pairwise([start, *inside, end])
+        if inside:
+            source.warnings["words were split at a span's edge; if many, check the offsets"] += 1
+    return pieces
+
+
+def _over_tokens(spans: list[TagSpan], ranges: list[Range], text: str) -> list[TagSpan]:
+    starts, ends = [start for start, _ in ranges], [end for _, end in ranges]
+    found = []
+    for kind, start, end in spans:
+        first, stop = bisect_right(ends, start), bisect_left(starts, end)
+        if first >= stop or starts[first] < start or ends[stop - 1] > end:
+            raise NeurotagError(
+                f"the span {quoted(text[start:end])} at {start}-{end} starts or ends inside one "
+                "of the tokens given. Move it to a token's edge, or leave the tokens out."
+            )
+        found.append(TagSpan(kind, first, stop))
+    return found
+
+
+def _are_tags(labels: set[str]) -> bool:
+    """Say whether a file's spans are labelled as B-PER and O are. E-MAIL alone is a type."""
+    return all(map(is_span_tag, labels)) and any(label[:2] in ("B-", "I-") for label in labels)
+
+
+def _joined(pieces: list[TagSpan], text: str) -> list[TagSpan]:
+    """Join pieces that are labelled with tags into the spans that those tags spell."""
+    cells: list[TagSpan] = []
+    for piece in sorted(set(pieces), key=lambda piece: piece.start):
+        if cells and text[cells[-1].end : piece.start].strip():
+            cells.append(TagSpan(OUTSIDE, cells[-1].end, piece.start))
+        cells.append(piece)
+    found = find_spans([cell.type for cell in cells])
+    return [TagSpan(kind, cells[first].start, cells[stop - 1].end) for kind, first, stop in found]

@@ -1,0 +1,1 @@
+"""Tables: column files, CSV, spreadsheets and DataFrames."""

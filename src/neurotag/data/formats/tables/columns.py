@@ -1,0 +1,173 @@
+"""Column files, CSV and TSV: a token a row, or a sentence a row."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from neurotag.data.formats.records.sentences import record_sentences
+from neurotag.data.formats.spans.brackets import are_brackets, read_brackets
+from neurotag.data.formats.tables.layout import Layout, guess_layout
+from neurotag.data.formats.tables.rows import Dialect, Row, comment_test, detect_dialect, read_rows
+from neurotag.data.formats.tables.sentence_rows import row_records
+from neurotag.data.options import ReadOptions
+from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
+from neurotag.data.source import Source, TextSource
+from neurotag.data.text.tokenizer import Tokenize
+from neurotag.errors import NeurotagError
+from neurotag.terminal import plural
+
+
+def sample_rows(source: TextSource, options: ReadOptions) -> tuple[Dialect, list[Row]]:
+    """Give the dialect and the first rows. Nothing is counted: the real pass does that."""
+    dialect = detect_dialect(source, options)
+    is_comment = comment_test(source, dialect, options)
+    rows: list[Row] = []
+    try:
+        rows.extend(read_rows(source.head, Source(source.name), dialect, is_comment))
+    except NeurotagError:  # perhaps only a cell that goes on past the head; the real pass tells
+        if not any(cells for _, cells in rows):
+            raise
+    return dialect, rows
+
+
+def read_table(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    dialect, sample = sample_rows(source, options)
+    if not any(cells for _, cells in sample):
+        if any(line.strip() for line in list(source.lines())[len(source.head) :]):
+            raise source.error(1, "it starts with thousands of lines of no data. Remove them.")
+        return
+    layout = guess_layout(source, sample, options)
+    source.decisions += [str(layout)] if source.is_part else [str(dialect), str(layout)]
+    if any("-DOCSTART-" in line[:30] for line in source.head):  # some files put it last
+        source.document_marks.append((0, None))
+    rows = read_rows(source.lines(), source, dialect, comment_test(source, dialect, options))
+    rows = _below_header(rows, source, layout, sample)
+    if layout.a_sentence_a_row:
+        sentences = _sentence_rows(rows, sample, source, layout, dialect, options, split)
+    else:
+        sentences = _token_rows(rows, sample, source, layout, dialect, options)
+    for sentence in sentences:
+        sentence.shape = layout.shape
+        yield sentence
+
+
+def _below_header(
+    rows: Iterable[Row], source: Source, layout: Layout, sample: list[Row]
+) -> Iterator[Row]:
+    header = dict(sample).get(layout.header_line)
+    for number, cells in rows:
+        if number > layout.header_line and cells != header:
+            yield number, cells
+            continue
+        if cells and number != layout.header_line:
+            source.notes["title or repeated header rows"] += 1
+        yield number, []
+
+
+def _sentence_rows(
+    rows: Iterable[Row],
+    sample: list[Row],
+    source: Source,
+    layout: Layout,
+    dialect: Dialect,
+    options: ReadOptions,
+    split: Tokenize,
+) -> Iterator[Sentence]:
+    source.decisions.append("a sentence a row")
+    whole = (row for row in rows if row[1] and _are_whole([row], source, layout, dialect))
+    rest = ReadOptions(
+        tags=options.tags,
+        tag_names=options.tag_names,
+        overlaps=options.overlaps,
+        offsets=options.offsets,
+    )
+    inner = Source(source.name, source)
+    inner.decisions = []  # the table has named its own columns
+    return record_sentences(inner, row_records(whole, sample, layout), rest, split)
+
+
+def _token_rows(
+    rows: Iterable[Row],
+    sample: list[Row],
+    source: Source,
+    layout: Layout,
+    dialect: Dialect,
+    options: ReadOptions,
+) -> Iterator[Sentence]:
+    body = [cells for number, cells in sample if number > layout.header_line]
+    label = layout.label
+    brackets = label is not None and are_brackets(c[label].strip() for c in body if c[label:])
+    for group, document in _groups(rows, source, layout):
+        if _are_whole(group, source, layout, dialect) and (
+            found := _sentence(source, group, layout)
+        ):
+            found.document = document
+            if not brackets or read_brackets(found, source, options):
+                yield found
+
+
+def _are_whole(rows: list[Row], source: Source, layout: Layout, dialect: Dialect) -> bool:
+    """Say whether the rows of a sentence have all their cells and no more. If not, reject it."""
+    width = len(layout.names)
+    for number, cells in rows:
+        if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
+            fix = "Add what is missing" if len(cells) < width else "Remove what is extra"
+            if len(cells) > width and dialect.delimiter == " ":
+                fix = "If a token holds a space, put tabs between the columns"
+            if cells[0].startswith("#"):
+                fix = f"If it is a comment, set data.comments=true. If not: {fix.lower()}"
+            source.reject(
+                number,
+                f"{quoted(cells)} has {plural(len(cells), 'column')} where the other lines have "
+                f"{width}. {fix}, or set data.format if this is not a column file.",
+            )
+            return False
+    return True
+
+
+def _groups(
+    rows: Iterable[Row], source: Source, layout: Layout
+) -> Iterator[tuple[list[Row], str | None]]:
+    """Give each sentence's rows and document.
+
+    Sentences end where an id changes and, with no column of sentence ids, at blank rows.
+    """
+    group: list[Row] = []
+    document = None
+    current = {i: "" for i in (layout.sentence, layout.document) if i is not None}
+    for row in rows:
+        cells = row[1]
+        ends = not cells and layout.sentence is None
+        for i in current:
+            if i < len(cells):
+                name = unicodedata.normalize("NFKC", cells[i]).strip() or current[i]
+                ends, current[i] = ends or name != current[i], name
+        if ends and group:
+            yield group, document
+            group = []
+        if cells:
+            group.append(row)
+            if layout.document is not None:
+                document = current[layout.document] or None
+            if len(group) > MAX_SENTENCE_TOKENS:
+                raise too_long(source.name, group[0][0])
+    if group:
+        yield group, document
+
+
+def _sentence(source: Source, group: list[Row], layout: Layout) -> Sentence | None:
+    """Give the sentence in these rows, or reject it and give None."""
+
+    def column(index: int) -> list[str]:
+        return [cells[index].strip(" ") for _, cells in group]
+
+    raw = [cells[layout.token] for _, cells in group]
+    tokens = [cell.strip(" ") or cell for cell in raw]  # one that is all spaces stays as it is
+    source.notes["tokens with spaces trimmed"] += sum(map(str.__ne__, tokens, raw))
+    tags = None if layout.label is None else [tag.strip() or tag for tag in column(layout.label)]
+    for role, index, values in (("token", layout.token, tokens), ("tag", layout.label, tags)):
+        if index is not None and values and "" in values:
+            number, cells = group[values.index("")]
+            problem = f"{quoted(cells)} has no {role} in {layout.names[index]}. Fill it in."
+            source.reject(number, problem)
+            return None
+    return Sentence(tokens, tags, list(map(column, layout.features)), line=group[0][0])

@@ -1,0 +1,335 @@
+"""Decide which column of a table holds what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from neurotag.data.formats.names import (
+    DOCUMENT_ID,
+    SENTENCE_ID,
+    TAG_NAMES,
+    TASK_NAMES,
+    TEXT_NAMES,
+    TOKEN_NAMES,
+    plain_name,
+)
+from neurotag.data.formats.spans.brackets import are_brackets
+from neurotag.data.formats.spans.inline import has_markup
+from neurotag.data.formats.tables.cells import as_list, is_prose, runs_parallel
+from neurotag.data.formats.tables.header import find_header, stands_out
+from neurotag.data.formats.tables.rows import Row, common_width
+from neurotag.data.options import Column, ReadOptions, Tags, column_number
+from neurotag.data.sentence import quoted
+from neurotag.data.shape import (
+    NUMBERS,
+    SPAN_TAGS,
+    WORDS,
+    Shape,
+    are_bare_types,
+    are_codes,
+    are_ids,
+    are_span_tags,
+    column_kind,
+)
+from neurotag.data.source import Source
+from neurotag.data.tags.schemes import split_tag
+from neurotag.errors import NeurotagError
+
+_ENOUGH_ROWS = 500  # to tell what a column holds
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]  # the header's, or "column 1", "column 2", ...
+    header_line: int  # 0 if there is no header
+    token: int
+    label: int | None
+    sentence: int | None
+    document: int | None
+    features: list[int]
+    a_sentence_a_row: bool
+    shape: Shape
+
+    def __str__(self) -> str:
+        roles = {
+            "text" if self.a_sentence_a_row else "tokens": self.token,
+            "tags": self.label,
+            "sentence ids": self.sentence,
+            "documents": self.document,
+        }
+        found = [f"{role} from {self.names[i]}" for role, i in roles.items() if i is not None]
+        return ", ".join(found + [f"a feature from {self.names[i]}" for i in self.features])
+
+
+@dataclass
+class _Table:
+    """The first rows of a table, by column."""
+
+    source: Source
+    line: int  # the first
+    columns: list[list[str]]
+    titles: list[str]  # the header's, or empty ones
+
+    def __post_init__(self) -> None:
+        self.plain = [plain_name(title) for title in self.titles]
+        self.names = [quoted(t) if t else f"column {i}" for i, t in enumerate(self.titles, 1)]
+        self.kinds = [column_kind(values[:_ENOUGH_ROWS]) for values in self.columns]
+
+    def find(self, column: Column | None) -> int | None:
+        if column is None:
+            return None
+        if (number := column_number(column)) is None:
+            name = plain_name(column)
+            return self.plain.index(name) if name in self.plain else None
+        if not 1 <= abs(number) <= len(self.columns):
+            return None
+        return number - 1 if number > 0 else len(self.columns) + number
+
+    def require(self, column: Column, key: str) -> int:
+        if (index := self.find(column)) is None:
+            raise self.error(
+                f"data.{key}={column} is not among its columns: {', '.join(self.names)}. "
+                "Give a name from the header, or a number from 1."
+            )
+        return index
+
+    def setting(self, key: str, index: int) -> str:
+        """Write the setting that chooses a column, as it is typed."""
+        name = self.plain[index]
+        usable = name.isidentifier() and name.isascii() and self.plain.count(name) == 1
+        return f"data.{key}={name if usable else index + 1}"
+
+    def one_of(self, candidates: list[int], what: str, key: str) -> int:
+        if len(candidates) > 1:
+            listed = " or ".join(self.names[i] for i in candidates)
+            choices = " or ".join(self.setting(key, i) for i in candidates)
+            raise self.error(f"the {what} could be {listed}. Choose with {choices}.")
+        return candidates[0]
+
+    def error(self, problem: str) -> NeurotagError:
+        return self.source.error(self.line, problem)
+
+
+def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> Layout:
+    """Give the layout that the settings name, and guess the rest from the first rows."""
+    header = find_header(rows, options)
+    table = _table_of(source, rows, header)
+    if header is None and options.header is None and len(table.columns) > 1 and stands_out(rows):
+        raise table.error(
+            f"{quoted(dict(rows)[table.line])} may be a header, or a token with an odd tag. "
+            "Say which with data.header=true or data.header=false."
+        )
+
+    def given(key: str) -> int | None:
+        column = getattr(options, key)
+        return None if column is None else table.require(column, key)
+
+    header_line = header[0] if header else 0
+    features = [table.require(column, "features") for column in options.features]
+    token, sentence = given("token"), given("sentence")
+    label = table.find(options.label) if options.tags is Tags.IGNORED else given("label")
+    has_breaks = _has_breaks(rows, header_line)
+    if sentence is None:
+        sentence = _sentence_column(table, has_breaks)
+    document = next((i for i, name in enumerate(table.plain) if DOCUMENT_ID.fullmatch(name)), None)
+    taken = (token, label, sentence, document, *features)
+    free = [i for i, values in enumerate(table.columns) if i not in taken and any(values)]
+    named = token is not None or label is not None or any(n in table.plain for n in TOKEN_NAMES)
+    free = _without_ids(table, free, needed=1 if named else 2)
+    if token is None:
+        token = _token_column(table, free, options)
+    free = [i for i in free if i != token]
+    a_sentence_a_row = _holds_sentences(table, token, has_breaks or sentence is not None)
+    if a_sentence_a_row:
+        free = [i for i in free if _labels_sentences(table, i, token)]
+    if label is None and options.tags is not Tags.IGNORED:
+        label = _usual_column(table, free, options)
+        label = _tag_column(table, free, token) if label is None else label
+    inline = a_sentence_a_row and any(map(has_markup, table.columns[token]))
+    if label is None and options.tags is Tags.REQUIRED and not inline:
+        raise table.error(_no_tags(table, token, a_sentence_a_row))
+    if label is not None and label in (token, *features):
+        raise table.error(f"{table.names[label]} holds the tags, so it cannot be an input too.")
+    label = None if options.tags is Tags.IGNORED else label
+    shape = Shape("columns", tuple(table.kinds), tuple(table.plain) if header else (), token, label)
+    return Layout(
+        table.names,
+        header_line,
+        token,
+        label,
+        sentence,
+        document,
+        features,
+        a_sentence_a_row,
+        shape,
+    )
+
+
+def _table_of(source: Source, rows: Sequence[Row], header: Row | None) -> _Table:
+    line = header[0] if header else 0
+    body = [cells for number, cells in rows if cells and number > line]
+    width = len(header[1]) if header else common_width(body)[0]
+    body = [cells for cells in body if len(cells) == width]
+    columns = [[cells[i].strip(" ") for cells in body] for i in range(width)]
+    titles = [cell.strip() for cell in header[1]] if header else [""] * width
+    while columns and not any(columns[-1]) and not titles[-1]:
+        columns.pop()
+        titles.pop()
+    return _Table(source, line or next(number for number, cells in rows if cells), columns, titles)
+
+
+def _no_tags(table: _Table, token: int, a_sentence_a_row: bool) -> str:
+    if a_sentence_a_row:
+        return (
+            f"{table.names[token]} holds text, but no column holds its tags or spans. Add one with "
+            'a tag for each word, or with spans such as [[0, 4, "PER"]].'
+        )
+    return (
+        f"there is no tag beside {quoted(table.columns[token][:1])}. Put a tab between each token "
+        "and its tag, or set data.delimiter or data.format."
+    )
+
+
+def _has_breaks(rows: Sequence[Row], header_line: int) -> bool:
+    filled = [bool(cells) for number, cells in rows if number > header_line]
+    return any(
+        not a and b for a, b in pairwise(filled[filled.index(True) :] if any(filled) else [])
+    )
+
+
+def _counts_up(values: list[str]) -> bool:
+    """An index column: numbers that mostly go up by one."""
+    if not all(value.isdecimal() and len(value) < 16 for value in values):
+        return False
+    steps = [int(b) - int(a) for a, b in pairwise(values)]
+    return all(step == 1 or int(b) <= 1 for step, b in zip(steps, values[1:], strict=True))
+
+
+def _without_ids(table: _Table, free: list[int], needed: int) -> list[int]:
+    """Leave out row numbers, ids and offsets, unless too few other columns are left.
+
+    `needed` is how many of the tokens and the tags are still to be found.
+    """
+
+    def is_id(i: int) -> bool:
+        values = table.columns[i]
+        named = table.plain[i] == "id" or table.plain[i].endswith("_id")
+        return named or _counts_up(values) or are_ids(values[:_ENOUGH_ROWS])
+
+    rest = [i for i in free if not is_id(i)]
+    has_words = any(table.kinds[i] == WORDS for i in rest)
+    if needed == 2 and all(table.kinds[i] == SPAN_TAGS for i in rest):
+        return free
+    return rest if has_words or len(rest) >= needed else free
+
+
+def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
+    for i, name in enumerate(table.plain):
+        if SENTENCE_ID.fullmatch(name) and any(n in TOKEN_NAMES for n in table.plain):
+            return i
+    if has_breaks or len(table.columns) < 3 or any(map(is_prose, table.columns)):
+        return None
+    ids = table.columns[0]  # with no name: ids that stay the same for a while and then go up
+    if all(value.isdecimal() and len(value) < 16 for value in ids):
+        steps = [int(b) - int(a) for a, b in pairwise(ids)]
+        return 0 if steps and min(steps) == 0 else None
+    return 0 if are_ids(ids) and 2 * sum(a == b for a, b in pairwise(ids)) >= len(ids) - 1 else None
+
+
+def _token_column(table: _Table, free: list[int], options: ReadOptions) -> int:
+    columns = table.columns
+    for name in (plain_name(options.usual_token), *TOKEN_NAMES, "sentence"):
+        if name in table.plain:
+            return table.plain.index(name)
+    if not free:
+        raise table.error("no column is left for the tokens. Name one with data.token.")
+    prose = [i for i in free if is_prose(columns[i])]
+    if prose and not any(runs_parallel(columns[i], columns[prose[0]]) for i in prose[1:]):
+        marked = [i for i in prose if any(map(has_markup, columns[i]))]
+        titled = [i for i in prose if table.plain[i] in TEXT_NAMES]
+        labelled = options.tags is not Tags.IGNORED
+        return table.one_of((labelled and marked) or titled or prose, "text", "token")
+    if prose:
+        return prose[0]
+    while len(free) > 2 and table.kinds[free[0]] == NUMBERS:
+        free = free[1:]
+    first, last = columns[free[0]], columns[free[-1]]
+    if len(free) == 1 or are_span_tags(last):
+        return free[0]
+    shouting = all(value == value.upper() for value in first) and last != list(map(str.upper, last))
+    if len(free) == 2 and (shouting or 2 * len(set(first)) < len(set(last))):
+        return free[1]
+    return free[1] if are_span_tags(first) else free[0]
+
+
+def _holds_sentences(table: _Table, token: int, has_sentence_breaks: bool) -> bool:
+    cells = table.columns[token][:200]
+    sizes = [len(as_list(cell) or cell.split()) for cell in cells if cell]
+    if 2 * sum(size > 1 for size in sizes) < len(sizes) or not sizes:
+        return False
+    if sum(sizes) >= 3 * len(sizes):
+        return True
+    # Tokens may hold a space or two, as in Vietnamese, so that alone does not tell.
+    title = table.plain[token]
+    if title in TEXT_NAMES and not any(map(SENTENCE_ID.fullmatch, table.plain)):
+        return True
+    if title and title not in TOKEN_NAMES and not has_sentence_breaks:
+        return True
+    return any(
+        runs_parallel(other[:200], cells) for i, other in enumerate(table.columns) if i != token
+    )
+
+
+def _labels_sentences(table: _Table, index: int, token: int) -> bool:
+    """Say whether a column could hold the tags or spans of whole sentences."""
+    cells = table.columns[index][:200]
+    if table.plain[index] in (*TAG_NAMES, *TASK_NAMES):
+        return True
+    lists = sum(as_list(cell) is not None for cell in cells)
+    return 2 * lists > sum(map(bool, cells)) or runs_parallel(cells, table.columns[token][:200])
+
+
+def _usual_column(table: _Table, free: list[int], options: ReadOptions) -> int | None:
+    """Give the column that the model's tags came from, unless it holds something else here."""
+    index = table.find(options.usual_label)
+    if index is None or index not in free:
+        return None
+    shape = options.usual and options.usual.shape
+    if shape and shape.label is not None and shape.kinds[shape.label] != table.kinds[index]:
+        return index if column_number(options.usual_label or 0) is None else None
+    return index
+
+
+def _tag_column(table: _Table, free: list[int], token: int) -> int | None:
+    columns, plain = table.columns, table.plain
+    varied = [i for i in free if len(set(columns[i])) > 1] or free
+    spans = [i for i in free if are_span_tags(columns[i]) or are_brackets(columns[i])]
+    bare = [i for i in varied if are_bare_types(columns[i]) and plain[i] not in ("pos", "upos")]
+    spans = [i for i in spans if i in varied] or bare or spans
+    # Chunks and entities stand side by side with the entities last; two layers of one kind do not.
+    types = {i: {split_tag(tag)[1] for tag in columns[i]} - {""} for i in spans}
+    # Neither lemmas nor confidences are tags.
+    coded = [i for i in varied if are_codes(columns[i])] or varied
+    for candidates in (
+        [i for i in free if plain[i] in TAG_NAMES],
+        [i for i in spans if i == spans[-1] or types[i] & types[spans[-1]]],
+        [i for i in free if plain[i] in TASK_NAMES],
+        varied if any(plain) else coded[-1:],
+    ):
+        if candidates:
+            chosen = table.one_of(candidates, "tags", "label")
+            if chosen not in spans and plain[chosen] not in TAG_NAMES:
+                _warn_of_rivals(table, [i for i in varied if i > chosen], chosen, token)
+            return chosen
+    return None
+
+
+def _warn_of_rivals(table: _Table, others: list[int], chosen: int, token: int) -> None:
+    """Name the columns that have as few different values as tags do. Lemmas have more."""
+    words = len(set(table.columns[token]))
+    for i in others:
+        if table.kinds[i] == WORDS and 3 * len(set(table.columns[i])) <= 2 * words:
+            table.source.doubts.append(
+                f"the tags are taken from {table.names[chosen]}, but {table.names[i]} could hold "
+                f"them too. If it does, set {table.setting('label', i)}."
+            )

@@ -1,0 +1,85 @@
+"""Excel and OpenDocument workbooks."""
+
+import datetime
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neurotag.data.formats.tables.grids import read_grid
+from neurotag.data.options import ReadOptions, column_number
+from neurotag.data.sentence import Sentence
+from neurotag.data.source import Source
+from neurotag.data.text.tokenizer import Tokenize
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(path: Path, start: bytes) -> bool:
+    """Go by the content, since many a file called .xls is text with tabs."""
+    if not start.startswith(_ZIP):
+        return start.startswith(_OLD_EXCEL)
+    if path.suffix.lower() in _SUFFIXES or b"opendocument.spreadsheet" in start:
+        return True
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.startswith("xl/workbook") for name in archive.namelist())
+    except zipfile.BadZipFile:
+        return False
+
+
+def read_workbook(
+    source: Source, path: Path, options: ReadOptions, split: Tokenize
+) -> Iterator[Sentence]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
+            sheet = _choose_sheet(workbook, source, options)
+    except (CalamineError, OSError) as error:
+        raise source.error(
+            0, f"the workbook cannot be opened ({error}). Save it again, with no password."
+        ) from None
+    if sheet is not None and sheet.start is not None:
+        source.decisions.append(f"sheet {sheet.name!r}")
+        yield from read_grid(source, _rows(sheet, source), options, split)
+
+
+def _choose_sheet(
+    workbook: "CalamineWorkbook", source: Source, options: ReadOptions
+) -> "CalamineSheet | None":
+    """Give the sheet that `data.sheet` names, or else the only visible one that is not empty."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    names = workbook.sheet_names
+    if options.sheet is None:
+        sheets = [
+            workbook.get_sheet_by_name(about.name)
+            for about in workbook.sheets_metadata
+            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
+        ]
+        sheets = [sheet for sheet in sheets if sheet.start is not None]
+        if len(sheets) <= 1:
+            return sheets[0] if sheets else None
+        problem, names = "it has several sheets", [sheet.name for sheet in sheets]
+    elif str(options.sheet) in names:
+        return workbook.get_sheet_by_name(str(options.sheet))
+    elif 1 <= (number := column_number(options.sheet) or 0) <= len(names):
+        return workbook.get_sheet_by_index(number - 1)
+    else:
+        problem = f"it has no sheet {options.sheet}"
+    choices = [f"data.sheet={workbook.sheet_names.index(name) + 1} for {name!r}" for name in names]
+    raise source.error(0, f"{problem}. Set {', or '.join(choices)}.")
+
+
+def _rows(sheet: "CalamineSheet", source: Source) -> Iterator[list[Any]]:
+    for row in sheet.iter_rows():
+        source.notes["cells that are dates, times or TRUE and FALSE, read as such"] += sum(
+            isinstance(cell, bool | datetime.date | datetime.time | datetime.timedelta)
+            for cell in row
+        )
+        yield row
