@@ -8,7 +8,7 @@ defaults:
 input: null  # null or -: standard input
 text: null
 output: null
-format: null  # jsonl, columns, conllu or pretty
+format: null  # jsonl, json, csv, columns, conllu or pretty
 nbest: null
 top: null
 segmenter: null

@@ -39,6 +39,9 @@ class Reading:
     feature_count: int
     vector_width: int
     conllu: bool
+    # Checkpoints of format 1 have neither of these.
+    shape: dict[str, Any] | None = None  # the training file's, as plain data
+    dev_by_document: bool = False  # whether a held-out dev split may be of whole documents
 
 
 @dataclass(frozen=True)

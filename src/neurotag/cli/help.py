@@ -2,9 +2,11 @@
 
 _READING = """
 How files are read (detected unless set; docs/data.md has the rest):
-  data.format=columns|conllu|csv|slash|json|parquet|text|lines|tokens
+  data.format=columns|conllu|csv|sheet|slash|json|parquet|brat|webanno|pubtator|
+              ontonotes|parallel|inline|rasa|spacy|text|lines|tokens
   data.label=xpos     the tag column, by name or number from 1; also data.token
   data.encoding=cp1251
+  data.bad_records=skip   leave out the records that cannot be read, and count them
 """
 
 COMMANDS = {
@@ -46,9 +48,10 @@ COMMANDS = {
 
   neurotag predict checkpoint=runs/mine text="They can fish."
   neurotag predict checkpoint=runs/mine input=c.conll output=tagged.jsonl
+  neurotag predict checkpoint=runs/mine input=reviews.csv output=entities.csv
   cat notes.txt | neurotag predict checkpoint=runs/mine format=columns
 
-  format=jsonl|columns|conllu|pretty    by default as the output's name says
+  format=jsonl|json|csv|columns|conllu|pretty    by default as the output's name says
   nbest=3                   list alternatives
   top=100                   only the sentences that the model is least sure of
   data.unknown_tag='?'      keep the input's tags, and fill in those marked so

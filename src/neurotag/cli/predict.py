@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from contextlib import nullcontext
-from functools import partial
+from itertools import count
 from pathlib import Path
 
 from neurotag.checkpoint import find_checkpoint
@@ -15,13 +15,14 @@ from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
 from neurotag.inference.files import least_sure, tag_source, usual_column
+from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import load
 from neurotag.inference.writers import WRITERS, Style
 from neurotag.terminal import plain_columns, plural
 
 log = logging.getLogger(__name__)
 
-_BY_SUFFIX = {".conllu": "conllu"} | dict.fromkeys(
+_BY_SUFFIX = {".conllu": "conllu", ".csv": "csv", ".json": "json"} | dict.fromkeys(
     (".conll", ".tsv", ".bio", ".iob", ".iob2"), "columns"
 )
 
@@ -33,7 +34,8 @@ def main(config: PredictConfig) -> None:
     if config.input is None and config.text is None and sys.stdin.isatty():
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
     source = config.input or STDIN
-    output = output_path(config.output, "output", [*find_inputs(source), checkpoint])
+    inputs = find_inputs(source)
+    output = output_path(config.output, "output", [*inputs, checkpoint])
     on_terminal = output is None and sys.stdout.isatty()
     form = _format(config, output, on_terminal)
 
@@ -50,27 +52,38 @@ def main(config: PredictConfig) -> None:
         nbest=config.nbest,
         ranked=config.top is not None,
         colour=on_terminal and not os.environ.get("NO_COLOR"),
+        several_files=len(inputs) > 1,
     )
-    write = partial(WRITERS[form], style=style)
-    results = least_sure(predictions, config.top, write) if config.top else map(write, predictions)
-    count = 0
+    writer = WRITERS[form]
+
+    def write(prediction: Prediction, number: int) -> str:
+        return writer.write(prediction, number, style)
+
+    results = (
+        least_sure(predictions, config.top, write)
+        if config.top
+        else map(write, predictions, count(1))
+    )
+    pieces = 0
     with atomic_text(output) if output else nullcontext(sys.stdout) as file:
-        for written in results:
+        if output and form == "csv":
+            file.write("\ufeff")  # without it, Excel reads UTF-8 as the system's code page
+        for written in writer.pieces(results):
             file.write(plain_columns(written) if on_terminal and form != "pretty" else written)
-            count += 1
+            pieces += 1
     if output is not None:
-        log.info(f"Wrote {plural(count, 'sentence')} to {output} ({form})")
+        log.info(f"Wrote {plural(pieces - 1, 'sentence')} to {output} ({form})")
 
 
 def _format(config: PredictConfig, output: Path | None, on_terminal: bool) -> str:
     suffix = Path(str(output).lower().removesuffix(".gz")).suffix
     form = config.format or ("pretty" if on_terminal else _BY_SUFFIX.get(suffix, "jsonl"))
-    if config.format is None and suffix in (".csv", ".parquet", ".xlsx"):
-        raise NeurotagError(f"neurotag writes no {suffix} files. Name one .jsonl, .tsv or .conllu.")
+    if config.format is None and suffix in (".parquet", ".xlsx", ".xls", ".ods"):
+        raise NeurotagError(f"neurotag writes no {suffix} files. Name one .csv, .jsonl or .conllu.")
     if form not in WRITERS:
         raise NeurotagError(
             f"format={form} is not one of {', '.join(WRITERS)}. The input's is data.format."
         )
-    if config.nbest and form in ("columns", "conllu"):
+    if config.nbest and form in ("csv", "columns", "conllu"):
         raise NeurotagError(f"{form} has no place for nbest alternatives. Use format=jsonl.")
     return form

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from neurotag.data.scratch import map_dataset
 from neurotag.data.sentence import SEPARATOR, Sentence
+from neurotag.data.shape import Shape
 from neurotag.data.tags.schemes import TagCounts
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
@@ -32,6 +34,7 @@ _SCHEMA = pa.schema(
     ]
 )
 _CHUNK = 2_000  # sentences
+NO_DOCUMENT = -1
 Rows = NDArray[np.int64]
 
 
@@ -47,6 +50,8 @@ class Corpus:
     vector_width: int
     from_conllu: bool
     fingerprint: str  # of the content, wherever it came from
+    documents: NDArray[np.int32]  # a number for each sentence's document, or NO_DOCUMENT
+    shape: Shape | None  # of the first file
 
     @classmethod
     def write(cls, sentences: Iterable[Sentence], path: Path) -> "Corpus":
@@ -55,6 +60,8 @@ class Corpus:
         digest = hashlib.sha256()
         lengths: list[NDArray[np.int32]] = []
         sources: dict[str, int] = {}
+        documents = array("i")
+        numbers: dict[tuple[str, str], int] = {}
         first = Sentence([])
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
             while chunk := list(islice(stream, _CHUNK)):
@@ -69,13 +76,17 @@ class Corpus:
                     digest.update("\0\0".join(row[:3]).encode() + row[3])
                 writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA))
                 lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
+                documents.extend(_document_number(sentence, numbers) for sentence in chunk)
         sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
         dataset = map_dataset(path)
         about = (*_shape(first), first.conllu is not None, digest.hexdigest())
-        return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about)
+        origin = (np.array(documents, np.int32), first.shape)
+        return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about, *origin)
 
     def select(self, rows: Rows) -> "Corpus":
-        return replace(self, rows=self.rows[rows], lengths=self.lengths[rows])
+        return replace(
+            self, rows=self.rows[rows], lengths=self.lengths[rows], documents=self.documents[rows]
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -135,6 +146,12 @@ class Corpus:
 
 def _shape(sentence: Sentence) -> tuple[int, int]:
     return len(sentence.features), 0 if sentence.vectors is None else sentence.vectors.shape[1]
+
+
+def _document_number(sentence: Sentence, numbers: dict[tuple[str, str], int]) -> int:
+    if sentence.document is None:
+        return NO_DOCUMENT
+    return numbers.setdefault((sentence.source, sentence.document), len(numbers))
 
 
 def _to_row(sentence: Sentence, source: int) -> tuple[str, str, str, bytes, int, int]:

@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from neurotag.data.corpus import Corpus
+from neurotag.data.corpus import NO_DOCUMENT, Corpus, Rows
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
 from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.files import write_error
+from neurotag.terminal import plural
 
 log = logging.getLogger(__name__)
 
 _MOST_HELD_OUT = 5_000  # sentences
+_FEWEST_DOCUMENTS = 10
 
 
 @dataclass
@@ -94,11 +96,17 @@ def _hides_labels(source: Any, role: str, data: DataSettings) -> bool:
 
 
 def read_splits(
-    sources: Mapping[str, Any], options: ReadOptions, holdout: float, seed: int, scratch: Path
+    sources: Mapping[str, Any],
+    options: ReadOptions,
+    holdout: float,
+    seed: int,
+    scratch: Path,
+    by_document: bool = True,
 ) -> Splits:
     """Copy each split into an Arrow file in `scratch`.
 
     If there is no dev split, the share `holdout` of train takes its place, drawn with `seed`.
+    It is made of whole documents, if there are enough and `by_document` allows it.
     """
     corpora = {}
     for name, source in sources.items():
@@ -116,13 +124,13 @@ def read_splits(
     if "dev" not in corpora:
         train = corpora["train"]
         if options.tags is Tags.REQUIRED:
-            corpora["train"], corpora["dev"] = _hold_out(train, holdout, seed)
+            corpora["train"], corpora["dev"] = _hold_out(train, holdout, seed, by_document)
         else:  # with no labels to choose an epoch by, there is no reason to learn from less
             corpora["dev"] = train
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
 
 
-def _hold_out(corpus: Corpus, share: float, seed: int) -> tuple[Corpus, Corpus]:
+def _hold_out(corpus: Corpus, share: float, seed: int, by_document: bool) -> tuple[Corpus, Corpus]:
     count = min(round(share * len(corpus)), _MOST_HELD_OUT, len(corpus) - 1)
     if count < 1:
         log.warning(
@@ -130,8 +138,33 @@ def _hold_out(corpus: Corpus, share: float, seed: int) -> tuple[Corpus, Corpus]:
             "so they flatter the model."
         )
         return corpus, corpus
+    held = _whole_documents(corpus, count, seed) if by_document else None
+    whole = ""
+    if held is None:
+        held = np.sort(np.random.default_rng(seed).permutation(len(corpus))[:count])
+    else:
+        whole = f", as {plural(len(np.unique(corpus.documents[held])), 'whole document')}"
     log.info(
-        f"No data.dev: holding out {count:,} of {len(corpus):,} training sentences (seed={seed})."
+        f"No data.dev: holding out {len(held):,} of {len(corpus):,} training sentences{whole} "
+        f"(seed={seed})."
     )
-    order = np.random.default_rng(seed).permutation(len(corpus))
-    return corpus.select(np.sort(order[count:])), corpus.select(np.sort(order[:count]))
+    return corpus.select(np.setdiff1d(np.arange(len(corpus)), held)), corpus.select(held)
+
+
+def _whole_documents(corpus: Corpus, count: int, seed: int) -> Rows | None:
+    """Draw documents that hold about `count` sentences, or give None if they cannot be had.
+
+    A name recurs within its document, so dev sentences from training's documents flatter a model.
+    """
+    known = corpus.documents[corpus.documents != NO_DOCUMENT]
+    sizes = np.bincount(known)
+    if len(sizes) < _FEWEST_DOCUMENTS or sizes.max() == 1 or 2 * len(known) < len(corpus):
+        return None
+    chosen, total = [], 0
+    for document in np.random.default_rng(seed).permutation(len(sizes)):
+        if total >= count:
+            break
+        if total + sizes[document] <= min(1.5 * count, len(corpus) - 1):
+            chosen.append(document)
+            total += sizes[document]
+    return np.flatnonzero(np.isin(corpus.documents, chosen)) if 2 * total >= count else None

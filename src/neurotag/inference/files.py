@@ -9,8 +9,9 @@ from typing import Any
 
 from neurotag.checkpoint import ModelInfo
 from neurotag.data.formats import conllu
-from neurotag.data.options import Column, ReadOptions, ReadSettings, Tags
+from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
 from neurotag.data.reading import read_sentences
+from neurotag.data.shape import Shape
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
 
@@ -25,13 +26,17 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
         tag_names=data.tag_names or trained.tag_names,
         characters=data.characters or trained.characters,
     )
-    label, token = trained.label, info.settings["data"]["token"]
+    saved = info.settings["data"]
+    settings = ReadSettings(**{name: saved[name] for name in SETTINGS if name in saved})
+    label, token = trained.label, settings.token
     if trained.conllu and label is not None and isinstance(column := conllu.resolve(label), int):
         label = conllu.COLUMNS[column]
+    shape = Shape.from_plain(trained.shape) if trained.shape else None
     return ReadOptions.of(
         vars(data),
         tags=tags,
         usual_split="test",
+        usual=UsualReading(settings, shape),
         usual_label=label,
         usual_token=token if isinstance(token, str) else None,
     )
@@ -66,14 +71,17 @@ def usual_column(info: ModelInfo) -> Column:
 
 
 def least_sure(
-    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction], str]
+    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], str]
 ) -> list[str]:
-    """Give the written form of the `count` most uncertain predictions, the most uncertain first."""
+    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
+
+    `write` is also given each one's place in the input, from 1.
+    """
     # They are written as they qualify: a prediction that was kept would keep its batch alive.
     kept: list[tuple[float, int, str]] = []
-    for number, prediction in enumerate(predictions):
+    for number, prediction in enumerate(predictions, 1):
         if len(kept) < count:
-            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction)))
+            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
         elif prediction.uncertainty > kept[0][0]:
-            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction)))
+            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
     return [written for *_, written in sorted(kept, reverse=True)]

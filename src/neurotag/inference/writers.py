@@ -1,15 +1,17 @@
-"""Write predictions as JSON Lines, columns, CoNLL-U, or for a person to read."""
+"""Write predictions as JSON, CSV, columns, CoNLL-U, or for a person to read."""
 
+import csv
+import io
 import json
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.sentence import Sentence, normalise, quoted
 from neurotag.data.tags.schemes import find_spans
 from neurotag.inference.prediction import Prediction
 from neurotag.terminal import plain
@@ -17,6 +19,11 @@ from neurotag.terminal import plain
 _COLOURS = (31, 32, 33, 34, 35, 36, 91, 92, 94, 95, 96)
 _BREAKS = re.compile(r"[\t\r\n]")
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_CSV_COLUMNS = (
+    *("source", "line", "id", "sentence"),
+    *("type", "text", "start", "end", "start_char", "end_char", "probability"),
+)
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
 @dataclass(frozen=True)
@@ -26,15 +33,18 @@ class Style:
     nbest: int | None = None
     ranked: bool = False
     colour: bool = False
+    several_files: bool = False  # whether each result must say which file it is from
 
 
 def _short(probability: float) -> float:
     return float(f"{probability:.6g}")
 
 
-def as_json(prediction: Prediction, style: Style) -> str:
+def as_json(prediction: Prediction, number: int, style: Style) -> str:
     sentence = prediction.sentence
     record: dict[str, Any] = {} if sentence.id is None else {"id": sentence.id}
+    if style.several_files:
+        record["source"] = sentence.source
     record |= {"tokens": prediction.tokens, "tags": prediction.tags}
     record["confidences"] = list(map(_short, prediction.confidences))
     if style.spans:
@@ -54,24 +64,51 @@ def as_json(prediction: Prediction, style: Style) -> str:
     return _UNSAFE_IN_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
 
 
+def as_csv(prediction: Prediction, number: int, style: Style) -> str:
+    """Write a row for each span or, if the tags mark no spans, for each token."""
+    sentence = prediction.sentence
+    where = [sentence.source, abs(sentence.line) or None, sentence.id, number]
+    rows: list[list[Any]] = []
+    if style.spans:
+        for s in prediction.spans:
+            found = [s.type, s.text, s.start, s.end, s.start_char, s.end_char]
+            rows.append([*where, *found, _short(s.probability)])
+    else:
+        for i, (token, tag) in enumerate(zip(prediction.tokens, prediction.tags, strict=True)):
+            offsets = sentence.offsets[i] if sentence.offsets else (None, None)
+            rows.append([*where, tag, token, i, i + 1, *offsets, _short(prediction.confidences[i])])
+    return _csv_rows(rows)
+
+
+def _csv_rows(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_as_text, row) for row in rows)
+    return text.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    """Put an apostrophe before what a spreadsheet would otherwise run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
 def _require_cells(sentence: Sentence, cells: list[str]) -> None:
     if not all(cells) or _BREAKS.search("".join(cells)):
         cell = next(cell for cell in cells if not cell or _BREAKS.search(cell))
         raise sentence.error(f"{quoted(cell)} cannot stand in a column. Use format=jsonl.")
 
 
-def as_columns(prediction: Prediction, style: Style) -> str:
+def as_columns(prediction: Prediction, number: int, style: Style) -> str:
     """The token, any extra columns and the tag. An empty sentence is one more blank line."""
     columns = [prediction.tokens, *prediction.sentence.features, prediction.tags]
     _require_cells(prediction.sentence, prediction.tokens + prediction.tags)
     return "".join("\t".join(row) + "\n" for row in zip(*columns, strict=True)) + "\n"
 
 
-def as_conllu(prediction: Prediction, style: Style) -> str:
+def as_conllu(prediction: Prediction, number: int, style: Style) -> str:
     sentence, target = prediction.sentence, conllu.resolve(style.label)
     _require_cells(sentence, prediction.tags)
     tags, lines = iter(prediction.tags), []
-    for line in sentence.conllu or _bare_conllu(sentence):
+    for line in sentence.conllu or _bare_conllu(sentence, number, style):
         body = line.rstrip("\r\n")
         cells = body.split("\t")
         if cells[0].isdecimal():
@@ -91,17 +128,30 @@ def _with_key(misc: str, key: str, tag: str, sentence: Sentence) -> str:
     return "|".join([*items[:at], f"{key}={tag}", *items[at + 1 :]])
 
 
-def _bare_conllu(sentence: Sentence) -> list[str]:
+def _bare_conllu(sentence: Sentence, number: int, style: Style) -> list[str]:
+    """Give the lines of a sentence from another format. CoNLL-U is NFC, and has no empty ones."""
+    if not sentence.tokens:
+        return []
     _require_cells(sentence, sentence.tokens)
-    lines = [] if sentence.text is None else [f"# text = {' '.join(sentence.text.split())}\n"]
+    comments = {
+        "sent_id": number,
+        "source": sentence.source if style.several_files else None,
+        "record_id": sentence.id,
+        "text": sentence.text,
+    }
+    lines = [
+        f"# {key} = {' '.join(str(value).split())}\n"
+        for key, value in comments.items()
+        if value is not None
+    ]
     starts = {start for start, _ in sentence.offsets or []}
     for i, token in enumerate(sentence.tokens):
         misc = "SpaceAfter=No" if sentence.offsets and sentence.offsets[i][1] in starts else "_"
         lines.append("\t".join([str(i + 1), token, *[conllu.EMPTY] * 7, misc]) + "\n")
-    return [*lines, "\n"]
+    return [*map(normalise, lines), "\n"]
 
 
-def as_pretty(prediction: Prediction, style: Style) -> str:
+def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
     def paint(text: str, tag: str) -> str:
         code = _COLOURS[zlib.crc32(tag.encode()) % len(_COLOURS)]
         return f"\x1b[{code}m{text}\x1b[0m" if style.colour else text
@@ -121,9 +171,32 @@ def as_pretty(prediction: Prediction, style: Style) -> str:
     return "\n".join(lines) + "\n"
 
 
-WRITERS: dict[str, Callable[..., str]] = {
-    "jsonl": as_json,
-    "columns": as_columns,
-    "conllu": as_conllu,
-    "pretty": as_pretty,
+class Writer(NamedTuple):
+    """`write` spells a prediction, given its place in the input. The rest goes around those."""
+
+    write: Callable[[Prediction, int, Style], str]
+    start: str = ""
+    between: str = ""
+    end: str = ""
+
+    def pieces(self, results: Iterable[str]) -> Iterator[str]:
+        """Give the output in a piece for each result, and a last one that ends it."""
+        begun = False
+        for written in results:
+            yield (self.between if begun else self.start) + written
+            begun = True
+        yield self.end if begun else self.start + self.end
+
+
+def _as_json_item(prediction: Prediction, number: int, style: Style) -> str:
+    return as_json(prediction, number, style).removesuffix("\n")
+
+
+WRITERS = {
+    "jsonl": Writer(as_json),
+    "json": Writer(_as_json_item, start="[\n", between=",\n", end="\n]\n"),
+    "csv": Writer(as_csv, start=_csv_rows([_CSV_COLUMNS])),
+    "columns": Writer(as_columns),
+    "conllu": Writer(as_conllu),
+    "pretty": Writer(as_pretty),
 }

@@ -81,6 +81,8 @@ def _reading(config: TrainConfig, splits: Splits, old: ModelInfo | None) -> Read
         feature_count=train.feature_count,
         vector_width=train.vector_width,
         conllu=train.from_conllu,
+        shape=train.shape.to_plain() if train.shape else None,
+        dev_by_document=True,
     )
 
 

@@ -82,7 +82,11 @@ def run(settings: dict[str, Any]) -> Result | None:
     ):
         tags = any_class(config.learner.target).tags
         options = ReadOptions.of(vars(config.data), tags=tags)
-        splits = read_splits(sources, options, config.data.holdout, config.seed, scratch)
+        # A run that began with dev drawn by sentence must go on with the same split.
+        by_document = last is None or last.info.reading.dev_by_document
+        splits = read_splits(
+            sources, options, config.data.holdout, config.seed, scratch, by_document
+        )
         record = _record(settings, folder)
         if last is not None:
             run_folder.require_same_run(last, record, splits.fingerprints())
