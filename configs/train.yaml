@@ -21,6 +21,7 @@ defaults:
 
 output_dir: null  # null: a new folder under runs/
 seed: 1
+folds: null  # also cross-validate on data.train, in this many parts
 resume: false
 overwrite: false
 init_from: null
@@ -32,7 +33,9 @@ model:
   pool: sum
 data:
   holdout: 0.1  # the share of train that stands in for a missing dev
-  workers: 0  # processes that prepare batches; the result does not depend on their number
+  # Processes that prepare batches. The result does not depend on their number. null: one, if a
+  # core is spare.
+  workers: null
 
 # Hydra's own settings, which only --multirun reads.
 hydra:

@@ -8,7 +8,7 @@ trainer:
   patience: null  # epochs with no better dev score before stopping; null: half the run, at least 5
   gradient_clip_val: 5
   balance: true  # with span tags, tune O's score and the encoder's vote on dev
-  threads: null
+  threads: null  # torch's; null: as suits the model and the machine
   # These go to Lightning's Trainer; `neurotag train --cfg` lists the others that can be set.
   accelerator: auto  # CUDA if there is one, or else the CPU
   devices: 1

@@ -1,5 +1,6 @@
-"""Learning from few labels. Name the parts to run: partial, choosing, unsupervised."""
+"""Learning from few labels. Name the parts to run: partial, choosing, unsupervised, errors."""
 
+import json
 import logging
 import random
 import statistics
@@ -8,6 +9,7 @@ import tempfile
 from collections import Counter
 from dataclasses import replace
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 from contenders import Contender
@@ -16,6 +18,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import neurotag
 from neurotag import Sentence
+from neurotag.data.tags.schemes import Scheme, TagSpan
 from neurotag.evaluation.induced import induced_scores
 
 SEEDS = (1, 2, 3)
@@ -109,8 +112,38 @@ def unsupervised() -> None:
         row(name, many, seeds, *others, statistics.median(seconds))
 
 
+def damaged(sentence: Sentence, chance: random.Random) -> Sentence:
+    """Remove each span, or move one of its edges by a token, with probability 0.01 each."""
+    length, spans = len(sentence.tokens), []
+    for span in sentence.spans:
+        draw = chance.random()
+        if draw >= 0.02:
+            spans.append(span)
+        elif draw < 0.01:
+            kind, start, end = span
+            edges = [(start - 1, end), (start + 1, end), (start, end - 1), (start, end + 1)]
+            taken = {i for other in sentence.spans if other != span for i in range(*other[1:])}
+            free = [(a, b) for a, b in edges if 0 <= a < b <= length and not taken & {a, b - 1}]
+            spans += [TagSpan(kind, *chance.choice(free))] if free else []
+    return replace(sentence, tags=Scheme("bio").write(spans, length))
+
+
+def errors() -> None:
+    chance, clean = random.Random(1), sentences_of("ncbi_disease", "train")
+    train = [damaged(sentence, chance) for sentence in clean]
+    planted = {
+        n for n, (a, b) in enumerate(zip(train, clean, strict=True), 1) if a.spans != b.spans
+    }
+    header(f"{len(planted)} of {len(train):,} sentences hold a planted error", "In the top 100")
+    for model in ("linear_crf", "bilstm_crf"):
+        fit(model=model, train=train, dev=sentences_of("ncbi_disease", "dev"), folds=5)
+        lines = Path(FOLDER.name, "mislabelled.jsonl").read_text(encoding="utf-8").splitlines()
+        row(f"`{model}`", sum(json.loads(line)["record"] in planted for line in lines[:100]))
+
+
 if __name__ == "__main__":
     logging.getLogger("neurotag").setLevel(logging.WARNING)
     parts = {"partial": partial, "choosing": choosing, "unsupervised": unsupervised}
+    parts["errors"] = errors
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -17,6 +17,7 @@ PARTIAL_SUFFIX = ".partial"
 # What a run folder holds.
 BEST, LAST = "best.ckpt", "last.ckpt"
 CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
+FOLDS, MISLABELLED = "folds", "mislabelled.jsonl"  # of a cross-validation
 _REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 

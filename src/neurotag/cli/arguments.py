@@ -1,7 +1,8 @@
 """Settings that several commands share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,17 +22,27 @@ def required(value: Any, key: str, example: str) -> Any:
     return value
 
 
-def tagger_from(config: LoadingConfig, decoder: DecoderConfig | None) -> "Tagger":
-    """Load the checkpoint that the settings name."""
-    from neurotag.inference.tagger import load  # torch; `score` has no need of it
+@contextmanager
+def loaded_tagger(
+    config: LoadingConfig, decoder: DecoderConfig | None
+) -> Iterator[tuple["Tagger", int]]:
+    """Load the settings' checkpoint, and set torch's threads. Give it and the spare cores."""
+    # These import torch, of which `score` has no need.
+    from neurotag.inference.tagger import load
+    from neurotag.threads import available_cores, choose_threads, torch_threads
 
-    return load(
-        required(config.checkpoint, "checkpoint", "RUN_FOLDER"),
-        decoder=None if decoder is None else asdict(decoder),
-        device=config.device,
-        precision=config.precision,
-        trust_code=config.trust_code,
-    )
+    cores = available_cores()
+    with torch_threads(1):
+        tagger = load(
+            required(config.checkpoint, "checkpoint", "RUN_FOLDER"),
+            decoder=None if decoder is None else asdict(decoder),
+            device=config.device,
+            precision=config.precision,
+            trust_code=config.trust_code,
+        )
+    threads = choose_threads(tagger.network, config.threads, cores)
+    with torch_threads(threads.for_torch):
+        yield tagger, threads.spare_cores
 
 
 def reading_of(data: DataSettings) -> dict[str, Any]:

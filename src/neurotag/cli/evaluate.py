@@ -4,7 +4,7 @@ import json
 
 from neurotag import api
 from neurotag.checkpoint import find_checkpoint
-from neurotag.cli.arguments import output_path, reading_of, required, tagger_from
+from neurotag.cli.arguments import loaded_tagger, output_path, reading_of, required
 from neurotag.config.schema import EvaluateConfig
 from neurotag.data.presets import locate
 from neurotag.data.reading import find_inputs
@@ -21,9 +21,9 @@ def main(config: EvaluateConfig) -> None:
     report = output_path(config.report, "report", inputs)
     if output is not None and output == report:
         raise NeurotagError("output and report name the same file. Give each its own.")
-    tagger = tagger_from(config, config.decoder)
     reading = reading_of(config.data)
-    metrics = api.evaluate(tagger, source, strict=config.strict, report=report, **reading)
+    with loaded_tagger(config, config.decoder) as (tagger, _):
+        metrics = api.evaluate(tagger, source, strict=config.strict, report=report, **reading)
     if output is not None:
         write_json(output, metrics)
     print(json.dumps(metrics, indent=2) if config.output == "-" else in_full(metrics))

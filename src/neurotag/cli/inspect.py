@@ -1,6 +1,6 @@
 """neurotag inspect."""
 
-from neurotag.cli.arguments import tagger_from
+from neurotag.cli.arguments import loaded_tagger
 from neurotag.config.schema import InspectConfig
 from neurotag.data.options import ReadOptions
 from neurotag.data.presets import SPLITS, locate
@@ -28,9 +28,9 @@ def main(config: InspectConfig) -> None:
 def _model(config: InspectConfig) -> list[str]:
     from neurotag.inference.description import describe  # the data's checks need no torch
 
-    tagger = tagger_from(config, decoder=None)
-    if not config.samples:
-        return describe(tagger.network, config.top or 10)
-    drawn = tagger.sample(config.samples, config.seed)
+    with loaded_tagger(config, decoder=None) as (tagger, _):
+        if not config.samples:
+            return describe(tagger.network, config.top or 10)
+        drawn = tagger.sample(config.samples, config.seed)
     pairs = (zip(sentence.tokens, sentence.tags or [], strict=True) for sentence in drawn)
     return ["\n".join(plain(" ".join(f"{word}/{tag}" for word, tag in pair)) for pair in pairs)]

@@ -3,25 +3,30 @@
 import logging
 import os
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from itertools import count
 from pathlib import Path
 
 from neurotag.checkpoint import find_checkpoint
-from neurotag.cli.arguments import output_path, required, tagger_from
+from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
 from neurotag.data.reading import find_inputs
+from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
-from neurotag.inference.files import least_sure, tag_source, usual_column
+from neurotag.inference.files import least_sure, read_input, tag_input, usual_column
 from neurotag.inference.prediction import Prediction
-from neurotag.inference.tagger import load
+from neurotag.inference.tagger import Tagger, load
+from neurotag.inference.workers import write_in_workers
 from neurotag.inference.writers import WRITERS, Style
 from neurotag.terminal import plain_columns, plural
+from neurotag.threads import can_fork
 
 log = logging.getLogger(__name__)
 
+_MOST_WORKERS = 4  # one process reads for them all, and cannot feed more
 _BY_SUFFIX = {".conllu": "conllu", ".csv": "csv", ".json": "json"} | dict.fromkeys(
     (".conll", ".tsv", ".bio", ".iob", ".iob2"), "columns"
 )
@@ -36,15 +41,22 @@ def main(config: PredictConfig) -> None:
     source = config.input or STDIN
     inputs = find_inputs(source)
     output = output_path(config.output, "output", [*inputs, checkpoint])
-    on_terminal = output is None and sys.stdout.isatty()
-    form = _format(config, output, on_terminal)
+    form = _format(config, output, on_terminal=output is None and sys.stdout.isatty())
 
-    tagger = tagger_from(config, config.decoder)
+    with loaded_tagger(config, config.decoder) as (tagger, spare_cores):
+        _write_all(config, tagger, spare_cores, output, form, several_files=len(inputs) > 1)
+
+
+def _write_all(
+    config: PredictConfig,
+    tagger: Tagger,
+    spare_cores: int,
+    output: Path | None,
+    form: str,
+    several_files: bool,
+) -> None:
+    on_terminal = output is None and sys.stdout.isatty()
     segmenter = load(config.segmenter, trust_code=config.trust_code) if config.segmenter else None
-    if config.text is not None:
-        predictions = iter(tagger.predict_text(config.text, segmenter))
-    else:
-        predictions = tag_source(tagger, source, config.data, segmenter)
 
     style = Style(
         spans=tagger.info.spec.main_task.tagset.scheme is not None,
@@ -52,18 +64,14 @@ def main(config: PredictConfig) -> None:
         nbest=config.nbest,
         ranked=config.top is not None,
         colour=on_terminal and not os.environ.get("NO_COLOR"),
-        several_files=len(inputs) > 1,
+        several_files=several_files,
     )
     writer = WRITERS[form]
 
     def write(prediction: Prediction, number: int) -> str:
         return writer.write(prediction, number, style)
 
-    results = (
-        least_sure(predictions, config.top, write)
-        if config.top
-        else map(write, predictions, count(1))
-    )
+    results = _results(config, tagger, segmenter, write, spare_cores)
     pieces = 0
     with atomic_text(output) if output else nullcontext(sys.stdout) as file:
         if output and form == "csv":
@@ -73,6 +81,31 @@ def main(config: PredictConfig) -> None:
             pieces += 1
     if output is not None:
         log.info(f"Wrote {plural(pieces - 1, 'sentence')} to {output} ({form})")
+
+
+def _results(
+    config: PredictConfig,
+    tagger: Tagger,
+    segmenter: Tagger | None,
+    write: Callable[[Prediction, int], str],
+    spare_cores: int,
+) -> Iterable[str]:
+    """Give the written form of each prediction that is wanted."""
+    if config.text is not None:
+        predictions = iter(tagger.predict_text(config.text, segmenter))
+    else:
+        sentences = read_input(tagger, config.input or STDIN, config.data, segmenter)
+        predictions = tag_input(tagger, sentences, config.data)
+    if config.top:
+        return least_sure(predictions, config.top, write)
+    can_share = spare_cores > 0 and can_fork() and tagger.network.device.type == "cpu"
+    if config.text is not None or not can_share:
+        return map(write, predictions, count(1))
+
+    def write_window(window: list[Sentence], first: int) -> list[str]:
+        return list(map(write, tag_input(tagger, window, config.data), count(first)))
+
+    return write_in_workers(sentences, write_window, min(spare_cores + 1, _MOST_WORKERS))
 
 
 def _format(config: PredictConfig, output: Path | None, on_terminal: bool) -> str:

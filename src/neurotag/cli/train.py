@@ -10,8 +10,8 @@ from neurotag.config.compose import SweepRequestedError
 from neurotag.config.request import Request
 from neurotag.config.sweeps import Sweep, plan_sweep
 from neurotag.evaluation.counts import headline, objective
-from neurotag.evaluation.reports.summary import LABELS, side_by_side
-from neurotag.files import BEST, METRICS, TENSORBOARD
+from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_side
+from neurotag.files import BEST, METRICS, MISLABELLED, TENSORBOARD
 from neurotag.terminal import percent, plain_lines, table
 
 if TYPE_CHECKING:
@@ -79,6 +79,8 @@ def _summary(result: "Result") -> str:
         name: metrics[name] for name in ("dev", "test") if metrics.get(name, {}).get("tokens")
     }
     sections = [side_by_side(scored)] if scored else []
+    if "folds" in metrics:
+        sections.append(across_folds(metrics))
     sections += induced_states(result.tagger.network)
 
     predict = ["neurotag predict", shlex.quote(f"checkpoint={folder}")]
@@ -90,6 +92,8 @@ def _summary(result: "Result") -> str:
         f"Model:  {folder / BEST} (epoch {metrics['best_epoch']} of {metrics['epochs']})",
         f"Scores: {folder / METRICS}",
     ]
+    if "folds" in metrics:
+        lines.append(f"Check:  {folder / MISLABELLED} (the likeliest wrong labels first)")
     if (folder / TENSORBOARD).is_dir():
         lines.append(f"Watch:  tensorboard --logdir {shlex.quote(str(folder))}")
     lines.append(f"Next:   {' '.join(predict)}")

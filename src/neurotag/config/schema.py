@@ -26,7 +26,7 @@ class Component:
 @dataclass
 class TrainDataConfig(DataSettings):
     holdout: Share = 0.1
-    workers: Whole = 0
+    workers: Whole | None = None
 
 
 @dataclass
@@ -121,6 +121,7 @@ class TrainSchema:
 
     output_dir: Text | None
     seed: Whole
+    folds: Count | None
     resume: Flag
     overwrite: Flag
     init_from: Text | None
@@ -147,6 +148,7 @@ class LoadingConfig:
     checkpoint: Text | None
     device: Text
     precision: Text
+    threads: Count | None
     trust_code: Flag
     data: DataSettings
 

@@ -28,9 +28,11 @@ class Splits:
     train: Corpus
     dev: Corpus
     test: Corpus | None
+    whole: Corpus | None = None  # the user's training data, if dev was held out of it
 
     def named(self) -> dict[str, Corpus]:
-        return {name: corpus for name, corpus in vars(self).items() if corpus is not None}
+        splits = zip(SPLITS, (self.train, self.dev, self.test), strict=True)
+        return {name: corpus for name, corpus in splits if corpus is not None}
 
     def fingerprints(self) -> dict[str, str]:
         return {name: corpus.fingerprint for name, corpus in self.named().items()}
@@ -124,13 +126,14 @@ def read_splits(
     if "dev" not in corpora:
         train = corpora["train"]
         if options.tags is Tags.REQUIRED:
-            corpora["train"], corpora["dev"] = _hold_out(train, holdout, seed, by_document)
-        else:  # with no labels to choose an epoch by, there is no reason to learn from less
-            corpora["dev"] = train
+            rest, dev = hold_out(train, holdout, seed, by_document)
+            return Splits(rest, dev, corpora.get("test"), whole=train)
+        corpora["dev"] = train  # with no labels to choose an epoch by, why learn from less
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
 
 
-def _hold_out(corpus: Corpus, share: float, seed: int, by_document: bool) -> tuple[Corpus, Corpus]:
+def hold_out(corpus: Corpus, share: float, seed: int, by_document: bool) -> tuple[Corpus, Corpus]:
+    """Split a corpus into what to train on, and about `share` of it to stand in for dev."""
     count = min(round(share * len(corpus)), _MOST_HELD_OUT, len(corpus) - 1)
     if count < 1:
         log.warning(

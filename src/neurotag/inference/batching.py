@@ -33,6 +33,19 @@ def tagging_batches(lengths: NDArray[np.integer], task: ChainTask) -> list[Rows]
     return by_length(lengths, tokens, _BATCH_SCORES // states ** (task.head.order + 1) + 1)
 
 
+def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+    """Cut a stream into the lists of sentences that are tagged together."""
+    window, size = [], 0
+    for sentence in sentences:
+        window.append(sentence)
+        size += len(sentence.tokens) or 1
+        if size >= _WINDOW_TOKENS:
+            yield window
+            window, size = [], 0
+    if window:
+        yield window
+
+
 class BatchTagger:
     """Gives what `Network.forward` and `decode` give, with each word embedded once a window.
 
@@ -55,14 +68,8 @@ class BatchTagger:
 
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
-        window, size = [], 0
-        for sentence in sentences:
-            window.append(sentence)
-            size += len(sentence.tokens) or 1
-            if size >= _WINDOW_TOKENS:
-                yield from self._tag(window, pin_tags)
-                window, size = [], 0
-        yield from self._tag(window, pin_tags)
+        for window in in_windows(sentences):
+            yield from self._tag(window, pin_tags)
 
     @torch.inference_mode()
     def _tag(self, sentences: list[Sentence], pin_tags: bool) -> list[Prediction]:

@@ -1,7 +1,7 @@
 """Tag files: read them as the model's training data was read, and pick what to write."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import tee
 from pathlib import Path
@@ -11,6 +11,7 @@ from neurotag.checkpoint import ModelInfo
 from neurotag.data.formats import conllu
 from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
 from neurotag.data.reading import read_sentences
+from neurotag.data.sentence import Sentence
 from neurotag.data.shape import Shape
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
@@ -42,10 +43,10 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
     )
 
 
-def tag_source(
+def read_input(
     tagger: Tagger, source: Any, data: ReadSettings, segmenter: Tagger | None
-) -> Iterator[Prediction]:
-    """Tag anything that `neurotag.read` takes.
+) -> Iterator[Sentence]:
+    """Read anything that `neurotag.read` takes, as the input of `tag_input`.
 
     Its tags are gold ones, to be ignored, unless `data.unknown_tag` names a mark for those to fill
     in. The others are then kept.
@@ -55,8 +56,14 @@ def tag_source(
     may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
     if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
         options = replace(options, format="text", characters=False)
-    sentences = read_sentences(source, options, tokenizer_for(tagger, segmenter))
-    if not pinning:
+    return read_sentences(source, options, tokenizer_for(tagger, segmenter))
+
+
+def tag_input(
+    tagger: Tagger, sentences: Iterable[Sentence], data: ReadSettings
+) -> Iterator[Prediction]:
+    """Tag what `read_input` gave under the same settings."""
+    if data.unknown_tag is None:
         return tagger.stream(sentences)
     sentences, labelled = tee(sentences)
     return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))

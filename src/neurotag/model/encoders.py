@@ -14,6 +14,7 @@ from torch.nn.utils.rnn import PackedSequence
 
 from neurotag.config.rules import Count, Share
 from neurotag.model.dropout import Dropout
+from neurotag.model.second_thread import both_halves
 from neurotag.model.tensors import to_device
 
 _CUDNN_POSITIONS = 65_535  # the longest sequence that cuDNN takes
@@ -96,21 +97,24 @@ class BiRecurrent(nn.Module):
             return values.flatten(0, 1).index_select(0, order).view(batch, time, -1)
 
         forward_weights, backward_weights = layer.all_weights
-        forward = self._one_way(vectors, forward_weights)
-        backward = self._one_way(turn(vectors), backward_weights)
+        forward, backward = both_halves(
+            self._one_way, [vectors, *forward_weights], [turn(vectors), *backward_weights]
+        )
         return torch.cat([forward, turn(backward)], 2)
 
-    def _one_way(self, vectors: Tensor, weights: Sequence[Tensor]) -> Tensor:
+    def _one_way(self, tensors: Sequence[Tensor]) -> Tensor:
+        """Run one direction, given its input vectors and then its weights."""
+        vectors, *weights = tensors
         # These are the calls that nn.LSTM and nn.GRU make. The options say: with biases, one
         # layer, no dropout, whether it trains, one direction, batch first.
         options = True, 1, 0.0, self.training, False, True
 
         def lstm(stretch: Tensor, state: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
-            outputs, hidden, cell = torch.lstm(stretch, state, list(weights), *options)
+            outputs, hidden, cell = torch.lstm(stretch, state, weights, *options)
             return outputs, [hidden, cell]
 
         def gru(stretch: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-            return torch.gru(stretch, state, list(weights), *options)
+            return torch.gru(stretch, state, weights, *options)
 
         zeros = vectors.new_zeros(1, len(vectors), self.width // 2)
         if self.kind is nn.LSTM:

@@ -18,6 +18,7 @@ from neurotag.features.featurizer import Batch, Featurizer
 from neurotag.features.text_batch import text_batch
 from neurotag.features.words import WordTypes
 from neurotag.model.tensors import batch_to_device
+from neurotag.threads import can_fork
 from neurotag.training.schedules import Plan
 
 
@@ -201,5 +202,6 @@ def _loader(
         collate_fn=collate,
         num_workers=workers,
         persistent_workers=workers > 0,
+        multiprocessing_context="fork" if workers > 0 and can_fork() else None,
         generator=torch.Generator(),  # or it would take a number from the one that dropout uses
     )

@@ -7,7 +7,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,9 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
+from neurotag.model.second_thread import second_thread
 from neurotag.terminal import messages_shown
+from neurotag.threads import Threads, torch_threads
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.loggers import hyperparameters, report_unless_disk_error
 from neurotag.training.modules import TaggerModule
@@ -37,6 +39,7 @@ _EXPECTED_WARNINGS = (
     r"`LightningModule.configure_optimizers` returned `None`",  # counting needs no optimiser
     r"Found \d+ module\(s\) in eval mode at the start of training",  # a frozen transformer
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",  # torch's, about Lightning's own code
+    r"This process .* is multi-threaded, use of fork",  # a loader's worker takes no lock of theirs
     r"The `srun` command is available on your system but is not used",
     r"GPU available but not used",  # the user chose the CPU, or it is Apple's MPS
 )
@@ -64,31 +67,30 @@ class Fit:
     data: TaggingDataModule
     setup: TrainerSetup
     resume_from: Path | None
+    threads: Threads
 
 
 @contextmanager
-def isolated_globals(threads: int | None, rank: int) -> Iterator[None]:
+def isolated_globals(rank: int) -> Iterator[None]:
     """Set up what is global to the process for a run, and put it all back afterwards."""
     levels = {name: logging.getLogger(name).level for name in (*_TALKATIVE_LOGGERS, "neurotag")}
-    threads_before, rank_before = torch.get_num_threads(), rank_zero_only.rank
+    rank_before = rank_zero_only.rank
     deterministic = torch.are_deterministic_algorithms_enabled()
     excepthook = threading.excepthook
     try:
-        with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
+        with warnings.catch_warnings(), torch.random.fork_rng(devices=[]), torch_threads(1):
             for message in _EXPECTED_WARNINGS:
                 warnings.filterwarnings("ignore", message)
             for name in _TALKATIVE_LOGGERS:
                 logging.getLogger(name).setLevel(logging.WARNING)
             if rank > 0:  # the first process speaks for all
                 logging.getLogger("neurotag").setLevel(logging.ERROR)
-            torch.set_num_threads(threads or threads_before)
             rank_zero_only.rank = rank  # Lightning's guess is SLURM's, even for a task on its own
             threading.excepthook = report_unless_disk_error
             yield
     finally:
         threading.excepthook = excepthook
         rank_zero_only.rank = rank_before
-        torch.set_num_threads(threads_before)
         if torch.are_deterministic_algorithms_enabled() != deterministic:
             torch.use_deterministic_algorithms(deterministic)
         for name, level in levels.items():
@@ -111,8 +113,10 @@ def launch(fit: Fit, trainer: pl.Trainer) -> None:
 def _fit_here(fit: Fit, trainer: pl.Trainer) -> None:
     for logger in trainer.loggers:
         logger.log_hyperparams(hyperparameters(fit.module.info.settings))
+    helper = second_thread() if fit.threads.spare_cores else nullcontext()
     try:
-        trainer.fit(fit.module, datamodule=fit.data, ckpt_path=fit.resume_from)
+        with torch_threads(fit.threads.for_torch), helper:
+            trainer.fit(fit.module, datamodule=fit.data, ckpt_path=fit.resume_from)
     except SIGTERMException:
         raise Terminated from None
     except SystemExit:  # how Lightning answers Ctrl-C
@@ -154,8 +158,7 @@ def _process_main(local_rank: int, pickled: bytes, port: str, level: int, errors
     fit: Fit = pickle.loads(pickled)
     layout = fit.setup.layout
     rank = layout.rank + local_rank
-    threads = fit.setup.settings.threads or max(torch.get_num_threads() // layout.processes, 1)
-    with messages_shown(level), isolated_globals(threads, rank):
+    with messages_shown(level), isolated_globals(rank):
         try:
             _fit_here(fit, build_trainer(fit.setup))
         except NeurotagError as error:

@@ -16,8 +16,10 @@ from neurotag.errors import NeurotagError
 from neurotag.files import (
     BEST,
     CONFIG,
+    FOLDS,
     LAST,
     METRICS,
+    MISLABELLED,
     PARTIAL_SUFFIX,
     TENSORBOARD,
     atomic_text,
@@ -26,7 +28,7 @@ from neurotag.files import (
 
 IN_MEMORY = "(in memory)"  # stands in the settings for sentences that were passed from Python
 # What may differ when resuming. The data is compared by content, so files may move.
-_FREE = ("output_dir", "resume", "overwrite", "trust_code", "data", "logger", "callbacks")
+_FREE = ("output_dir", "resume", "overwrite", "trust_code", "folds", "data", "logger", "callbacks")
 _FREE_IN_TRAINER = (
     *("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time", "patience"),
     *("accelerator", "devices", "num_nodes", "strategy", "threads"),
@@ -98,20 +100,21 @@ def prepare(folder: Path, settings: Mapping[str, Any], overwrite: bool) -> None:
             partial.unlink()
         (folder / METRICS).unlink(missing_ok=True)  # a run has it only once it is finished
         if overwrite:
-            for name in (LAST, BEST):
+            for name in (LAST, BEST, MISLABELLED):
                 (folder / name).unlink(missing_ok=True)
             shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
-            _remove_csv_logs(folder / "csv")
+            _remove_own(folder / "csv", "version_*")
+            _remove_own(folder / FOLDS, "*-of-*")
     except OSError as error:
         raise write_error(folder, error) from None
     with atomic_text(folder / CONFIG) as file:
         yaml.safe_dump(dict(settings), file, sort_keys=False, allow_unicode=True)
 
 
-def _remove_csv_logs(folder: Path) -> None:
-    """Remove what `logger=csv` wrote. A folder of this name may hold the user's files too."""
-    for version in folder.glob("version_*"):
-        shutil.rmtree(version)
+def _remove_own(folder: Path, pattern: str) -> None:
+    """Remove what a run wrote to a folder that may hold the user's files too."""
+    for own in folder.glob(pattern):
+        shutil.rmtree(own)
     with suppress(OSError):
         folder.rmdir()
 

@@ -23,12 +23,24 @@ def main_scores(metrics: Metrics) -> dict[str, float]:
 
 def side_by_side(named: Mapping[str, Metrics]) -> str:
     """Give a table with a row for each set of metrics."""
+    return table(_rows(named))
+
+
+def _rows(named: Mapping[str, Metrics]) -> list[list[object]]:
     header = ["", "sentences", "tokens", *main_scores(next(iter(named.values())))]
     rows = [
         [name, m["sentences"], m["tokens"], *map(percent, main_scores(m).values())]
         for name, m in named.items()
     ]
-    return table([header, *rows])
+    return [[*header], *rows]
+
+
+def across_folds(run_metrics: Metrics) -> str:
+    """Give a table with a row for each fold of a cross-validation, their mean and deviation."""
+    rows = _rows({f"fold {i}": metrics for i, metrics in enumerate(run_metrics["folds"], 1)})
+    for name in ("mean", "deviation"):
+        rows.append([name, "", "", *map(percent, main_scores(run_metrics[name]).values())])
+    return table(rows)
 
 
 def two_compared(metrics: Metrics, first: str, second: str) -> str:

@@ -1,0 +1,54 @@
+"""How many of a machine's cores a command uses, and in what way.
+
+torch's threads spin while they wait for each other, so a run crawls if any other program holds a
+core. A small model therefore gets one torch thread, and helpers that sleep while they wait.
+Only the products of a large model, such as a transformer, are worth sharing out.
+"""
+
+import multiprocessing
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import torch
+from torch import nn
+
+_LARGE = 2_000_000  # weights outside any table
+
+
+@dataclass(frozen=True)
+class Threads:
+    for_torch: int
+    spare_cores: int  # for helpers
+
+
+def choose_threads(network: nn.Module, wanted: int | None, cores: int) -> Threads:
+    """Share `cores` out. `wanted` is the user's number of torch threads, and leaves none spare."""
+    if wanted is not None:
+        return Threads(wanted, 0)
+    layers = (m for m in network.modules() if isinstance(m, nn.Linear | nn.RNNBase | nn.Conv1d))
+    if sum(weights.numel() for layer in layers for weights in layer.parameters()) >= _LARGE:
+        return Threads(cores, 0)
+    return Threads(1, cores - 1)
+
+
+def available_cores(processes: int = 1) -> int:
+    """Count the cores for each of so many processes. OMP_NUM_THREADS lowers the number."""
+    return max(torch.get_num_threads() // processes, 1)
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """Set torch's number of threads, and afterwards put it back."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def can_fork() -> bool:
+    """Tell whether worker processes are cheap to start, and need nothing of the user's script."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
