@@ -67,6 +67,8 @@ def test_the_runs_settings_are_used_for_files_of_its_shape(cli, shape_saved):
         cli("predict", "checkpoint=run", "input=" + write("d", "we met Ada today\n" * 2)).out
     )
     assert tagged[0]["tokens"] == ["we", "met", "Ada", "today"]
+    write("e.csv", "shop,author,review\nx,Ada,we met Ada today\ny,Li,it rained in Lima\n")
+    assert records(cli("predict", "checkpoint=run", "input=e.csv").out)[0]["tokens"][0] == "we"
     assert evaluated(cli, "data.test=a", "data.token=1")[0]["f1"] < 1  # the user's word is last
 
 
@@ -195,3 +197,10 @@ def test_conllu_from_text_numbers_its_sentences(cli, pos_run):
         "# text = Zoé left.",
     ]
     assert "\n\n\n" not in out
+
+
+def test_output_never_replaces_the_text_of_a_brat_file(cli, ner_run):
+    write("a.txt", "Ada left.")
+    write("a.ann", "")
+    refusal = cli("predict", f"checkpoint={ner_run}", "input=a.ann", "output=a.txt", status=2)
+    assert "is also an input" in refusal.err

@@ -49,6 +49,7 @@ PIECES = [
             "id": "a",
             "entities": [{**s, "text": TEXT[s["start"] : s["end"]]} for s in OBJECTS],
         },
+        {"text": TEXT, "spans": [[0.0, 8.0, "PER"], ["13", "17", "LOC"]]},
         {"Tell": [{"data": [*PIECES, {"text": "."}]}]},
         {
             "text": TEXT,
@@ -152,6 +153,7 @@ def write_workbook(name, **sheets):
 
 def test_workbooks():
     assert pairs(write_workbook("a.xlsx", one=[["My data"], [], *TABLE])) == TABLE_READ
+    assert pairs(write_workbook("a.xlsx", notes=[["Read me"]], one=TABLE)) == TABLE_READ
     write_workbook("b.xlsx", one=[["x", "O"], [], ["y", "B-X"]], two=TABLE)
     assert read_as_advised("b.xlsx", 0) == [(["x"], ["O"]), (["y"], ["B-X"])]
     assert read_as_advised("b.xlsx", 1) == pairs("b.xlsx", sheet="two") == TABLE_READ
@@ -182,6 +184,7 @@ def test_a_dataframe_reads_as_its_file_does():
         'id,review,stars\n7,Ana Ruiz saw Lima.,5\n8,"Cold, wet and grey",2\n',
         "Review ID;Date;Author;What they said\n7;2024-01-02;Bo Li;Ana Ruiz saw Lima.\n"
         "8;2024-01-03;Al;Too far\n",
+        "#,words,text\n7,4,Ana Ruiz saw Lima.\n8,4,It was too far\n",
         "7,Ana Ruiz saw Lima.\n8,It was too far\n",
         'id,comment\n7,"Ana Ruiz\nsaw\nLima."\n8,"It\nwas\ntoo\nfar"\n',
     ],
@@ -190,6 +193,12 @@ def test_the_text_column_is_found(text):
     found = list(neurotag.read(write("a.csv", text)))
     assert (found[0].tokens, found[0].tags) == (TOKENS, None)
     assert [sentence.id for sentence in found] == ["7", "8"]
+
+
+def test_a_count_of_tokens_is_not_the_tokens():
+    assert pairs([{"tokens": 5, "text": TEXT}]) == [(TOKENS, None)]
+    with pytest.raises(NeurotagError, match="row numbers or ids"):
+        pairs(write("a.csv", "id,stars\n7,5\n3,2\n"))
 
 
 def test_two_text_columns_are_asked_about():

@@ -132,6 +132,8 @@ def test_conllu_plus():
     rows = "".join(f"{tag}\t{word}\tX\n" for word, tag in zip(*ANA, strict=True))
     text = "# global.columns = CONLL:NER FORM UPOS\n" + rows.replace("O\t", "*\t")
     assert pairs(write("a", text)) == pairs("a", label="NER") == [ANA]
+    padded = "# global.columns = FORM NER\n" + "".join(map("{}\t{} \n".format, *ANA))
+    assert pairs(write("b", padded)) == [ANA]
     assert pairs("a", label="upos")[0][1] == ["X"] * 5
     assert read_as_advised("a", label="chunk") == [ANA]
 

@@ -149,6 +149,16 @@ def test_webanno():
     assert [sentence.document for sentence in joined] == ["b.tsv#1"] * 2 + ["b.tsv#2"] * 2
 
 
+def test_exports_that_an_editor_or_a_spreadsheet_saved_again():
+    expected = pairs(write("a.tsv", WEBANNO), overlaps="first")
+    quoted = ('"' + line.replace("\t", '"\t"') + '"' for line in WEBANNO.splitlines())
+    for text in ("\n".join(quoted), WEBANNO.replace("\t", " \t")):
+        assert pairs(write("b.tsv", text), overlaps="first") == expected
+    assert spans_of(write("c", PUBTATOR.replace("\n", " \n"))) == spans_of(write("d", PUBTATOR))
+    write("e.txt", "Zoe\u0301 saw Lima.")
+    assert spans_of(write("e.ann", "T1\tA 0 3\tZoé\nT2\tB 8 12\tLima\n")) == ["A Zoé", "B Lima"]
+
+
 def test_webanno_asks_which_of_its_own_layers():
     header = (
         "#FORMAT=WebAnno TSV 3.2\n#T_SP=webanno.custom.Drug|kind\n#T_SP=webanno.custom.Dose|\n\n"

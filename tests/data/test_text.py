@@ -78,9 +78,15 @@ def test_headlines_and_lists_stay_a_sentence_a_line():
 
 
 @pytest.mark.parametrize("unit", ["a", "Ab1+/", "."])
-def test_an_embedded_picture_is_one_token(unit):
+def test_an_embedded_picture_is_cut_into_tokens_that_a_model_can_take(unit):
     run = unit * (5_000_000 // len(unit))
-    assert [sentence.tokens for sentence in split(f"See {run} here")] == [["See", run, "here"]]
+    [sentence] = split(f"See {run} here")
+    assert sentence.tokens == ["See", *[run[:2000]] * 2500, "here"]
+
+
+def test_a_larger_picture_is_refused():
+    with pytest.raises(neurotag.NeurotagError, match=r"a\.txt, line 2: .*such as a picture"):
+        list(neurotag.read(write("a.txt", "It is here.\nSee " + "a" * 10_000_001)))
 
 
 def test_prose_is_not_taken_for_columns():

@@ -11,7 +11,7 @@ from pathlib import Path
 from neurotag.checkpoint import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading import find_inputs, with_partners
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
@@ -40,7 +40,7 @@ def main(config: PredictConfig) -> None:
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
     source = config.input or STDIN
     inputs = find_inputs(source)
-    output = output_path(config.output, "output", [*inputs, checkpoint])
+    output = output_path(config.output, "output", [*with_partners(inputs), checkpoint])
     form = _format(config, output, on_terminal=output is None and sys.stdout.isatty())
 
     with loaded_tagger(config, config.decoder) as (tagger, spare_cores):

@@ -75,6 +75,14 @@ def find_inputs(source: Any) -> list[Any]:
     return [source]
 
 
+def with_partners(inputs: list[Any]) -> list[Any]:
+    """Add the files that are read along with these inputs, such as the text of a brat file."""
+    paths = [item for item in inputs if isinstance(item, Path)]
+    texts = [path.with_suffix(".txt") for path in paths if path.suffix == ".ann"]
+    paired = [file for path in paths for file in pair_of(path) or ()]
+    return [*inputs, *(path for path in texts + paired if path.is_file())]
+
+
 def _files_of(path: Path) -> list[Path]:
     """Give a file itself, or the files of a folder that can be only one corpus."""
     if not path.is_dir() or hub.is_dataset(path):

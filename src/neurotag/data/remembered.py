@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from neurotag.data.options import ReadOptions, ReadSettings, Tags
-from neurotag.data.shape import NUMBERS, RAW_FORMATS, WORDS, Shape
+from neurotag.data.shape import NUMBERS, PROSE, RAW_FORMATS, WORDS, Shape
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,9 @@ def _has_same_shape(
     found = probe(merged)
     if found is None or not is_detected_as(found.format):
         return False
-    return _is_sensible(found, merged) if trained is None else _starts_alike(found, trained)
+    if trained is None:
+        return PROSE not in found.kinds and _is_sensible(found, merged)
+    return _starts_alike(found, trained)
 
 
 def _are_alike(found: Shape, trained: Shape) -> bool:
@@ -85,7 +87,10 @@ def _are_alike(found: Shape, trained: Shape) -> bool:
 
 
 def _starts_alike(found: Shape, trained: Shape) -> bool:
+    """Say whether the columns are alike as far as the tokens, with no new column of text."""
     if (found.format, found.token) != (trained.format, trained.token):
+        return False
+    if found.kinds.count(PROSE) > trained.kinds.count(PROSE):
         return False
     last = -1 if found.token is None else found.token
     return all(_same_column(found, trained, i) for i in range(last + 1))
@@ -103,8 +108,10 @@ def _is_sensible(found: Shape, merged: ReadOptions) -> bool:
         return True
     if merged.header and found.names and not _could_be_names(found):
         return False
+    if PROSE in found.kinds and found.kinds[found.token] != PROSE:
+        return False
     is_numbered = found.label is not None and found.kinds[found.label] == NUMBERS
-    has_words = found.kinds[found.token] == WORDS or not merged.check
+    has_words = found.kinds[found.token] in (WORDS, PROSE) or not merged.check
     return has_words and not (is_numbered and merged.tag_names is None)
 
 

@@ -10,6 +10,7 @@ from neurotag.data.tags.schemes import OUTSIDE, is_span_tag
 
 # What a column holds.
 NUMBERS, SPAN_TAGS, CODES, WORDS = "numbers", "span tags", "codes", "words"
+PROSE = "running text"
 # Formats that any text can be read as, and the format of sentences that Python holds.
 RAW_FORMATS = ("text", "lines", "tokens")
 IN_MEMORY = "python"

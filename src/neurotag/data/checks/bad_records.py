@@ -43,6 +43,8 @@ class BadRecords:
         if not self.good:  # the file is misread, and skipping would leave nothing
             others = f" No record of the {self.count:,} tried could be read."
             return NeurotagError(str(self._kept[0]) + (others if self.count > 1 else ""))
+        if self.count == 1:
+            return NeurotagError(f"{self._kept[0]} To leave it out, set data.bad_records=skip.")
         total = plural(self.count, "bad record")
         if self.count > _MOST_KEPT:
             total = f"more than {_MOST_KEPT:,} bad records"

@@ -6,7 +6,17 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
 from neurotag.data.sentence import Sentence, quoted
-from neurotag.data.shape import CODES, IN_MEMORY, RAW_FORMATS, SPAN_TAGS, WORDS, Shape, are_ids
+from neurotag.data.shape import (
+    CODES,
+    IN_MEMORY,
+    PROSE,
+    RAW_FORMATS,
+    SPAN_TAGS,
+    WORDS,
+    Shape,
+    are_ids,
+    are_numbers,
+)
 from neurotag.data.tags.schemes import OUTSIDE, Label, is_span_tag, split_tag
 from neurotag.errors import NeurotagError
 
@@ -40,7 +50,8 @@ def plausible(sentences: Iterable[Sentence], shape: Shape) -> Iterator[Sentence]
     was_parsed = shape.format not in (*RAW_FORMATS, IN_MEMORY) or any(
         s.shape != shape for s in filled
     )
-    if sum(len(sentence.tokens) for sentence in filled) >= _FEWEST_TOKENS and was_parsed:
+    enough = sum(len(sentence.tokens) for sentence in filled) >= _FEWEST_TOKENS
+    if was_parsed and (enough or any(map(_is_from_id_column, filled))):
         _check_tokens(filled)
         _check_tags(filled)
         prefixed = all(map(_language_prefix, filled))
@@ -72,10 +83,17 @@ def _take_sample(sentences: Iterator[Sentence]) -> list[Sentence]:
     return sample
 
 
+def _is_from_id_column(sentence: Sentence) -> bool:
+    shape = sentence.shape
+    if shape is None or shape.token is None or not shape.names:
+        return False
+    return shape.names[shape.token].rpartition("_")[2] == "id"
+
+
 def _check_tokens(sample: list[Sentence]) -> None:
     tokens = [token for sentence in sample for token in sentence.tokens]
     tag_like = [token for token in tokens if token == OUTSIDE or _has_type(token)]
-    if are_ids(tokens):
+    if are_ids(tokens) or (_is_from_id_column(sample[0]) and are_numbers(tokens)):
         what = "row numbers or ids"
     elif len(tag_like) >= _MOST * len(tokens) and any(map(_has_type, tag_like)):
         what = "tags"
@@ -145,7 +163,7 @@ def _other_column(sentence: Sentence, key: str) -> str:
     shape = sentence.shape
     if shape is None or not shape.kinds:
         return f"Most likely the wrong field was read: choose another with data.{key}."
-    for kind in [WORDS] if key == "token" else [SPAN_TAGS, CODES, WORDS]:
+    for kind in [PROSE, WORDS] if key == "token" else [SPAN_TAGS, CODES, WORDS]:
         for index, found in enumerate(shape.kinds):
             if found == kind and index != shape.token and (key == "token" or index != shape.label):
                 return f"Most likely the wrong column was read: set data.{key}={index + 1}."

@@ -14,6 +14,7 @@ from neurotag.terminal import plural
 log = logging.getLogger(__name__)
 
 _LONG_SENTENCE = 200  # tokens
+_MOST_CHARACTERS = 10_000_000  # of a sentence of raw text
 
 
 def checked(
@@ -34,6 +35,11 @@ def checked(
                 sentence.tags = None
             if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
                 raise too_long(source.name, sentence.line)
+            if len(sentence.text or "") > _MOST_CHARACTERS:
+                raise sentence.error(
+                    f"this sentence has more than {_MOST_CHARACTERS:,} characters, the limit. "
+                    "Most likely it holds data, such as a picture. Remove that."
+                )
             if fault := _length_fault(sentence) or _resolve_tags(sentence, options):
                 source.reject(sentence.line, fault)
                 continue

@@ -104,7 +104,7 @@ def _tag_getter(
     """Give what reads a word's tag, and whether `_` there means that the tag is missing."""
     if options.tags is Tags.IGNORED:
         return None, False
-    rows = [line.rstrip("\r\n").split("\t") for line in source.head if line[0] != "#"]
+    rows = [line.rstrip(" \r\n").split("\t") for line in source.head if line[0] != "#"]
     rows = [cells for cells in rows if len(cells) == len(columns)]
     if "id" in columns:
         rows = [cells for cells in rows if cells[columns.index("id")].isdecimal()]
@@ -175,7 +175,7 @@ def _blocks(
                     yield finished
                 finished, lines, rows = (lines, rows, number + 1 - len(lines)), [], []
         elif line[0] != "#":
-            cells = line.rstrip("\r\n").split("\t")
+            cells = line.rstrip(" \r\n").split("\t")
             if len(cells) != width:
                 raise source.error(
                     number,

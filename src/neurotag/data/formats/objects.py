@@ -55,7 +55,8 @@ def _are_table_rows(sample: list[Any], options: ReadOptions) -> bool:
         for name, value in record.items():
             if isinstance(value, _COLLECTIONS):
                 return False
-            columns.setdefault(plain_name(name), []).append(str(value))
+            if isinstance(value, str):
+                columns.setdefault(plain_name(name), []).append(value)
     if options.sentence is not None or any(n in columns for n in TOKEN_NAMES if n != "text"):
         return True
     named = [plain_name(options.label), *TAG_NAMES, *TASK_NAMES]

@@ -6,6 +6,7 @@ and cut scripts that do not into single characters.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import regex
 
@@ -63,8 +64,8 @@ _TOKEN = rf"""(?=\S)(?:
     | \X
     )[\p{{M}}\u200d]*+"""
 
-# So many characters with no space are no words, but data such as a picture. They make one token.
-# The rules above would need memory for each of them.
+# So many characters with no space are no words, but data such as a picture. They are cut into
+# tokens of this length: the rules above, and a model, need memory for each character of a token.
 _LONGEST_RUN = 2_000
 _LONG_RUN = regex.compile(rf"(?<![^\s{_UNSPACED}])[^\s{_UNSPACED}]{{{_LONGEST_RUN},}}+")
 
@@ -82,7 +83,7 @@ def tokenize(text: str) -> list[Range]:
     ranges, position = [], 0
     for run in _LONG_RUN.finditer(text):
         ranges += [match.span() for match in _token_pattern().finditer(text, position, run.start())]
-        ranges.append(run.span())
+        ranges += pairwise([*range(run.start(), run.end(), _LONGEST_RUN), run.end()])
         position = run.end()
     return ranges + [match.span() for match in _token_pattern().finditer(text, position)]
 

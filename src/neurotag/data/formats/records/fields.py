@@ -147,7 +147,7 @@ def _unnamed_text(sample: _Sample) -> str:
     prose = list(filter(is_prose, strings))
     if len(prose) == 1 and not lists:
         return prose[0]
-    usable = [*lists, *prose] or strings
+    usable = [*lists, *prose] or [name for name in strings if name not in ("id", "answer")]
     fix = _choices("token", usable) if usable else 'Write {"tokens": […], "tags": […]}.'
     raise NeurotagError(f"found no tokens or text among {sample}. {fix}")
 
@@ -158,9 +158,12 @@ def _holds_spans(name: str, fields: Fields, sample: _Sample) -> bool:
         return fields.text is not None and (
             fields.tokens is None or _leaf(name) in ("spans", "entities", "ents")
         )
-    return isinstance(first, dict) or (
-        isinstance(first, list | tuple) and [type(item) for item in first] == [int, int, str]
-    )
+    match first:
+        case dict() | [int() | float(), int() | float(), str()]:
+            return True
+        case [str() as start, str() as end, str()]:  # otherwise a choice of three tags
+            return fields.text is not None and (start + end).isdecimal()
+    return False
 
 
 def _fits(name: str, fields: Fields, sample: _Sample) -> bool:

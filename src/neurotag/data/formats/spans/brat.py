@@ -10,7 +10,7 @@ from neurotag.data.formats.spans.documents import Annotation, Document, document
 from neurotag.data.formats.spans.marked import marked_sentences
 from neurotag.data.formats.spans.offsets import Mention, find_unit
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.sentence import Sentence, normalise, quoted
 from neurotag.data.source import TextSource, open_text
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.terminal import plural
@@ -55,9 +55,11 @@ def read_brat(source: TextSource, options: ReadOptions, split: Tokenize) -> Iter
     if not lines:
         source.warnings["document has an empty .ann file, and was read as holding no span"] += 1
     document = Document(partner.stem, 0, text)
-    # Offsets outlive a change of line ends, as git makes on Windows, and may count a first mark.
+    # Offsets may be older than a change of line ends or accents, or count a byte-order mark.
     unix = text.replace("\r\n", "\n")
-    for version in dict.fromkeys([text, unix, unix.replace("\n", "\r\n"), f" {text}"]):
+    for version in dict.fromkeys(
+        [text, unix, unix.replace("\n", "\r\n"), f" {text}", normalise(unix)]
+    ):
         annotations = [_annotation(number, match, version) for number, match in lines]
         fits = find_unit([annotation.mention for annotation in annotations], version)
         if fits or version is text:

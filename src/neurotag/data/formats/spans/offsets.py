@@ -1,11 +1,12 @@
 """Read the offsets of spans, which tools count in characters, UTF-16 units or bytes."""
 
+import re
 from bisect import bisect_left
 from collections.abc import Callable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from neurotag.data.sentence import quoted
+from neurotag.data.sentence import normalise, quoted
 from neurotag.data.source import Source
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.data.text.tokenizer import Range
@@ -44,13 +45,21 @@ def _parse(item: Any) -> list[Mention]:
         covered = None if item.get("text") is None else str(item["text"])
     elif isinstance(item, list | tuple) and len(item) == 3:
         start, end, kinds = item
+    start, end = _whole_number(start), _whole_number(end)
     kinds = kinds if isinstance(kinds, list) else [kinds]
     if not (type(start) is int and type(end) is int and all(k and type(k) is str for k in kinds)):
         raise NeurotagError(
             f'{quoted(item)} is not a span. Write [start, end, "TYPE"], or an object with '
             "start, end and label."
         )
-    return [Mention(kind, start, end, covered) for kind in kinds]
+    return [Mention(kind.strip() or kind, start, end, covered) for kind in kinds]
+
+
+def _whole_number(value: Any) -> Any:
+    """Give 7 for 7.0 and "7", which a trip through a table makes of it."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return int(value) if isinstance(value, str) and re.fullmatch("[0-9]{1,15}", value) else value
 
 
 def place_mentions(
@@ -119,7 +128,7 @@ def misplacement(mention: Mention, span: TagSpan, text: str) -> str | None:
 
 def _visible(text: str) -> str:
     """Tools write line breaks, and PubTator writes double quotes, as spaces."""
-    return "".join(text.replace('"', " ").split())
+    return "".join(normalise(text).replace('"', " ").split())
 
 
 def locate_tokens(tokens: list[Any], text: str) -> list[Range]:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from neurotag.data.formats.spans.documents import Annotation, Document, document_texts
 from neurotag.data.formats.spans.marked import marked_sentences
-from neurotag.data.formats.spans.offsets import Mention
+from neurotag.data.formats.spans.offsets import Mention, find_unit
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.sentence import Sentence, normalise, quoted
 from neurotag.data.source import TextSource
 from neurotag.data.text.tokenizer import Tokenize
 
@@ -26,9 +27,19 @@ def read_pubtator(source: TextSource, options: ReadOptions, split: Tokenize) -> 
     texts = (
         marked
         for document in _documents(source)
-        for marked in document_texts(document, source, options, split)
+        for marked in document_texts(_as_labelled(document), source, options, split)
     )
     return marked_sentences(texts, source, options, split)
+
+
+def _as_labelled(document: Document) -> Document:
+    """Undo padding after the title, or decomposed accents, if the offsets are older than those."""
+    mentions = [annotation.mention for annotation in document.annotations]
+    title, rest = document.text[: document.title_end], document.text[document.title_end :]
+    for head, tail in ((title, rest), (title.rstrip(), rest), (normalise(title), normalise(rest))):
+        if find_unit(mentions, head + tail):
+            return replace(document, text=head + tail, title_end=len(head))
+    return document
 
 
 def _documents(source: TextSource) -> Iterator[Document]:

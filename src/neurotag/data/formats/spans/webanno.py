@@ -1,5 +1,6 @@
 """WebAnno TSV 3, which INCEpTION writes too."""
 
+import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -96,18 +97,18 @@ def _blocks(source: TextSource) -> Iterator[_Block]:
     features: list[_Feature] = []
     rows: list[_Row] = []
     width, sentence = 3, ""
-    for number, line in enumerate(source.lines(), 1):
+    for number, line in enumerate(map(_tidied, source.lines()), 1):
         match = _ROW.match(line)
         if rows and (line.startswith(_FORMAT) or (match and match[1] != sentence)):
             yield _Block(tuple(features), rows)
             rows = []
         if match:
             cells, sentence = line.rstrip("\r\n").split("\t"), match[1]
-            if len(cells) < width:
+            if len(cells) < width or not cells[2]:
                 raise source.error(
                     number,
-                    f"this row has {len(cells)} columns, but the #T_SP lines declare {width}. "
-                    "Export the document again.",
+                    f"this row lacks its token, or some of the {width} columns that the #T_SP "
+                    "lines declare. Export the document again.",
                 )
             rows.append(_Row(number, int(match[3]), int(match[4]), bool(match[2] and rows), cells))
             if len(rows) > MAX_SENTENCE_TOKENS:
@@ -130,6 +131,15 @@ def _blocks(source: TextSource) -> Iterator[_Block]:
             )
     if rows:
         yield _Block(tuple(features), rows)
+
+
+def _tidied(line: str) -> str:
+    """Undo the quotes and the padding that a spreadsheet or an editor may have added."""
+    if line[0] == '"':
+        line = "\t".join(next(csv.reader([line], delimiter="\t")))
+    if " \t" in line or "\t " in line:
+        line = "\t".join(cell.strip(" ") or cell for cell in line.split("\t"))
+    return line or "\n"
 
 
 def _choose(
@@ -160,7 +170,9 @@ def _choose(
 
 def _in_use(features: tuple[_Feature, ...], source: TextSource) -> list[_Feature]:
     """Give the features that have a value in the first lines, apart from links to entities."""
-    rows = [line.rstrip("\r\n").split("\t") for line in source.head if _ROW.match(line)]
+    rows = [
+        line.rstrip("\r\n").split("\t") for line in map(_tidied, source.head) if _ROW.match(line)
+    ]
 
     def is_used(feature: _Feature) -> bool:
         cells = {cells[feature.index] for cells in rows if len(cells) > feature.index}

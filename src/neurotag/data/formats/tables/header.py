@@ -56,6 +56,8 @@ def _above_records(filled: list[Row], known: set[str]) -> Row | None:
     rows = [row for row in filled if len(row[1]) == width]
     while len(rows) > 1 and width > 1 and not any(rows[0][1][1:]):  # a title, padded
         rows = rows[1:]
+    if len(rows) > 2 and all(map(_may_be_name, rows[1][1])) and "id" in map(plain_name, rows[1][1]):
+        rows = rows[1:]  # the row above names groups of columns
     titles = [cell.strip() for cell in rows[0][1]]
     if len(rows) < 2 or rows[0] not in filled[:_TITLE_ROWS] or not all(map(_may_be_name, titles)):
         return None

@@ -22,6 +22,7 @@ from neurotag.data.options import Column, ReadOptions, Tags, column_number
 from neurotag.data.sentence import quoted
 from neurotag.data.shape import (
     NUMBERS,
+    PROSE,
     SPAN_TAGS,
     WORDS,
     Shape,
@@ -73,7 +74,10 @@ class _Table:
     def __post_init__(self) -> None:
         self.plain = [plain_name(title) for title in self.titles]
         self.names = [quoted(t) if t else f"column {i}" for i, t in enumerate(self.titles, 1)]
-        self.kinds = [column_kind(values[:_ENOUGH_ROWS]) for values in self.columns]
+        self.kinds = [
+            PROSE if is_prose(values) else column_kind(values[:_ENOUGH_ROWS])
+            for values in self.columns
+        ]
 
     def find(self, column: Column | None) -> int | None:
         if column is None:
@@ -217,7 +221,7 @@ def _without_ids(table: _Table, free: list[int], needed: int) -> list[int]:
         return named or _counts_up(values) or are_ids(values[:_ENOUGH_ROWS])
 
     rest = [i for i in free if not is_id(i)]
-    has_words = any(table.kinds[i] == WORDS for i in rest)
+    has_words = any(table.kinds[i] in (WORDS, PROSE) for i in rest)
     if needed == 2 and all(table.kinds[i] == SPAN_TAGS for i in rest):
         return free
     return rest if has_words or len(rest) >= needed else free
@@ -227,7 +231,7 @@ def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
     for i, name in enumerate(table.plain):
         if SENTENCE_ID.fullmatch(name) and any(n in TOKEN_NAMES for n in table.plain):
             return i
-    if has_breaks or len(table.columns) < 3 or any(map(is_prose, table.columns)):
+    if has_breaks or len(table.columns) < 3 or PROSE in table.kinds:
         return None
     ids = table.columns[0]  # with no name: ids that stay the same for a while and then go up
     if all(value.isdecimal() and len(value) < 16 for value in ids):
@@ -238,12 +242,14 @@ def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
 
 def _token_column(table: _Table, free: list[int], options: ReadOptions) -> int:
     columns = table.columns
-    for name in (plain_name(options.usual_token), *TOKEN_NAMES, "sentence"):
-        if name in table.plain:
-            return table.plain.index(name)
+    usual = (plain_name(options.usual_token), *TOKEN_NAMES, "sentence")
+    named = [table.plain.index(name) for name in usual if name in table.plain]
+    prose = [i for i in free if table.kinds[i] == PROSE]
+    # Beside running text, a column of numbers called "words" only counts them.
+    if named := [i for i in named if not (prose and table.kinds[i] == NUMBERS)]:
+        return named[0]
     if not free:
         raise table.error("no column is left for the tokens. Name one with data.token.")
-    prose = [i for i in free if is_prose(columns[i])]
     if prose and not any(runs_parallel(columns[i], columns[prose[0]]) for i in prose[1:]):
         marked = [i for i in prose if any(map(has_markup, columns[i]))]
         titled = [i for i in prose if table.plain[i] in TEXT_NAMES]

@@ -7,7 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from neurotag.data.formats.names import DOCUMENT_COMMENT
+from neurotag.data.formats.names import (
+    DOCUMENT_COMMENT,
+    TAG_NAMES,
+    TEXT_NAMES,
+    TOKEN_NAMES,
+    plain_name,
+)
 from neurotag.data.options import ReadOptions
 from neurotag.data.shape import are_ids
 from neurotag.data.source import MAX_LINE_CHARACTERS, Source, TextSource
@@ -21,6 +27,7 @@ _SPACES = re.compile(r"[ \t]+")
 _METADATA = re.compile(r"# ?(?:[\w.:-]+(?: id)? =|new(?:doc|par)\s*$)")
 _TIGHT_METADATA = re.compile(r"#[\w.:-]+=")
 _SOURCE_NOTE = re.compile(r"https?://|\[?\d{4}-\d\d-\d\d")
+_NAMES = (*TOKEN_NAMES, *TEXT_NAMES, *TAG_NAMES)
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
@@ -139,6 +146,8 @@ def comment_test(
         if _METADATA.match(line):
             return True
         cells = dialect.split(line)
+        if dialect.delimiter != " " and any(plain_name(cell) in _NAMES for cell in cells[1:]):
+            return False  # a header whose first column is called #
         # GermEval names each sentence's source in a row as wide as the others.
         if numbered or (cells[0] == "#" and any(map(_SOURCE_NOTE.match, cells[1:]))):
             return True

@@ -52,7 +52,7 @@ def read_workbook(
 def _choose_sheet(
     workbook: "CalamineWorkbook", source: Source, options: ReadOptions
 ) -> "CalamineSheet | None":
-    """Give the sheet that `data.sheet` names, or else the only visible one that is not empty."""
+    """Give the sheet that `data.sheet` names, or else the only visible one with a table."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     names = workbook.sheet_names
@@ -63,6 +63,11 @@ def _choose_sheet(
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
         ]
         sheets = [sheet for sheet in sheets if sheet.start is not None]
+        tables = [sheet for sheet in sheets if sheet.width > 1 and sheet.height > 1]
+        if len(tables) == 1 and len(sheets) > 1:  # the others hold notes
+            others = ", ".join(repr(sheet.name) for sheet in sheets if sheet is not tables[0])
+            source.doubts.append(f"only {tables[0].name!r} is read, not {others}; see data.sheet.")
+            sheets = tables
         if len(sheets) <= 1:
             return sheets[0] if sheets else None
         problem, names = "it has several sheets", [sheet.name for sheet in sheets]
