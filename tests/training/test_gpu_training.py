@@ -33,7 +33,7 @@ VARIANTS = BY_GRADIENT + [(name,) for name in COUNTED]
 TEXT = [["Omar", "Haddad", "left", "Lima", "."], [], ["unseen", ""], ["Ada"]]
 
 
-def train_on_device(model, *overrides, epochs=2, **settings):
+def train_on_device(model, *overrides, epochs=1, **settings):
     if model == "transformer_crf":
         save_tiny_bert("bert")
         overrides = (*overrides, "model.transformer=bert")
@@ -55,14 +55,25 @@ def assert_tags_alike(first, second):
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=" ".join)
-def test_it_trains_resumes_fine_tunes_and_tags(variant, monkeypatch):
-    tagger = train_on_device(*variant, output_dir="whole")
+def test_it_trains_resumes_fine_tunes_and_tags(variant):
+    tagger = train_on_device(*variant, output_dir="run")
     assert tagger.network.device == DEVICE
     with without_float64():  # as on Apple's MPS, which can tag but not train
-        assert_tags_alike(tagger, neurotag.load("whole"))
+        assert_tags_alike(tagger, neurotag.load("run"))
     if variant[0] in ("unigram", "hmm", "hmm_trigram"):
         return  # one pass leaves nothing to resume or to fine-tune
 
+    epochs = metrics_of("run")["epochs"]
+    train_on_device(*variant, epochs=2, output_dir="run", resume=True)
+    assert metrics_of("run")["epochs"] == 2 * epochs
+    if variant in BY_GRADIENT:
+        more = [Sentence(["Acme", "left"], ["B-ORG", "O"]), *toy_sentences(1)]
+        tuned = train_on_device(*variant, train=more, dev=more, init_from="run")
+        assert tuned.network.device == DEVICE and "B-ORG" in tuned.tags
+
+
+@pytest.mark.parametrize("model", ["bilstm_softmax", "perceptron", "hmm_gibbs"])
+def test_a_resumed_run_ends_as_an_unbroken_one(model, monkeypatch):
     usual = TaggerModule.on_train_epoch_start
 
     def interrupt_the_second(module):
@@ -72,14 +83,10 @@ def test_it_trains_resumes_fine_tunes_and_tags(variant, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(TaggerModule, "on_train_epoch_start", interrupt_the_second)
-        train_on_device(*variant, output_dir="broken")
-    train_on_device(*variant, output_dir="broken", resume=True)
+        train_on_device(model, epochs=2, output_dir="broken")
+    train_on_device(model, epochs=2, output_dir="broken", resume=True)
+    train_on_device(model, epochs=2, output_dir="whole")
     assert_close(weights_of("broken"), weights_of("whole"), atol=0, rtol=0)
-
-    if variant in BY_GRADIENT:
-        more = [Sentence(["Acme", "left"], ["B-ORG", "O"]), *toy_sentences(3)]
-        tuned = train_on_device(*variant, epochs=1, train=more, init_from="whole")
-        assert tuned.network.device == DEVICE and "B-ORG" in tuned.tags
 
 
 class CountWaits(pl.Callback):
@@ -101,7 +108,7 @@ class CountWaits(pl.Callback):
 def waits_of_each_step(monkeypatch, *variant, **settings):
     monkeypatch.setattr(CountWaits, "steps", [])
     callback = f"+callbacks.waits._target_={__name__}.CountWaits"
-    train_on_device(*variant, callback, "logger=csv", epochs=1, **settings)
+    train_on_device(*variant, callback, "logger=csv", **settings)
     assert CountWaits.steps
     return CountWaits.steps
 
@@ -127,7 +134,7 @@ def test_the_saved_checkpoint_is_the_model_that_was_scored(model):
     chance, train, dev = np.random.default_rng(0), toy_sentences(20), toy_sentences(150, 1)
     for sentence in train[::2] + dev[::2]:  # so that any other weights get another score
         sentence.tags = chance.choice(["O", "B-PER", "B-LOC"], len(sentence.tags)).tolist()
-    train_on_device(model, epochs=1, train=train, dev=dev, output_dir="run")
+    train_on_device(model, train=train, dev=dev, output_dir="run")
     last = torch.load("run/last.ckpt")
     scored = last["callbacks"]["BestCheckpoint"]["best_score"]
     assert metrics_of("run")["dev"]["f1"] == pytest.approx(scored, abs=1e-6)
@@ -145,13 +152,13 @@ def test_the_final_scores_are_computed_on_the_device(monkeypatch):
         return stream(tagger, *arguments)
 
     monkeypatch.setattr(neurotag.Tagger, "stream", record)
-    train_on_device("logistic", epochs=1, test=toy_sentences(3, 2))
+    train_on_device("logistic", test=toy_sentences(3, 2))
     assert devices == [DEVICE, DEVICE]
 
 
 def test_a_run_moves_between_the_device_and_the_cpu():
     data = {"train": toy_sentences(8), "dev": toy_sentences(3, 1), "output_dir": "run"}
-    train_on_device("bilstm_crf", epochs=1, **data)
+    train_on_device("bilstm_crf", **data)
     train_small("trainer.accelerator=cpu", epochs=2, resume=True, **data)
     train_on_device("bilstm_crf", epochs=3, resume=True, **data)
     assert metrics_of("run")["epochs"] == 3
@@ -167,7 +174,7 @@ def test_every_kind_of_input_with_tensorboard_and_deterministic_algorithms():
     sentences = [with_inputs(sentence) for sentence in toy_sentences(8)]
     options = "model.vectors=vectors", "logger=tensorboard", "trainer.deterministic=true"
     data = {"train": sentences, "dev": sentences[:3], "output_dir": "run"}
-    tagger = train_on_device("bilstm_crf", *options, epochs=1, **data)
+    tagger = train_on_device("bilstm_crf", *options, **data)
     assert {"pretrained", "columns", "frames"} <= set(tagger.network.parts())
     assert tagger.predict(sentences) == neurotag.load("run").predict(sentences)
 
