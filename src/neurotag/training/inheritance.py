@@ -6,8 +6,9 @@ Whatever the user names is laid over the saved settings, even if it equals the d
 import copy
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -54,12 +55,18 @@ def run_settings(request: Request) -> dict[str, Any]:
 
 def changed_keys(settings: dict[str, Any]) -> list[str]:
     """List the settings that are neither null nor what the model's preset makes them."""
-    usual = dict(flatten(compose("train", Request(_preset_of(settings["model"]["name"])))))
+    usual = _defaults_of(settings["model"]["name"])
     return [
         key
         for key, value in flatten(settings)
         if value is not None and _differ(usual.get(key, _ABSENT), value)
     ]
+
+
+@cache
+def _defaults_of(name: str) -> Mapping[str, Any]:
+    """Give a preset's settings by dotted key. They are kept, since composing takes a while."""
+    return dict(flatten(compose("train", Request(_preset_of(name)))))
 
 
 def _preset_of(name: str) -> list[str]:
@@ -118,12 +125,11 @@ def _fine_tuned(path: Path, request: Request) -> dict[str, Any]:
 def _compose_for_model(name: str, request: Request) -> tuple[dict[str, Any], list[str]]:
     """Compose a request on the preset of a saved model, and list the keys that the user set."""
     preset = _preset_of(name)
-    usual = compose("train", Request(preset))
     if "model" not in request.named_keys():  # the preset brings the loss and optimiser that suit it
         request = replace(request, overrides=[*preset, *request.overrides])
     asked = compose("train", request)
 
-    usual_values = dict(flatten(usual))
+    usual_values = _defaults_of(name)
     named = [key for key, value in flatten(asked) if _differ(usual_values.get(key, _ABSENT), value)]
     # A value that equals the default shows in no comparison, so the request itself is read too.
     named += list(request.values)
