@@ -1,12 +1,15 @@
-"""The tokeniser against EWT's `# text` lines, and a trained segmenter against longest match."""
+"""Tokens and sentences against treebanks' `# text`, and a segmenter against longest match."""
 
+import io
 import sys
 import tempfile
+import textwrap
 from collections.abc import Callable, Iterable
 
-from corpora import header, row, sentences_of, unlisted
+from corpora import header, row, unlisted
 
 import neurotag
+from neurotag.data.text.sentences import find_sentences
 from neurotag.data.text.tokenizer import tokenize
 
 
@@ -42,10 +45,36 @@ def longest_match(text: str, words: set[str]) -> list[str]:
     return found
 
 
+def paragraphs_of(sentences: list[neurotag.Sentence]) -> list[str]:
+    """A treebank that marks no paragraphs is one paragraph."""
+    paragraphs: list[list[str]] = []
+    for sentence in sentences:
+        marked = any(line.startswith(("# newpar", "# newdoc")) for line in sentence.conllu)
+        if marked or not paragraphs:
+            paragraphs.append([])
+        paragraphs[-1].append(text_of(sentence))
+    return [" ".join(texts) for texts in paragraphs]
+
+
+def sentence_f1(sentences: list[neurotag.Sentence], text: str) -> float:
+    gold = ranges(map(text_of, sentences))
+    found = ranges(sentence.text for sentence in find_sentences(io.StringIO(text, newline="")))
+    return 200 * len(gold & found) / (len(gold) + len(found))
+
+
 def tokeniser(split: str) -> None:
-    sentences = sentences_of("ud_en_ewt", split)
-    header(f"EWT {split}", "Token F1")
-    row("neurotag", token_f1(sentences, lambda text: [text[a:b] for a, b in tokenize(text)]))
+    header(split, "Tokens", "Sentences in paragraphs", "Wrapped at 72", "A sentence a line")
+    wrapper = textwrap.TextWrapper(72, break_long_words=False, break_on_hyphens=False)
+    for name in ("en_ewt", "pl_mpdt", "vi_vtb"):
+        sentences = list(neurotag.read(unlisted(f"ud_{name}/{name}-ud-{split}.conllu")))
+        paragraphs = paragraphs_of(sentences)
+        texts = (
+            "\n\n".join(paragraphs),
+            "\n\n".join(map(wrapper.fill, paragraphs)),
+            "\n".join(map(text_of, sentences)),
+        )
+        tokens = token_f1(sentences, lambda text: [text[a:b] for a, b in tokenize(text)])
+        row(name, tokens, *(sentence_f1(sentences, text) for text in texts))
 
 
 def segmenter() -> None:

@@ -50,6 +50,9 @@ PIECES = [
             "entities": [{**s, "text": TEXT[s["start"] : s["end"]]} for s in OBJECTS],
         },
         {"text": TEXT, "spans": [[0.0, 8.0, "PER"], ["13", "17", "LOC"]]},
+        {"tokens": {"0": TOKENS}, "tags": {"0": TAGS}},
+        {"items": [{"review": TEXT, "entities": SPANS}]},
+        {"data": {"ner": TEXT}, "annotations": [{"result": [{"value": span} for span in OBJECTS]}]},
         {"Tell": [{"data": [*PIECES, {"text": "."}]}]},
         {
             "text": TEXT,
@@ -67,6 +70,8 @@ def test_advice_on_fields_leads_to_the_right_reading():
     assert read_as_advised("a") == [ANA]
     write_records("b", {"title": "A day in Peru", "review": TEXT, "spans": SPANS})
     assert read_as_advised("b", 1) == [ANA]
+    write_records("c", {"items": [{"seq": TOKENS, "gold": TAGS}]})
+    assert read_as_advised("c", label="gold") == [ANA]
     write_records("c", {"doc": RECORD})
     assert read_as_advised("c", token="doc") == [ANA]
     with pytest.raises(NeurotagError, match="found no tokens") as refusal:

@@ -37,6 +37,15 @@ def test_ids_are_not_tokens(ids):
     assert read_as_advised(table(ids, TAGS))[0] == (list(map(str, ids)), TAGS)
 
 
+def test_the_name_of_a_file_is_not_the_tokens():
+    assert pairs(table(["news.txt"] * 5, range(0, 50, 10), TOKENS, TAGS)) == [ANA] * 2
+    assert read_as_advised("a.tsv", token=1) == [ANA] * 2
+    rows = [
+        f"{name}\t{word}\t{tag}\n" for name in ("ab", "cd") for word, tag in zip(*ANA, strict=True)
+    ]
+    assert pairs(write("b", "".join(rows))) == [ANA] * 2
+
+
 def test_numbers_in_no_order_are_symbols():
     for throws in ("3 1 6 6 2 5 4 1 3", "0 1 0 0 1 1 0 1 0 1", "2 2 2 1 1 3 3 1"):
         assert pairs(table(throws.split(), "FL" * 5))[0][0] == throws.split()

@@ -64,11 +64,18 @@ def are_span_tags(values: Sequence[str]) -> bool:
 
 def are_bare_types(values: Sequence[str]) -> bool:
     """Say whether the values are such as `per` and `O`, which mark spans with no prefix."""
-    return 4 * sum(value.upper() == OUTSIDE for value in values) >= len(values) > 0
+    return 5 * sum(value.upper() == OUTSIDE for value in values) >= len(values) > 0
 
 
 def are_codes(values: Sequence[str]) -> bool:
     return not any(map(str.islower, values)) and any(map(str.isupper, values))
+
+
+def mostly_repeat(values: Sequence[str]) -> bool:
+    """Say whether most values equal the one before, as the name of a sentence or a file does."""
+    return len(values) >= 4 and 3 * sum(a == b for a, b in pairwise(values)) >= 2 * (
+        len(values) - 1
+    )
 
 
 def are_ids(values: Sequence[str]) -> bool:

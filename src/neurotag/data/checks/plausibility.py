@@ -16,6 +16,7 @@ from neurotag.data.shape import (
     Shape,
     are_ids,
     are_numbers,
+    mostly_repeat,
 )
 from neurotag.data.tags.schemes import OUTSIDE, Label, is_span_tag, split_tag
 from neurotag.errors import NeurotagError
@@ -90,11 +91,21 @@ def _is_from_id_column(sentence: Sentence) -> bool:
     return shape.names[shape.token].rpartition("_")[2] == "id"
 
 
+def _has_other_words(shape: Shape | None) -> bool:
+    if shape is None:
+        return False
+    return any(
+        k == WORDS and i not in (shape.token, shape.label) for i, k in enumerate(shape.kinds)
+    )
+
+
 def _check_tokens(sample: list[Sentence]) -> None:
     tokens = [token for sentence in sample for token in sentence.tokens]
     tag_like = [token for token in tokens if token == OUTSIDE or _has_type(token)]
     if are_ids(tokens) or (_is_from_id_column(sample[0]) and are_numbers(tokens)):
         what = "row numbers or ids"
+    elif mostly_repeat(tokens) and _has_other_words(sample[0].shape):
+        what = "ids, the same from row to row"
     elif len(tag_like) >= _MOST * len(tokens) and any(map(_has_type, tag_like)):
         what = "tags"
     else:

@@ -142,11 +142,17 @@ def _unnamed_text(sample: _Sample) -> str:
         texts = sample.texts(name)
         return sum(len(text.split()) for text in texts) >= 3 * len(texts) > 0
 
-    strings = sample.strings([*sample.examples])
-    lists = [name for name in sample.examples if isinstance(sample.first_item(name), str)]
+    # A task of Label Studio's has the fields of its "data" at the top too.
+    names = [
+        n for n in sample.examples if n in sample.top or n.removeprefix("data.") not in sample.top
+    ]
+    strings = sample.strings(names)
+    lists = [name for name in names if isinstance(sample.first_item(name), str)]
     prose = list(filter(is_prose, strings))
     if len(prose) == 1 and not lists:
         return prose[0]
+    if len(strings) == 1 and not lists and set(sample.top) & set(_SPAN_NAMES):
+        return strings[0]
     usable = [*lists, *prose] or [name for name in strings if name not in ("id", "answer")]
     fix = _choices("token", usable) if usable else 'Write {"tokens": […], "tags": […]}.'
     raise NeurotagError(f"found no tokens or text among {sample}. {fix}")

@@ -1,6 +1,7 @@
 """Find the records inside whatever a tool has wrapped them in, and the fields inside a record."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from neurotag.data.formats.names import DOCUMENT_ID, SENTENCE_ID, TEXT_NAMES, TOKEN_NAMES
@@ -41,7 +42,9 @@ class _Finder:
 
     def inside(self, record: dict[str, Any], depth: int) -> list[Any] | None:
         """Give the sentences inside a record, or None if it holds none or is one itself."""
-        found = _parallel_sentences(record)
+        if _starts_with(record.get("tokens"), str) and "sentences" not in record:
+            return None  # the commonest case, told quickly
+        found = _parallel_sentences(record) or _rows_of_columns(record)
         if found is None and depth < _DEEPEST:
             found = self._listed(record, depth)
         if found is None:
@@ -75,7 +78,7 @@ class _Finder:
         found, known = [], False
         for item in items:
             inner = self.inside(item, depth + 1) if isinstance(item, dict) else None
-            known = known or inner is not None or self._is_sentence(item)
+            known = known or inner is not None or self._is_sentence(item) or _is_labelled(item)
             if item is not None:  # NER Annotator leaves a null for a text that was passed over
                 found += inner or [item]
         if known and None in items:
@@ -93,7 +96,7 @@ class _Finder:
             case dict() if item.keys() & set(WORD_KEYS[:-1]) and not _has_lists(item):
                 return any(SENTENCE_ID.fullmatch(str(key)) for key in item)  # else a lone token
             case dict():
-                return any(isinstance(item.get(name), str | list) for name in self.inputs)
+                return any(_is_input(item.get(name)) for name in self.inputs)
             case [str(), dict()] | [[str(), *_], [*_], *_]:
                 return True
             case [dict() as token, *_]:
@@ -125,6 +128,39 @@ def _has_lists(record: dict[str, Any]) -> bool:
     return any(isinstance(value, list) for value in record.values())
 
 
+def _is_input(value: Any) -> bool:
+    """Say whether a value is text or tokens, and not a list of records."""
+    match value:
+        case [[str(), dict()], *_]:
+            return False
+        case [dict() as first, *_]:
+            return not first.keys() & {"tokens", "entities", "spans"}
+    return isinstance(value, str | list)
+
+
+def _is_labelled(record: Any) -> bool:
+    """Say whether a record has spans, or two lists of strings in step, whatever their names."""
+    if not isinstance(record, dict):
+        return False
+    if any(isinstance(record.get(name), list) for name in ("entities", "spans")):
+        return any(isinstance(value, str) for value in record.values())
+    lengths = [len(value) for value in record.values() if _starts_with(value, str)]
+    return len(set(lengths)) < len(lengths)
+
+
+def _rows_of_columns(record: dict[str, Any]) -> list[Any] | None:
+    """Turn a table as pandas writes it by default, a column at a time, into its rows."""
+    columns = list(record.values())
+    if not columns or not all(isinstance(column, dict) and column for column in columns):
+        return None
+    keys = columns[0].keys()
+    if not all(str(key).isdecimal() for key in keys) or any(c.keys() != keys for c in columns):
+        return None
+    if any(isinstance(cell, dict) for cell in columns[0].values()):  # records by their ids
+        return None
+    return [{name: column[key] for name, column in record.items()} for key in keys]
+
+
 def _parallel_sentences(record: dict[str, Any]) -> list[Any] | None:
     """Cut up a document whose tokens and tags are lists with a list for each sentence."""
     for name in ("tokens", "words", "sentences"):
@@ -154,12 +190,17 @@ def are_pieces(items: Any) -> bool:
     return len(items) == 1 or any(len(item) > 1 for item in items)
 
 
+@lru_cache(maxsize=1024)
+def _names_document(key: object) -> bool:
+    return DOCUMENT_ID.fullmatch(str(key).lower()) is not None
+
+
 def document_of(record: Mapping[str, Any]) -> str | None:
     """Give the name of the document that a record says it belongs to."""
     meta = record.get("meta")
     for fields in (record, meta if isinstance(meta, dict) else {}):
         for key, value in fields.items():
-            if isinstance(value, str | int) and DOCUMENT_ID.fullmatch(str(key).lower()):
+            if _names_document(key) and isinstance(value, str | int):
                 return str(value)
     return None
 

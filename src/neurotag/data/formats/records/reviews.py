@@ -13,7 +13,7 @@ _REFUSALS = ("reject", "ignore")
 
 
 def is_refused(item: Any) -> bool:
-    return isinstance(item, Mapping) and item.get("answer") in _REFUSALS
+    return isinstance(item, dict) and item.get("answer") in _REFUSALS
 
 
 def accepted_spans(record: Mapping[str, Any], name: str, items: Any, source: Source) -> Any:

@@ -31,6 +31,7 @@ from neurotag.data.shape import (
     are_ids,
     are_span_tags,
     column_kind,
+    mostly_repeat,
 )
 from neurotag.data.source import Source
 from neurotag.data.tags.schemes import split_tag
@@ -218,13 +219,23 @@ def _without_ids(table: _Table, free: list[int], needed: int) -> list[int]:
     def is_id(i: int) -> bool:
         values = table.columns[i]
         named = table.plain[i] == "id" or table.plain[i].endswith("_id")
-        return named or _counts_up(values) or are_ids(values[:_ENOUGH_ROWS])
+        return (
+            named or _counts_up(values) or are_ids(values[:_ENOUGH_ROWS]) or _names_groups(table, i)
+        )
 
     rest = [i for i in free if not is_id(i)]
     has_words = any(table.kinds[i] in (WORDS, PROSE) for i in rest)
     if needed == 2 and all(table.kinds[i] == SPAN_TAGS for i in rest):
         return free
     return rest if has_words or len(rest) >= needed else free
+
+
+def _names_groups(table: _Table, index: int) -> bool:
+    """Say whether a column names each row's sentence or file, ahead of the words and the tags."""
+    later = [i for i in range(index + 1, len(table.columns) - 1) if table.kinds[i] == WORDS]
+    if table.kinds[index] != WORDS or not mostly_repeat(table.columns[index]):
+        return False
+    return any(not mostly_repeat(table.columns[i]) for i in later)
 
 
 def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
@@ -237,7 +248,9 @@ def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
     if all(value.isdecimal() and len(value) < 16 for value in ids):
         steps = [int(b) - int(a) for a, b in pairwise(ids)]
         return 0 if steps and min(steps) == 0 else None
-    return 0 if are_ids(ids) and 2 * sum(a == b for a, b in pairwise(ids)) >= len(ids) - 1 else None
+    repeated = 2 * sum(a == b for a, b in pairwise(ids)) >= len(ids) - 1
+    nameless = not table.plain[0] and _names_groups(table, 0)
+    return 0 if nameless or (repeated and are_ids(ids)) else None
 
 
 def _token_column(table: _Table, free: list[int], options: ReadOptions) -> int:
