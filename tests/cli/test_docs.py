@@ -13,7 +13,7 @@ from neurotag.data.presets import SAMPLE
 from neurotag.training import schedules
 
 # A block that follows a "not run" comment needs a download, a cluster or an installation.
-BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(bash|python|yaml)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(bash|csv|python|yaml)\n(.*?)```", re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -73,5 +73,6 @@ def check_command(cli, arguments):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+    prose = re.sub(r"`[^`\n]+`", "", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
         assert (page.parent / target).exists()
