@@ -204,3 +204,12 @@ def test_output_never_replaces_the_text_of_a_brat_file(cli, ner_run):
     write("a.ann", "")
     refusal = cli("predict", f"checkpoint={ner_run}", "input=a.ann", "output=a.txt", status=2)
     assert "is also an input" in refusal.err
+
+
+def test_advice_on_a_prediction_names_the_settings_that_reach_it(cli):
+    write("gold", "1\tB-X\n2\tO\n3\tO\n4\tO\n")
+    [advice] = advice_in(cli("score", "gold=gold", "predicted=gold", status=2).err)
+    assert "100.00" in cli("score", "gold=gold", "predicted=gold", advice).out
+    write("gold", "a\tB-X\nb\tO\n")
+    write("layers", "a\tB-X\tO\nb\tO\tB-X\n")
+    assert "predicted_label" in cli("score", "gold=gold", "predicted=layers", status=2).err

@@ -162,7 +162,7 @@ def _start_reader(
     if hub.is_dataset(item):
         return Shape("json"), hub.read_dataset(source, item, options, split)
     if objects.is_frame(item):
-        return Shape("json"), objects.read_frame(source, item, options, split)
+        return Shape(IN_MEMORY), objects.read_frame(source, item, options, split)
     if _is_file(item) and (binary := registry.binary_format(Path(item), options.format)):
         source.decisions.append(binary.name)
         return Shape(binary.name), binary.read(source, Path(item), options, split)

@@ -11,6 +11,7 @@ from neurotag.data.presets import DataSettings
 from neurotag.data.reading import read_labelled
 from neurotag.data.sentence import Sentence
 from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, split_tag
+from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import require_aligned
 from neurotag.evaluation.comparison import Rules, count_tags, find_scheme, warn_of_repairs
 from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of
@@ -45,13 +46,22 @@ def score_predictions(
     predicted_options = ReadOptions(
         label=predicted_label,
         tag_names=options.tag_names,
+        overlaps=options.overlaps,
+        offsets=options.offsets,
+        check=options.check,
         tags=Tags.REQUIRED,
         usual_label=options.label or ("NER" if scheme else None),
     )
 
     results: list[tuple[Metrics, list[Row]]] = []
     for source in predicted_sources:
-        predicted = read_labelled(_with_tokens(source, gold), predicted_options)
+        try:
+            predicted = read_labelled(_with_tokens(source, gold), predicted_options)
+        except NeurotagError as error:
+            raise NeurotagError(
+                f"{error}\nThis is a prediction: its tag column is set with predicted_label, and "
+                "settings such as data.label and data.token describe the gold file alone."
+            ) from None
         require_aligned(gold, predicted)
         if isinstance(source, str):
             _warn_of_wrong_column(gold, predicted, source)

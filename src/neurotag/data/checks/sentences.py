@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, MAX_TAGS, Sentence, quoted, too_long
+from neurotag.data.shape import IN_MEMORY, Shape
 from neurotag.data.source import Source
 from neurotag.data.tags.schemes import Label
 from neurotag.data.text.characters import to_characters
@@ -99,7 +100,7 @@ def _resolve_tags(sentence: Sentence, options: ReadOptions) -> str | None:
                 return f"the tag {nameless[0]} has no name in data.tag_names."
     if options.unknown_tag is not None:
         sentence.tags = [None if tag == options.unknown_tag else tag for tag in sentence.tags]
-    elif None in sentence.tags and sentence.source != "sentences":
+    elif None in sentence.tags and sentence.shape != Shape(IN_MEMORY):
         return "a tag is null. Fill it in, or set data.unknown_tag=_ to learn around it."
     return None
 

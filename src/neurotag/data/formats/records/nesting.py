@@ -115,8 +115,7 @@ class _Finder:
         if not chosen or self.options.split not in (None, *chosen):
             choices = " or ".join(f"data.split={key}" for key in splits)
             raise self.source.error(0, f"it holds several splits. Set {choices}.")
-        if (decision := f"split {chosen[0]}") not in self.source.decisions:
-            self.source.decisions.append(decision)
+        self.source.notes["lists of other splits passed over"] += len(keys) - 1
         return chosen
 
 
