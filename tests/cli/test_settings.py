@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from pathlib import Path
 
 import pytest
 from support import metrics_of, toy_sentences, train_small, write_columns
@@ -104,3 +105,11 @@ def test_a_setting_with_no_effect_gets_a_warning(cli, overrides, ignored):
     short = [] if "hmm" in overrides else ["trainer.max_epochs=1"]
     printed = cli("train", data, *short, *overrides.split()).err
     assert sorted(re.findall(r"Warning: (\S+) has no effect", printed)) == sorted(ignored)
+
+
+def test_a_new_group_needs_a_plus(cli):
+    Path("mine/model/ending").mkdir(parents=True)
+    Path("mine/model/ending/short.yaml").write_text("width: 3\n")
+    command = ["train", "--cfg", "--config-dir", "mine"]
+    assert "+model/ending=NAME" in cli(*command, "model/ending=short", status=2).err
+    assert "ending:\n    width: 3" in cli(*command, "+model/ending=short").out

@@ -86,3 +86,21 @@ def test_only_an_encoder_solves_a_task_that_needs_context(encoder):
 def test_a_floor_on_a_real_corpus(corpora, overrides, floor):
     neurotag.train("data=ud_vi_vtb", *overrides, output_dir="run")
     assert metrics_of("run")["dev"]["accuracy"] > floor
+
+
+def word_lengths(words):
+    return {"lengths": np.array([[len(word) / 10] for word in words])}
+
+
+class Length(neurotag.WordEmbedder):
+    def __init__(self):
+        super().__init__()
+        self.width, self.featurizer, self.layer = 2, word_lengths, torch.nn.Linear(1, 2)
+
+    def forward(self, lengths):
+        return self.layer(lengths)
+
+
+def test_an_embedder_may_give_numpys_usual_floats():
+    tagger = train_small(f"+model.length._target_={__name__}.Length", train=toy_sentences(60))
+    assert tagger.predict([["Ada", "left"]])[0].tags == ["B-PER", "O"]

@@ -162,3 +162,12 @@ def test_torchs_sparse_optimisers_train_the_features(optimizer):
 def test_an_optimiser_that_takes_no_sparse_gradient_is_refused():
     with pytest.raises(NeurotagError, match="AdamW, which cannot update sparse features"):
         train_small("sparse_optimizer=null", **DATA)
+
+
+def test_no_step_is_logged_with_an_earlier_steps_figures():
+    recorded("logger=csv", "trainer.log_every_n_steps=7", epochs=1)
+    with open("run/csv/version_0/metrics.csv") as file:
+        logged = {
+            (row["step"], row["train/loss"]) for row in csv.DictReader(file) if row["train/loss"]
+        }
+    assert sorted(step for step, _ in logged) == ["6", "9"]

@@ -211,6 +211,14 @@ def _explain(cause: BaseException, command: str, request: Request) -> NeurotagEr
     if isinstance(cause, ValidationError):
         typed = (o for o in request.overrides if split_override(o)[0].lstrip("+") == key)
         return NeurotagError(f"{next(typed, key)} cannot be used: {summary}.")
+    defaults = (
+        GlobalHydra.instance().config_loader().compute_defaults_list(command, [], RunMode.RUN)
+    )
+    for group in (o.partition("=")[0] for o in request.overrides):
+        if "/" in group and group[0] not in "+~" and group not in defaults.overrides.known_choices:
+            return NeurotagError(
+                f"The defaults have no group {group}. To add it, write +{group}=NAME."
+            )
     return NeurotagError(f"{summary}.")
 
 

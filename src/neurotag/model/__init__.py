@@ -11,7 +11,7 @@ from neurotag.model.hmm.emissions import TagFrequencies, WordClasses, WordEmissi
 from neurotag.model.hmm.transitions import BigramHead, TrigramHead
 from neurotag.model.sparse_features import SparseFeatures
 
-# These names are part of the checkpoint format: a new name needs an entry in migration.py.
+# These names are part of the checkpoint format: renaming one needs an entry in migration.py.
 __all__ = [
     "AutoregressiveHead",
     "BiGru",

@@ -24,7 +24,8 @@ def batch_to_device(batch: Batch, device: torch.device) -> Batch:
 def to_device(value: Any, device: torch.device) -> Any:
     """Move the arrays in nested dicts, lists and named tuples. Other values stay as they are."""
     if isinstance(value, np.ndarray):
-        tensor = torch.from_numpy(value)
+        # NumPy's usual float is one that neither a model's weights nor some devices have.
+        tensor = torch.from_numpy(value.astype(np.float32) if value.dtype == np.float64 else value)
         return tensor if device.type == "cpu" else tensor.to(device, non_blocking=True)
     if isinstance(value, dict):
         return {name: to_device(item, device) for name, item in value.items()}

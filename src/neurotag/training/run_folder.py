@@ -81,6 +81,11 @@ def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
     if overwrite or not folder.exists():
         return
     content = [path for path in folder.iterdir() if path.suffix != PARTIAL_SUFFIX]
+    if not resume and (folder / CONFIG).exists() and not any(folder.glob("*.ckpt")):
+        raise NeurotagError(
+            f"{folder} already exists, and holds a run that has not finished an epoch. Replace it "
+            "with overwrite=true, or choose another output_dir."
+        )
     if content and not resume:
         raise NeurotagError(
             f"{folder} already exists and is not empty. Choose another output_dir, carry on with "

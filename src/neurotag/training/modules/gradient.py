@@ -90,7 +90,9 @@ class GradientModule(TaggerModule):
     @property
     def _is_logged_step(self) -> bool:
         """Whether Lightning writes this step's figures. `self.log` is too slow for every step."""
-        return (self.global_step + 1) % self._log_interval == 0
+        updates = self.global_step + 1  # and it always writes those of the last
+        is_last = updates >= self.plan.updates or self.trainer.is_last_batch
+        return updates % self._log_interval == 0 or is_last
 
     def configure_optimizers(self) -> Any:
         self._optimizer = self._build_optimizer()
