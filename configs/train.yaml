@@ -31,6 +31,11 @@ model:
   # How dense and sparse scores are joined: their sum, learned as one, or their mean, each
   # learned on its own.
   pool: sum
+tasks:
+  weights: null  # of each task's loss, in the order of data.label; null: 1 for each
+  # A CRF's cost grows with the square of its tags. With more plain tags than this, the default
+  # head gives way to a classifier of each token. null never does.
+  most_chain_tags: 100
 data:
   holdout: 0.1  # the share of train that stands in for a missing dev
   # Processes that prepare batches. The result does not depend on their number. null: one, if a

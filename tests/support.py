@@ -100,7 +100,7 @@ def weights_of(folder, name="last.ckpt"):
 
 
 def task_of(tagger):
-    return tagger.network.tasks[tagger.network.main_task]
+    return tagger.network.task_heads[tagger.network.main_task]
 
 
 def batch_of(network, sentences):

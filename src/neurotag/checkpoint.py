@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from neurotag.data.options import Column
+from neurotag.data.options import KEEP, Column
 from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import unpack
@@ -21,7 +21,14 @@ from neurotag.files import BEST, LAST, atomic_write
 from neurotag.migration import from_format_1
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
-from neurotag.model.spec import ModelSpec, UnknownPartError, any_class, build_network, known_class
+from neurotag.model.spec import (
+    NESTED,
+    ModelSpec,
+    UnknownPartError,
+    any_class,
+    build_network,
+    known_class,
+)
 
 FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule holds the network
@@ -31,7 +38,7 @@ NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule 
 class Reading:
     """How the training data was read, so that later files can be read in the same way."""
 
-    label: Column | None
+    label: Column | list[Column] | None
     features: Any
     vectors: str | None
     tag_names: list[str] | None
@@ -56,6 +63,17 @@ class ModelInfo:
     @cached_property
     def known_words(self) -> frozenset[str]:
         return frozenset(unpack(self.words))
+
+    def column_of(self, task: str) -> Column | None:
+        """Give the `data.label` that a task was trained on."""
+        label = self.reading.label
+        return task if isinstance(label, list) else label
+
+    @property
+    def keeps_overlaps(self) -> bool:
+        """Whether the model learned from spans that may overlap, and is scored on all of them."""
+        is_nested = any(task.kind == NESTED for task in self.spec.tasks.values())
+        return is_nested or self.settings["data"].get("overlaps") == KEEP
 
     def to_plain(self) -> dict[str, Any]:
         """Give the keys that make one of Lightning's checkpoints a neurotag checkpoint."""

@@ -13,7 +13,7 @@ import neurotag
 from neurotag.cli.help import COMMANDS
 from neurotag.data.presets import SAMPLE
 from neurotag.inference import batching
-from neurotag.inference.prediction import Decoded
+from neurotag.inference.decoded import DecodedChain
 
 
 def imported_by(*arguments):
@@ -128,7 +128,7 @@ def test_streaming_reads_no_further_than_it_must(ner_run):
 
 
 def test_confidences_wait_until_they_are_read(ner_run, monkeypatch):
-    monkeypatch.setattr(Decoded, "confidences", property(lambda _: 1 / 0))
+    monkeypatch.setattr(DecodedChain, "confidences", property(lambda _: 1 / 0))
     [prediction] = neurotag.load(ner_run).predict([["Ada"]])
     with pytest.raises(ZeroDivisionError):
         prediction.confidences  # noqa: B018

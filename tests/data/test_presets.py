@@ -1,5 +1,6 @@
 import hashlib
 import threading
+import zipfile
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
@@ -94,5 +95,21 @@ def test_the_checksums_are_those_of_the_real_files(corpora):
     for name in {path.stem for path in (CONFIGS / "data").iterdir()} - {"sample"}:
         preset = compose("train", Request([f"data={name}"]))["data"]["preset"]
         for split in SPLITS:
-            content = (corpora / name / preset[split]["file"]).read_bytes()
-            assert hashlib.sha256(content).hexdigest() == preset[split]["sha256"]
+            listed = preset[split].get("files", {})
+            places = {f"{split}/{file}": checksum for file, checksum in listed.items()}
+            for place, checksum in (
+                places or {preset[split]["file"]: preset[split]["sha256"]}
+            ).items():
+                assert hashlib.sha256((corpora / name / place).read_bytes()).hexdigest() == checksum
+
+
+def test_a_split_of_several_files_and_a_file_in_an_archive(served):
+    checksum = served.preset["train"]["sha256"]
+    served.preset["dev"] = {"files": {"a.conll": checksum}}
+    assert [path.read_text() for path in locate(served, "dev")] == ["x\tO\n"]
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        archive.writestr("folder/b.conll", "x\tO\n")
+    served.preset |= {"archive": "all.zip", "test": {"file": "b.conll", "sha256": checksum}}
+    assert locate(served, "test").read_text() == "x\tO\n"
+    with pytest.raises(NeurotagError, match=r"holds no a\.conll"):
+        locate(served, "train")

@@ -36,7 +36,7 @@ class KeepLiveModel(pl.Callback):
         batch = batch_of(module.network, NOT_EMPTY)
         batch.sentences = NOT_EMPTY
         with torch.no_grad():
-            predictions = module.predictions(batch, module(batch)["tags"])
+            predictions = module.predictions(batch, module(batch))
         LIVE[trainer.current_epoch + 1] = [(p.tags, p.confidences) for p in predictions]
 
 

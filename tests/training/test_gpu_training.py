@@ -15,6 +15,7 @@ from support import (
     train_small,
     weights_of,
     write_columns,
+    write_records,
 )
 from torch.testing import assert_close
 
@@ -190,3 +191,23 @@ def test_the_commands_print_the_same_on_the_device(cli, model):
     ):
         printed = [cli(*command, "checkpoint=run", f"device={d}").out for d in ("cpu", DEVICE)]
         assert printed[0] == printed[1]
+
+
+def test_several_tasks_lemmas_and_nested_spans():
+    rows = [
+        {"tokens": ["Lima", "Banks", "fell"], "pos": ["N", "N", "V"], "shape": ["X", "X", "x"]}
+        | {"lemma": ["Lima", "bank", "fall"], "spans": [[0, 2, "ORG"], [0, 1, "LOC"]]}
+    ] * 6
+    sources = [
+        write_records("all.jsonl", *rows),
+        write_records("pos.jsonl", {"tokens": ["a"], "pos": ["D"]}),
+    ]
+    options = ["data.label=[pos,shape,lemma,spans]", "data.overlaps=keep"]
+    tagger = train_on_device(
+        "bilstm_crf", *options, epochs=25, train=sources, dev=rows, output_dir="run"
+    )
+    assert tagger.network.device == DEVICE
+    [ours], [theirs] = (t.predict([rows[0]["tokens"]]) for t in (tagger, neurotag.load("run")))
+    assert ours == theirs and len(ours.tasks["spans"].spans) == 2
+    for name, task in ours.tasks.items():
+        assert task.confidences == pytest.approx(theirs.tasks[name].confidences, abs=1e-4)

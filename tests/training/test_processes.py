@@ -9,7 +9,7 @@ import time
 
 import pytest
 import torch
-from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns
+from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns, write_records
 
 from neurotag.config.schema import TrainerConfig
 from neurotag.training.modules import TaggerModule
@@ -182,3 +182,15 @@ def test_two_slurm_tasks_make_one_group(distributed):
         for rank in (0, 1)
     ]
     check_distributed_run(output_of(tasks))
+
+
+def test_two_processes_learn_tasks_that_some_files_lack():
+    nested = {"tokens": ["Lima", "Bank", "fell"], "spans": [[0, 2, "ORG"], [0, 1, "LOC"]]}
+    write_records("a.jsonl", *[nested] * 20)
+    write_records("b.jsonl", *[{"tokens": ["cats"], "upos": ["NOUN"], "lemma": ["cat"]}] * 60)
+    data = ["data.train=[a.jsonl,b.jsonl]", "data.label=[upos,lemma,spans]", "data.overlaps=keep"]
+    options = ["trainer.devices=2", "trainer.max_epochs=10", "trainer.batch_tokens=12"]
+    output_of([start([*NEUROTAG, "train", *data, *SMALL, *options, "output_dir=run"], {})])
+    tasks = metrics_of("run")["dev"]["tasks"]
+    assert tasks["spans"]["f1"] == tasks["lemma"]["accuracy"] == 1
+    assert tasks["spans"]["sentences"] + tasks["lemma"]["sentences"] == 8

@@ -1,8 +1,17 @@
 """Inference on chains of scores. Knows nothing of words, files or training."""
 
 from neurotag.chain.crf import CRF
+from neurotag.chain.independent import IndependentChain
 from neurotag.chain.linear import LinearChain
 from neurotag.chain.search import Chain, Paths, beam_search
 from neurotag.chain.second_order import SecondOrderChain
 
-__all__ = ["CRF", "Chain", "LinearChain", "Paths", "SecondOrderChain", "beam_search"]
+__all__ = [
+    "CRF",
+    "Chain",
+    "IndependentChain",
+    "LinearChain",
+    "Paths",
+    "SecondOrderChain",
+    "beam_search",
+]

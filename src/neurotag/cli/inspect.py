@@ -6,7 +6,7 @@ from neurotag.data.options import ReadOptions
 from neurotag.data.presets import SPLITS, locate
 from neurotag.data.reading import read_labelled
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.reports.profile import Profile, describe_splits
+from neurotag.evaluation.reports.profile import describe_data
 from neurotag.terminal import plain, plain_lines
 
 
@@ -16,12 +16,11 @@ def main(config: InspectConfig) -> None:
     if not sources and config.checkpoint is None:
         raise NeurotagError("There is nothing to inspect. Add data.train=FILE or checkpoint=RUN.")
     sections = _model(config) if config.checkpoint else []
-    profiles = {}
-    for name, source in sources.items():
-        sentences = read_labelled(source, ReadOptions.of(vars(data), usual_split=name))
-        profiles[name] = Profile.of(sentences, data.scheme)
-    if profiles:
-        sections += describe_splits(profiles)
+    splits = {
+        name: read_labelled(source, ReadOptions.of(vars(data), usual_split=name))
+        for name, source in sources.items()
+    }
+    sections += describe_data(splits, data.scheme)
     print(plain_lines("\n\n".join(sections)))
 
 

@@ -16,7 +16,7 @@ from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
-from neurotag.inference.files import least_sure, read_input, tag_input, usual_column
+from neurotag.inference.files import least_sure, read_input, tag_input, task_styles
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, load
 from neurotag.inference.workers import write_in_workers
@@ -59,8 +59,7 @@ def _write_all(
     segmenter = load(config.segmenter, trust_code=config.trust_code) if config.segmenter else None
 
     style = Style(
-        spans=tagger.info.spec.main_task.tagset.scheme is not None,
-        label=config.data.label or usual_column(tagger.info),
+        tasks=task_styles(tagger.info, config.data.label),
         nbest=config.nbest,
         ranked=config.top is not None,
         colour=on_terminal and not os.environ.get("NO_COLOR"),

@@ -4,12 +4,12 @@ import os
 import shlex
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from neurotag.config.compose import SweepRequestedError
 from neurotag.config.request import Request
 from neurotag.config.sweeps import Sweep, plan_sweep
-from neurotag.evaluation.counts import headline, objective
+from neurotag.evaluation.counts import has_scores, headline, mean_score, objective
 from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_side
 from neurotag.files import BEST, METRICS, MISLABELLED, TENSORBOARD
 from neurotag.terminal import percent, plain_lines, table
@@ -65,18 +65,25 @@ def _relative(path: str) -> str:
 
 def _row(job: "FinishedJob") -> list[object]:
     metrics, score = job.metrics, headline(job.metrics["dev"])
-    test = percent(metrics["test"][score]) if "test" in metrics else "-"
+    test = percent(mean_score(metrics["test"])) if "test" in metrics else "-"
     size = (job.folder / BEST).stat().st_size / 1e6
     figures = [percent(objective(metrics)), test, f"{metrics['seconds']:.1f}", f"{size:.1f}"]
-    return [job.name, LABELS[score], *figures, job.folder]
+    return [
+        job.name,
+        "mean of tasks" if "tasks" in metrics["dev"] else LABELS[score],
+        *figures,
+        job.folder,
+    ]
 
 
 def _summary(result: "Result") -> str:
     from neurotag.inference.description import induced_states
 
     folder, metrics, info = result.folder, result.metrics, result.tagger.info
-    scored = {
-        name: metrics[name] for name in ("dev", "test") if metrics.get(name, {}).get("tokens")
+    scored: dict[str, Any] = {
+        name: metrics[name]
+        for name in ("dev", "test")
+        if name in metrics and has_scores(metrics[name])
     }
     sections = [side_by_side(scored)] if scored else []
     if "folds" in metrics:

@@ -36,6 +36,12 @@ class DecoderConfig:
 
 
 @dataclass
+class TasksConfig:
+    weights: Any = None  # a list with a number for each task
+    most_chain_tags: Count | None = 100
+
+
+@dataclass
 class ScheduleConfig:
     shape: Text
     warmup: Share
@@ -129,6 +135,7 @@ class TrainSchema:
     data: TrainDataConfig
     trainer: TrainerConfig
     schedule: ScheduleConfig
+    tasks: TasksConfig
 
 
 @dataclass

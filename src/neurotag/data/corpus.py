@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from neurotag.data.scratch import map_dataset
 from neurotag.data.sentence import SEPARATOR, Sentence
 from neurotag.data.shape import Shape
-from neurotag.data.tags.schemes import TagCounts
+from neurotag.data.tags.schemes import TagCounts, TagSpan
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
 # Tags that are missing or partial are JSON.
@@ -29,6 +29,7 @@ _SCHEMA = pa.schema(
         ("tags", pa.large_string()),
         ("features", pa.large_string()),
         ("vectors", pa.large_binary()),
+        ("more", pa.large_string()),  # several tasks' tags and inner spans, as JSON
         ("source", pa.int32()),
         ("line", pa.int64()),
     ]
@@ -52,6 +53,8 @@ class Corpus:
     fingerprint: str  # of the content, wherever it came from
     documents: NDArray[np.int32]  # a number for each sentence's document, or NO_DOCUMENT
     shape: Shape | None  # of the first file
+    task_rows: dict[str, Rows]  # with several tasks, the dataset's rows that have each
+    task: str | None = None  # the one whose labels the sentences' tags are
 
     @classmethod
     def write(cls, sentences: Iterable[Sentence], path: Path) -> "Corpus":
@@ -62,6 +65,7 @@ class Corpus:
         sources: dict[str, int] = {}
         documents = array("i")
         numbers: dict[tuple[str, str], int] = {}
+        task_rows: dict[str, array[int]] = {}
         first = Sentence([])
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
             while chunk := list(islice(stream, _CHUNK)):
@@ -73,20 +77,41 @@ class Corpus:
                     )
                 rows = [_to_row(s, sources.setdefault(s.source, len(sources))) for s in chunk]
                 for row in rows:
-                    digest.update("\0\0".join(row[:3]).encode() + row[3])
+                    digest.update("\0\0".join(row[:3]).encode() + row[3] + row[4].encode())
+                for number, sentence in enumerate(chunk, len(documents)):
+                    for name in sentence.tasks:
+                        task_rows.setdefault(name, array("q")).append(number)
                 writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA))
                 lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
                 documents.extend(_document_number(sentence, numbers) for sentence in chunk)
         sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
         dataset = map_dataset(path)
         about = (*_shape(first), first.conllu is not None, digest.hexdigest())
-        origin = (np.array(documents, np.int32), first.shape)
+        by_task = {name: np.array(rows, np.int64) for name, rows in task_rows.items()}
+        origin = (np.array(documents, np.int32), first.shape, by_task)
         return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about, *origin)
 
     def select(self, rows: Rows) -> "Corpus":
         return replace(
             self, rows=self.rows[rows], lengths=self.lengths[rows], documents=self.documents[rows]
         )
+
+    def for_task(self, name: str) -> "Corpus":
+        """Give the sentences that have one task, with its labels for their tags.
+
+        A corpus with a single label gives itself.
+        """
+        if not self.task_rows:
+            return self
+        if name not in self._views:
+            has_task = np.isin(self.rows, self.task_rows.get(name, []))
+            self._views[name] = replace(self.select(np.flatnonzero(has_task)), task=name)
+        return self._views[name]
+
+    @cached_property
+    def _views(self) -> dict[str, "Corpus"]:
+        """They are kept, since each counts its tags only once."""
+        return {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -133,8 +158,8 @@ class Corpus:
         return self._counts[2]
 
     def _from_row(self, row: list[Any]) -> Sentence:
-        tokens, tags, features, vectors, source, line = row
-        return Sentence(
+        tokens, tags, features, vectors, more, source, line = row
+        sentence = Sentence(
             tokens.split(SEPARATOR),
             _from_text(tags),
             json.loads(features) if features else [],
@@ -142,6 +167,14 @@ class Corpus:
             source=self.sources[source],
             line=line,
         )
+        if more:
+            tasks, inner, task_spans = json.loads(more)
+            sentence.tasks = {name: _from_text(text) or [] for name, text in tasks.items()}
+            sentence.inner_spans = [TagSpan(*span) for span in inner]
+            sentence.task_spans = {
+                name: [TagSpan(*span) for span in spans] for name, spans in task_spans.items()
+            }
+        return sentence if self.task is None else sentence.for_task(self.task)
 
 
 def _shape(sentence: Sentence) -> tuple[int, int]:
@@ -154,14 +187,22 @@ def _document_number(sentence: Sentence, numbers: dict[tuple[str, str], int]) ->
     return numbers.setdefault((sentence.source, sentence.document), len(numbers))
 
 
-def _to_row(sentence: Sentence, source: int) -> tuple[str, str, str, bytes, int, int]:
-    try:
-        tags = SEPARATOR + SEPARATOR.join(sentence.tags)  # type: ignore[arg-type]
-    except TypeError:
-        tags = json.dumps(sentence.tags)
+def _to_row(sentence: Sentence, source: int) -> tuple[str, str, str, bytes, str, int, int]:
+    more = ""
+    if sentence.tasks or sentence.inner_spans:
+        tasks = {name: _to_text(tags) for name, tags in sentence.tasks.items()}
+        more = json.dumps([tasks, sentence.inner_spans, sentence.task_spans])
     features = json.dumps(sentence.features) if sentence.features else ""
     vectors = b"" if sentence.vectors is None else sentence.vectors.tobytes()
-    return SEPARATOR.join(sentence.tokens), tags, features, vectors, source, sentence.line
+    tokens, tags = SEPARATOR.join(sentence.tokens), _to_text(sentence.tags)
+    return tokens, tags, features, vectors, more, source, sentence.line
+
+
+def _to_text(tags: Any) -> str:
+    try:
+        return SEPARATOR + SEPARATOR.join(tags)
+    except TypeError:
+        return json.dumps(tags)
 
 
 def _from_text(tags: str) -> list[Any] | None:

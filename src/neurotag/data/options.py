@@ -9,6 +9,7 @@ from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError
 
 Column = str | int  # a name, or a number from 1; negative numbers count from the right
+KEEP = "keep"  # the value of `overlaps` that loses no span
 _CHOICES = {"offsets": ("characters", "utf16", "utf8"), "bad_records": ("refuse", "skip")}
 
 
@@ -34,7 +35,7 @@ class ReadSettings:
     header: bool | None = None
     comments: bool | None = None
     token: Column | None = None
-    label: Column | None = None
+    label: Any = None  # a column, or a list of columns for several tasks
     sentence: Column | None = None
     features: Any = field(default_factory=list)  # a list of columns, or a single one
     vectors: str | None = None
@@ -67,6 +68,7 @@ class ReadOptions(ReadSettings):
     usual_token: Column | None = None
     usual_split: str = "train"
     usual: UsualReading | None = None  # used for a file of the same shape
+    tasks: list[Column] = field(default_factory=list)  # several labels; `label` is then None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
@@ -86,10 +88,31 @@ class ReadOptions(ReadSettings):
             if not isinstance(given["tag_names"], list | tuple):
                 raise NeurotagError("data.tag_names must be a list, such as '[O,B-PER,I-PER]'.")
             given["tag_names"] = [str(name) for name in given["tag_names"]]
-        return cls(**given, **internal)
+        given["label"] = checked_label(given.get("label"))
+        if isinstance(given["label"], list):
+            given["tasks"] = given.pop("label")
+        return cls(**given | internal)
 
 
 SETTINGS = tuple(setting.name for setting in fields(ReadSettings))
+
+
+def checked_label(label: Any) -> Column | list[Column] | None:
+    """Give `data.label` as one column, or as a list of two or more."""
+    columns = list(label) if isinstance(label, list | tuple) else [label]
+    if label is not None and (not columns or any(type(c) not in (str, int) for c in columns)):
+        raise NeurotagError(
+            f"data.label={label} cannot be used: it must be a column's name or number, or a list "
+            "of them such as '[upos,lemma]'."
+        )
+    if len({str(column).lower() for column in columns}) < len(columns):
+        raise NeurotagError(f"data.label={label} names a column twice. Leave one out.")
+    return columns if len(columns) > 1 else columns[0]
+
+
+def main_label(label: Any) -> Column | None:
+    """Give the column of the first task, which is the only one unless `label` is a list."""
+    return label[0] if isinstance(label, list | tuple) else label
 
 
 def column_number(column: Column) -> int | None:

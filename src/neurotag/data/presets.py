@@ -1,9 +1,11 @@
 """Find the files of a `data=` preset: bundled, in NEUROTAG_DATA, cached, or downloaded once."""
 
 import hashlib
+import io
 import logging
 import os
 import time
+import zipfile
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
@@ -45,27 +47,46 @@ def locate(data: DataSettings, split: str) -> Any:
         return getattr(data, split)
     if preset["name"] == "sample":
         return SAMPLE / f"{split}.conllu"
-    name, checksum = preset[split]["file"], preset[split]["sha256"]
+    files = preset[split]
+    if "files" not in files:
+        return _fetched(preset, files["file"], files["sha256"])
+    return [_fetched(preset, f"{split}/{name}", sha256) for name, sha256 in files["files"].items()]
+
+
+def _fetched(preset: dict[str, Any], place: str, checksum: str) -> Path:
+    """Give the file that a preset keeps at `place`. Its source has it under its last name alone."""
     own = os.environ.get("NEUROTAG_DATA")
-    if own and (path := Path(own, preset["name"], name)).is_file():
+    if own and (path := Path(own, preset["name"], place)).is_file():
         return path
-    path = cache_folder() / "data" / preset["name"] / name
+    path = cache_folder() / "data" / preset["name"] / place
     if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
         return path
-    url = f"{preset['url']}/{name}"
-    by_hand = f"Fetch it some other way, put it in {Path(own or 'DIR', preset['name'], name)}" + (
+    name = place.rpartition("/")[2]
+    url = f"{preset['url']}/{preset.get('archive', name)}"
+    by_hand = f"Fetch it some other way, put it in {Path(own or 'DIR', preset['name'], place)}" + (
         "." if own else ", and set NEUROTAG_DATA=DIR."
     )
     log.info(f"Downloading {url}")
     try:
         content = _download(url)
-    except (OSError, HTTPException) as error:
+        if "archive" in preset:
+            content = _member(content, name)
+    except (OSError, HTTPException, zipfile.BadZipFile) as error:
         raise NeurotagError(f"{url} could not be downloaded ({error}). {by_hand}") from None
     if hashlib.sha256(content).hexdigest() != checksum:
         raise NeurotagError(f"{url} came with the wrong checksum, so it was not kept. {by_hand}")
     with atomic_write(path) as file:
         file.write(content)
     return path
+
+
+def _member(archive: bytes, name: str) -> bytes:
+    """Give the file of this name in a zip archive, in whichever folder it is."""
+    with zipfile.ZipFile(io.BytesIO(archive)) as files:
+        for member in files.namelist():
+            if member.rpartition("/")[2] == name:
+                return files.read(member)
+    raise zipfile.BadZipFile(f"it holds no {name}")
 
 
 def _download(url: str) -> bytes:

@@ -1,7 +1,7 @@
 """Read any input as sentences: find its files, pick each one's reader, check what comes out."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -15,12 +15,13 @@ from neurotag.data.checks.sentences import checked
 from neurotag.data.formats import hub, objects, registry
 from neurotag.data.formats.parallel import pair_of, paired_files
 from neurotag.data.formats.spans.brat import brat_files
-from neurotag.data.options import SETTINGS, ReadOptions, Tags
+from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
 from neurotag.data.remembered import with_usual_settings
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.shape import IN_MEMORY, Shape
 from neurotag.data.source import STDIN, Source, TextSource, expand, open_text
 from neurotag.data.tags.schemes import Label
+from neurotag.data.tasks import read_tasks
 from neurotag.data.text.tokenizer import Tokenize, tokenize
 from neurotag.errors import NeurotagError
 from neurotag.terminal import plain
@@ -120,18 +121,45 @@ def read_labelled(source: Any, options: ReadOptions) -> list[Sentence]:
 
 
 def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
-    seen: set[Label] = set()
+    seen: dict[Column | None, set[Label]] = defaultdict(set)  # the tags so far, by their column
     for item in inputs:
+        # Of several files that mark no documents, each is one.
+        is_document = len(inputs) > 1 and _is_file(item)
+        if not options.tasks or options.tags is Tags.IGNORED:
+            yield from _read_one(item, is_document, split, seen, options)
+            continue
+        if isinstance(item, str) and item == STDIN:
+            raise NeurotagError("Several labels cannot be read from standard input. Name a file.")
+        if isinstance(item, Iterator):
+            item = list(item)
         with _opened(item, options) as source:
-            own = options
-            # An iterator cannot be tried and then read, and a dataset may have to be fetched.
-            if objects.is_frame(item) or _is_file(item):
-                own = with_usual_settings(options, source.name, partial(_probe, item, source))
-            shape, sentences = _start_reader(item, source, own, split)
-            # Of several files that mark no documents, each is one.
-            document = source.name if len(inputs) > 1 and _is_file(item) else None
-            sentences = checked(_placed(sentences, source, shape, document), source, own, seen)
-            yield from plausible(sentences, shape) if own.check else sentences
+            first = replace(options, label=options.tasks[0])
+            own = replace(_with_usual(item, source, first), label=None)
+        if own.usual is not None:  # the rest of the run's settings are in `own` now, if they suit
+            own.usual = UsualReading(ReadSettings(encoding=own.usual.settings.encoding), None)
+        yield from read_tasks(source.name, partial(_read_one, item, is_document, split, seen), own)
+
+
+def _read_one(
+    item: Any,
+    is_document: bool,
+    split: Tokenize,
+    seen: dict[Column | None, set[Label]],
+    options: ReadOptions,
+) -> Iterator[Sentence]:
+    with _opened(item, options) as source:
+        own = _with_usual(item, source, options)
+        shape, sentences = _start_reader(item, source, own, split)
+        sentences = _placed(sentences, source, shape, source.name if is_document else None)
+        sentences = checked(sentences, source, own, seen[options.label])
+        yield from plausible(sentences, shape) if own.check else sentences
+
+
+def _with_usual(item: Any, source: Source, options: ReadOptions) -> ReadOptions:
+    # An iterator cannot be tried and then read, and a dataset may have to be fetched.
+    if objects.is_frame(item) or _is_file(item):
+        return with_usual_settings(options, source.name, partial(_probe, item, source))
+    return options
 
 
 def _is_file(item: Any) -> bool:
@@ -203,12 +231,17 @@ def _with_first_shown(sentences: Iterator[Sentence]) -> Iterator[Sentence]:
     """Log the first labelled sentence as pairs of token and tag, so that a misreading shows."""
     for sentence in sentences:
         if sentence.tags:
-            tags = ["|".join(tag) if isinstance(tag, tuple) else tag for tag in sentence.tags]
+            columns = list(sentence.tasks.values()) or [sentence.tags]
+            tags = ["/".join(map(_shown, labels)) for labels in zip(*columns, strict=True)]
             shown = zip(sentence.tokens[:_MOST_SHOWN], tags, strict=False)
-            pairs = " ".join(f"{token[:100]}/{tag or '?'}" for token, tag in shown)
+            pairs = " ".join(f"{token[:100]}/{tag}" for token, tag in shown)
             more = " …" if len(sentence.tokens) > _MOST_SHOWN else ""
             log.info(f"First sentence: {plain(pairs)}{more}")
         yield sentence
         if sentence.tokens:
             break
     yield from sentences
+
+
+def _shown(label: Label) -> str:
+    return "|".join(label) if isinstance(label, tuple) else label or "?"

@@ -1,19 +1,22 @@
 """A sentence as the user's file spells it."""
 
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from neurotag.data.shape import Shape
+from neurotag.data.tags.layers import outer_first
 from neurotag.data.tags.schemes import Label, TagSpan, find_spans, marks_spans
 from neurotag.errors import NeurotagError
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_TAGS = 2_000
+MAX_BUNDLES = 20_000  # different tags in a column that is known to hold morphology
 # Joins strings into one. No text holds it: the readers refuse it as a sign of a binary file.
 SEPARATOR = "\0"
 # The token at a position that has a numeric vector and no word.
 NO_WORD = "_"
+ONLY_TASK = "tags"  # the name of the task when there is just one
 
 
 @dataclass(slots=True)
@@ -31,6 +34,9 @@ class Sentence:
         text_start: Where `text` starts in the input.
         id: A record's own id, which is given back with its prediction.
         document: The name of the document that the sentence belongs to, if the source tells.
+        tasks: With several labels, the tags of each that the sentence has, by name.
+        inner_spans: With `overlaps="keep"`, the spans that `tags` cannot spell.
+        task_spans: The same for each of `tasks`.
 
     Example:
         >>> sentence = Sentence(["Ana", "Ruiz", "sang"], ["B-PER", "I-PER", "O"])
@@ -52,6 +58,9 @@ class Sentence:
     conllu: list[str] | None = field(default=None, compare=False, repr=False)
     document: str | None = field(default=None, compare=False)
     shape: Shape | None = field(default=None, compare=False, repr=False)  # of its file
+    tasks: dict[str, list[Any]] = field(default_factory=dict, repr=False)
+    inner_spans: list[TagSpan] = field(default_factory=list, repr=False)
+    task_spans: dict[str, list[TagSpan]] = field(default_factory=dict, repr=False)
 
     @property
     def spans(self) -> list[TagSpan]:
@@ -60,9 +69,22 @@ class Sentence:
         Tags that mark no spans, such as parts of speech, give none.
         """
         tags: list[Label] = self.tags or []
-        return find_spans(tags) if marks_spans(tags) else []
+        outermost = find_spans(tags) if marks_spans(tags) else []
+        return outer_first([*outermost, *self.inner_spans]) if self.inner_spans else outermost
+
+    def for_task(self, name: str) -> "Sentence":
+        """Give the sentence with one of its `tasks` for its tags, or itself if it has no tasks.
+
+        If it lacks that task, every tag is None.
+        """
+        if not self.tasks:
+            return self
+        tags = self.tasks.get(name) or [None] * len(self.tokens)
+        inner = self.task_spans.get(name, [])
+        return replace(self, tags=tags, inner_spans=inner, tasks={}, task_spans={})
 
     def error(self, problem: str) -> NeurotagError:
+        """Give an error that names the sentence's file and line, and then the problem."""
         return NeurotagError(f"{place(self.source, self.line)}: {problem}")
 
 

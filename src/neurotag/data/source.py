@@ -46,6 +46,10 @@ def expand(pattern: str) -> list[Path]:
     raise NeurotagError(f"{pattern}: no such file. Check the path.{hint}")
 
 
+class MissingColumnError(NeurotagError):
+    """An input has no column, field or layer of the name that a setting gives."""
+
+
 class Source:
     """An input being read: its name, what was decided about it, and what was passed over.
 
@@ -67,6 +71,9 @@ class Source:
 
     def error(self, line: int, problem: str) -> NeurotagError:
         return NeurotagError(f"{place(self.name, line)}: {problem}")
+
+    def lacks(self, line: int, problem: str) -> MissingColumnError:
+        return MissingColumnError(f"{place(self.name, line)}: {problem}")
 
     def reject(self, line: int, problem: str) -> None:
         """Report a fault that spoils one record alone. The reader leaves it out and goes on."""

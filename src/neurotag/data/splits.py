@@ -10,7 +10,7 @@ import numpy as np
 
 from neurotag.data.corpus import NO_DOCUMENT, Corpus, Rows
 from neurotag.data.formats import hub
-from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.options import ReadOptions, Tags, main_label
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
 from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.errors import NeurotagError
@@ -33,6 +33,11 @@ class Splits:
     def named(self) -> dict[str, Corpus]:
         splits = zip(SPLITS, (self.train, self.dev, self.test), strict=True)
         return {name: corpus for name, corpus in splits if corpus is not None}
+
+    def for_task(self, name: str) -> "Splits":
+        """Give the sentences that have one task, with its labels for their tags."""
+        test = None if self.test is None else self.test.for_task(name)
+        return Splits(self.train.for_task(name), self.dev.for_task(name), test)
 
     def fingerprints(self) -> dict[str, str]:
         return {name: corpus.fingerprint for name, corpus in self.named().items()}
@@ -94,7 +99,7 @@ def _hides_labels(source: Any, role: str, data: DataSettings) -> bool:
     dataset = hub.open_dataset(source, ReadOptions.of(vars(data)))
     if isinstance(dataset, dict):
         dataset = dataset.get(data.split or hub.split_for(dataset, role))
-    return dataset is not None and hub.hides_labels(dataset, data.label)
+    return dataset is not None and hub.hides_labels(dataset, main_label(data.label))
 
 
 def read_splits(

@@ -1,16 +1,47 @@
 """Set one sentence's predicted tags beside its gold ones."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-from neurotag.data.sentence import Sentence, place, quoted
-from neurotag.data.tags.schemes import Label, Scheme, StrayTagError, TagCounts, TagSpan, find_spans
+from neurotag.data.sentence import ONLY_TASK, Sentence, normalise, place, quoted
+from neurotag.data.tags.roles import Role
+from neurotag.data.tags.schemes import (
+    OUTSIDE,
+    Label,
+    Scheme,
+    StrayTagError,
+    TagCounts,
+    TagSpan,
+    find_spans,
+)
 from neurotag.data.tags.tagset import TagSet
 from neurotag.terminal import plural
 
 log = logging.getLogger(__name__)
+
+
+# The features that the CoNLL 2018 shared task scores. A treebank may have others of its own.
+_UNIVERSAL_FEATURES = {
+    *("Abbr", "Animacy", "Aspect", "Case", "Definite", "Degree", "Evident", "Foreign", "Gender"),
+    *("Mood", "Number", "NumType", "Person", "Polarity", "Polite", "Poss", "PronType", "Reflex"),
+    *("Tense", "VerbForm", "Voice"),
+}
+
+
+@lru_cache(maxsize=1 << 14)
+def _universal(bundle: str) -> frozenset[str]:
+    features = [f for f in bundle.split("|") if f != "_"]
+    return frozenset(f for f in features if "=" not in f or f.split("=")[0] in _UNIVERSAL_FEATURES)
+
+
+# When a prediction that differs from the gold value is right all the same, as that task has it.
+_LENIENT: dict[Role, Callable[[str, str], bool]] = {
+    Role.FEATURES: lambda gold, found: _universal(gold) == _universal(found),
+    Role.LEMMAS: lambda gold, found: gold == "_" or normalise(gold) == normalise(found),
+}
 
 
 class Comparison(NamedTuple):
@@ -18,6 +49,7 @@ class Comparison(NamedTuple):
     predicted: Sequence[str]
     gold_spans: set[TagSpan]
     predicted_spans: set[TagSpan]
+    nested: bool = False  # whether the spans inside others are to be scored on their own too
 
 
 @dataclass(frozen=True)
@@ -27,17 +59,29 @@ class Rules:
     gold: Scheme | None
     predicted: Scheme | None
     strict: bool = False
+    nested: bool = False
+    role: Role = Role.TAGS
 
     @property
     def spans(self) -> bool:
         return self.predicted is not None
 
-    def compare(self, labels: Sequence[Label], predicted: Sequence[str]) -> Comparison:
+    def compare(
+        self,
+        labels: Sequence[Label],
+        predicted: Sequence[str],
+        gold_inner: Iterable[TagSpan] = (),
+        predicted_inner: Iterable[TagSpan] = (),
+    ) -> Comparison:
+        """Compare tags. The last two arguments have any spans that the tags do not spell."""
         gold = [label if isinstance(label, str) else None for label in labels]
         if self.predicted is None:
+            if (counts_as_right := _LENIENT.get(self.role)) is not None:
+                pairs = zip(gold, predicted, strict=True)
+                gold = [b if a and a != b and counts_as_right(a, b) else a for a, b in pairs]
             return Comparison(gold, predicted, set(), set())
         scheme, spans = self.gold or self.predicted, find_spans(gold)
-        gold_spans, found = set(spans), set(find_spans(predicted))
+        gold_spans, found = {*spans, *gold_inner}, {*find_spans(predicted), *predicted_inner}
         if self.strict:
             gold_spans -= set(scheme.ill_formed(gold))
             found -= set(self.predicted.ill_formed(predicted))
@@ -54,7 +98,7 @@ class Rules:
             if tag is not None and (tag != predicted[i] or scheme != self.predicted):
                 as_written = scheme == self.predicted and None in gold[max(i - 1, 0) : i + 2]
                 gold[i] = tag if as_written else respelled[i]
-        return Comparison(gold, predicted, gold_spans, found)
+        return Comparison(gold, predicted, gold_spans, found, self.nested)
 
 
 def count_tags(sentences: Iterable[Sentence]) -> TagCounts:
@@ -73,6 +117,11 @@ def find_scheme(
     except StrayTagError as error:
         where = next((s for s in sentences if error.tag in (s.tags or [])), Sentence([]))
         raise where.error(str(error)) from None
+
+
+def wanted_scheme(setting: str | None, counts: TagCounts, task: str) -> str | None:
+    """Give `data.scheme` for a task. Of several tasks, it is meant for those that have an O."""
+    return setting if task == ONLY_TASK or OUTSIDE in counts.tags() else None
 
 
 def find_ill_formed(sentences: Iterable[Sentence], scheme: Scheme | None) -> tuple[int, str]:
@@ -98,11 +147,15 @@ def warn_of_repairs(
         )
 
 
+def split_name(split: str, task: str) -> str:
+    """Name a task's labels in a split, as in "the dev data" and "the dev data's xpos"."""
+    return f"the {split} data" if task == ONLY_TASK else f"the {split} data's {task}"
+
+
 def warn_of_new_tags(counts: TagCounts, tagset: TagSet, name: str) -> None:
     seen = counts.tags()
-    new = [
-        tag for tag in seen if not set(TagSet.of([tag], tagset.scheme).classes) <= {*tagset.classes}
-    ]
+    known = set(tagset.classes)
+    new = [tag for tag in seen if not known.issuperset(TagSet.of([tag], tagset.scheme).classes)]
     if new:
         log.warning(
             f"{sum(seen[tag] for tag in new):,} tokens of {name} have tags that the model was not "

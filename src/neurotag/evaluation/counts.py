@@ -1,11 +1,14 @@
 """Counts that add up, and the scores that follow from them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from neurotag.evaluation.comparison import Comparison
+from neurotag.data.sentence import ONLY_TASK
+from neurotag.data.tags.layers import inside_another
+from neurotag.data.tags.roles import Role
+from neurotag.evaluation.comparison import Comparison, Rules
 from neurotag.evaluation.induced import induced_scores
 from neurotag.evaluation.significance import Row, intervals
 
@@ -13,7 +16,7 @@ Metrics = dict[str, Any]
 
 
 def row_of(comparison: Comparison) -> Row:
-    gold, predicted, gold_spans, found = comparison
+    gold, predicted, gold_spans, found, _ = comparison
     right = sum(a == b for a, b in zip(gold, predicted, strict=True))
     return Row(
         len(gold) - gold.count(None), right, len(gold_spans), len(found), len(gold_spans & found)
@@ -26,9 +29,14 @@ class TaggingCounts:
     spans: Counter[tuple[str, str]] = field(default_factory=Counter)  # type, and which count
     rows: Counter[Row] = field(default_factory=Counter)  # sentences, by their counts
     words: Counter[tuple[bool, bool]] = field(default_factory=Counter)  # known, right
+    inner: Counter[str] = field(default_factory=Counter)  # of the spans inside another
 
     def add(self, comparison: Comparison, known: Sequence[bool] = ()) -> None:
-        gold, predicted, gold_spans, found = comparison
+        gold, predicted, gold_spans, found, nested = comparison
+        if nested:
+            gold_inner, found_inner = inside_another(gold_spans), inside_another(found)
+            self.inner.update(sentences=1, gold=len(gold_inner), predicted=len(found_inner))
+            self.inner.update(found=len(gold_inner & found), right=len(found_inner & gold_spans))
         self.confusion.update(zip(gold, predicted, strict=True))
         self.rows[row_of(comparison)] += 1
         for name, spans in (
@@ -53,7 +61,7 @@ class TaggingCounts:
     def span_f1(self) -> float:
         return _scores(self.spans, {kind for kind, _ in self.spans})["f1"]
 
-    def metrics(self, spans: bool, induced: bool = False) -> Metrics:
+    def metrics(self, spans: bool, induced: bool = False, by_type: bool = True) -> Metrics:
         """Fractions of 1. `per_type` is by span type, or by tag if there are no spans."""
         pairs = self.scored()
         tokens, right = sum(pairs.values()), sum(n for (a, b), n in pairs.items() if a == b)
@@ -68,14 +76,18 @@ class TaggingCounts:
         result["accuracy"] = _ratio(right, tokens)
         result["sentence_accuracy"] = _ratio(perfect, sum(judged.values()))
         counts = self.spans if spans else _tag_counts(pairs)
-        by_type = {kind: _scores(counts, [kind]) for kind in sorted({kind for kind, _ in counts})}
+        kinds = sorted({kind for kind, _ in counts})
         if spans:
-            result |= {name: _scores(counts, by_type)[name] for name in _SCORES}
-        result["macro"] = {
-            name: _ratio(sum(scores[name] for scores in by_type.values()), len(by_type))
-            for name in _SCORES
-        }
-        result["per_type"] = by_type
+            result |= {name: _scores(counts, kinds)[name] for name in _SCORES}
+        if self.inner:
+            result["inner"] = _inner_scores(self.inner)
+        if by_type:
+            each = {kind: _scores(counts, [kind]) for kind in kinds}
+            result["macro"] = {
+                name: _ratio(sum(scores[name] for scores in each.values()), len(each))
+                for name in _SCORES
+            }
+            result["per_type"] = each
         result["intervals"] = intervals(self.rows, ["accuracy", *(_SCORES if spans else ())])
         if not self.words:  # `score` does not know the training data
             return result
@@ -93,14 +105,46 @@ def headline(metrics: Metrics) -> str:
     return "f1" if "f1" in metrics else "accuracy"
 
 
+def task_metrics(
+    counts: Mapping[str, TaggingCounts], rules: Mapping[str, Rules], induced: bool = False
+) -> Metrics:
+    """Give the first task's metrics and, if there are several, `tasks` with each one's."""
+    each = {
+        name: counts[name].metrics(own.spans, induced, by_type=own.role is not Role.LEMMAS)
+        for name, own in rules.items()
+    }
+    first = next(iter(each.values()))
+    return first if list(each) == [ONLY_TASK] else {**first, "tasks": each}
+
+
+def has_scores(metrics: Metrics) -> bool:
+    """Tell whether any task had gold labels to be scored on."""
+    return any(task["tokens"] for task in metrics.get("tasks", {ONLY_TASK: metrics}).values())
+
+
+def mean_score(metrics: Metrics) -> float:
+    """Give the score that models are compared by: with several tasks, the mean of those scored."""
+    tasks = metrics.get("tasks", {ONLY_TASK: metrics}).values()
+    scores = [task[headline(task)] for task in tasks if task.get("tokens", True)]
+    return sum(scores) / len(scores) if scores else 0.0
+
+
 def objective(run_metrics: Metrics) -> float:
     """Give the score that a sweep maximises: the mean over a run's folds, or else that of dev."""
-    scores = run_metrics["mean" if "mean" in run_metrics else "dev"]
-    return scores[headline(scores)]
+    return mean_score(run_metrics["mean" if "mean" in run_metrics else "dev"])
 
 
 def _ratio(part: float, whole: float) -> float:
     return part / whole if whole else 0.0
+
+
+def _inner_scores(counts: Counter[str]) -> Metrics:
+    """A span that is inner on one side counts as matched wherever it stands on the other."""
+    precision = _ratio(counts["right"], counts["predicted"])
+    recall = _ratio(counts["found"], counts["gold"])
+    scores = precision, recall, _ratio(2 * precision * recall, precision + recall)
+    sizes = {"gold": counts["gold"], "predicted": counts["predicted"]}
+    return dict(zip(_SCORES, scores, strict=True)) | sizes
 
 
 def _tag_counts(pairs: dict[tuple[str, str], int]) -> Counter[tuple[str, str]]:

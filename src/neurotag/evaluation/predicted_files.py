@@ -6,15 +6,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from neurotag.data.options import Column, ReadOptions, Tags
+from neurotag.data.options import KEEP, Column, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading import read_labelled
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, split_tag
+from neurotag.data.sentence import ONLY_TASK, Sentence
+from neurotag.data.tags.roles import Role, role_of
+from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, find_spans, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import require_aligned
-from neurotag.evaluation.comparison import Rules, count_tags, find_scheme, warn_of_repairs
-from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of
+from neurotag.evaluation.comparison import (
+    Rules,
+    count_tags,
+    find_scheme,
+    wanted_scheme,
+    warn_of_repairs,
+)
+from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of, task_metrics
 from neurotag.evaluation.significance import Row, paired_test
 
 log = logging.getLogger(__name__)
@@ -41,38 +48,33 @@ def score_predictions(
     """
     options = ReadOptions.of(vars(data), tags=Tags.REQUIRED, usual_split="test")
     gold = read_labelled(gold_source, options)
-    scheme = find_scheme(gold, data.scheme)
-    warn_of_repairs(gold, scheme, "gold", strict)
+    names = [str(task) for task in options.tasks if any(str(task) in s.tasks for s in gold)]
+    nested = options.overlaps == KEEP or any(s.inner_spans or s.task_spans for s in gold)
+    rules = {}
+    for name in names or [ONLY_TASK]:
+        role = role_of(name if names else options.label, _is_conllu(gold))
+        own, scheme = _of_task(gold, name), None
+        if role is not Role.LEMMAS:
+            counts = count_tags(own)
+            scheme = find_scheme(own, wanted_scheme(data.scheme, counts, name), counts)
+        warn_of_repairs(own, scheme, "gold", strict)
+        rules[name] = Rules(scheme, scheme, strict, nested and scheme is not None, role)
+
+    main = next(iter(rules))
     predicted_options = ReadOptions(
-        label=predicted_label,
+        label=None if names else predicted_label,
+        tasks=list(names),
         tag_names=options.tag_names,
-        overlaps=options.overlaps,
+        overlaps=KEEP if nested else options.overlaps,
         offsets=options.offsets,
         check=options.check,
         tags=Tags.REQUIRED,
-        usual_label=options.label or ("NER" if scheme else None),
+        usual_label=options.label or ("NER" if rules[main].gold else None),
     )
-
-    results: list[tuple[Metrics, list[Row]]] = []
-    for source in predicted_sources:
-        try:
-            predicted = read_labelled(_with_tokens(source, gold), predicted_options)
-        except NeurotagError as error:
-            raise NeurotagError(
-                f"{error}\nThis is a prediction: its tag column is set with predicted_label, and "
-                "settings such as data.label and data.token describe the gold file alone."
-            ) from None
-        require_aligned(gold, predicted)
-        if isinstance(source, str):
-            _warn_of_wrong_column(gold, predicted, source)
-        rules = _rules(Rules(scheme, scheme, strict), gold, predicted, data.scheme)
-        pairs = zip(gold, predicted, strict=True)
-        comparisons = [rules.compare(ours.tags or [], theirs.tags or []) for ours, theirs in pairs]
-        counts = TaggingCounts()
-        for comparison in comparisons:
-            counts.add(comparison)
-        results.append((counts.metrics(rules.spans), list(map(row_of, comparisons))))
-
+    results = [
+        _score_one(gold, source, predicted_options, rules, data.scheme)
+        for source in predicted_sources
+    ]
     if len(results) == 1:
         return results[0][0]
     (metrics, first), (other, second) = results
@@ -81,12 +83,70 @@ def score_predictions(
     return {**metrics, "against": other, "significance": {"score": score, **test}}
 
 
+def _is_conllu(sentences: list[Sentence]) -> bool:
+    return sentences[0].shape is not None and sentences[0].shape.format == "conllu"
+
+
+def _of_task(sentences: list[Sentence], name: str) -> list[Sentence]:
+    return [s.for_task(name) for s in sentences if not s.tasks or name in s.tasks]
+
+
+def _score_one(
+    gold: list[Sentence],
+    source: Any,
+    options: ReadOptions,
+    gold_rules: dict[str, Rules],
+    wanted: str | None,
+) -> tuple[Metrics, list[Row]]:
+    """Give one prediction's metrics, and the first task's counts in each sentence."""
+    try:
+        predicted = read_labelled(_with_tokens(source, gold), options)
+    except NeurotagError as error:
+        raise NeurotagError(
+            f"{error}\nThis is a prediction: its tag column is set with predicted_label, and "
+            "settings such as data.label and data.token describe the gold file alone."
+        ) from None
+    require_aligned(gold, predicted)
+    counts, rules, rows = {}, {}, {}
+    for name in gold_rules:
+        pairs = [
+            (a, b) for a, b in zip(gold, predicted, strict=True) if name in a.tasks or not a.tasks
+        ]
+        if lacking := next((b for _, b in pairs if b.tasks and name not in b.tasks), None):
+            raise lacking.error(f"it has no {name}. Predict it, or leave it out of data.label.")
+        ours, theirs = ([s.for_task(name) for s in side] for side in zip(*pairs, strict=True))
+        if isinstance(source, str):
+            _warn_of_wrong_column(ours, theirs, source)
+        rules[name] = _rules(gold_rules[name], ours, theirs, wanted if name == ONLY_TASK else None)
+        comparisons = [
+            rules[name].compare(a.tags or [], b.tags or [], a.inner_spans, b.inner_spans)
+            for a, b in zip(ours, theirs, strict=True)
+        ]
+        counts[name], rows[name] = TaggingCounts(), list(map(row_of, comparisons))
+        for comparison in comparisons:
+            counts[name].add(comparison)
+    return task_metrics(counts, rules), next(iter(rows.values()))
+
+
+def _as_sentence(prediction: Any) -> Sentence:
+    """Give a Prediction as the sentence that a file of it would be read as."""
+    inner = {
+        name: sorted(set(task.bare_spans) - set(find_spans(task.tags)))
+        for name, task in prediction.tasks.items()
+    }
+    sentence = Sentence(prediction.tokens, prediction.tags, inner_spans=next(iter(inner.values())))
+    if len(inner) > 1:
+        sentence.tasks = {name: task.tags for name, task in prediction.tasks.items()}
+        sentence.task_spans = inner
+    return sentence
+
+
 def _with_tokens(predicted: Any, gold: list[Sentence]) -> Any:
     """Make sentences of a tagger's predictions, or of bare lists of tags. Leave all else be."""
     if not isinstance(predicted, list | tuple) or not predicted:
         return predicted
     if hasattr(predicted[0], "nbest"):  # a Prediction, whose module imports torch
-        return [Sentence(item.tokens, item.tags) for item in predicted]
+        return list(map(_as_sentence, predicted))
     if all(isinstance(item, list) and all(isinstance(t, str) for t in item) for item in predicted):
         tag_lists = [tags for tags in predicted if tags]
         tokens = [sentence.tokens for sentence in gold[: len(tag_lists)]]

@@ -1,60 +1,87 @@
 """Score a tagger on labelled sentences."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.options import Tags
+from neurotag.checkpoint import ModelInfo
+from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading import read_labelled
-from neurotag.data.sentence import normalise
+from neurotag.data.sentence import ONLY_TASK, Sentence, normalise
+from neurotag.data.tags.roles import role_of
+from neurotag.data.tags.schemes import Scheme
+from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import (
     Comparison,
     Rules,
     count_tags,
     find_scheme,
+    split_name,
     warn_of_new_tags,
     warn_of_repairs,
 )
-from neurotag.evaluation.counts import Metrics, TaggingCounts
+from neurotag.evaluation.counts import Metrics, TaggingCounts, task_metrics
 from neurotag.evaluation.reports.mistakes import Mistakes
 from neurotag.evaluation.reports.page import render
 from neurotag.files import atomic_text
 from neurotag.inference.files import options_for
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
+from neurotag.model.spec import LEMMAS
 
 log = logging.getLogger(__name__)
 
 Observer = Callable[[Prediction, Comparison], None]
 
 
-def count_predictions(
-    predictions: Iterable[Prediction],
-    rules: Rules,
-    known_words: Collection[str],
-    observe: Observer | None = None,
-) -> TaggingCounts:
-    """Compare predictions with the gold tags of their sentences.
+@dataclass(frozen=True)
+class Scoring:
+    """How a model's predictions are compared with the gold labels of some sentences."""
 
-    Args:
-        predictions: A tagger's results for labelled sentences.
-        rules: How tags are compared.
-        known_words: The words of the training data.
-        observe: If given, it is called with each prediction and its comparison.
-    """
-    counts = TaggingCounts()
-    for prediction in predictions:
-        tokens = prediction.tokens
-        gold = prediction.sentence.tags or [None] * len(tokens)
-        comparison = rules.compare(gold, prediction.tags)
-        known = [token in known_words or normalise(token) in known_words for token in tokens]
-        counts.add(comparison, known)
-        if observe is not None:
-            observe(prediction, comparison)
-    return counts
+    rules: dict[str, Rules]  # by task
+    info: ModelInfo
+
+    def count(
+        self, predictions: Iterable[Prediction], observers: Mapping[str, Observer] | None = None
+    ) -> dict[str, TaggingCounts]:
+        """Count each task. An observer is called with each of its task's comparisons."""
+        counts, words = {name: TaggingCounts() for name in self.rules}, self.info.known_words
+        for whole in predictions:
+            known = [token in words or normalise(token) in words for token in whole.tokens]
+            labelled = whole.sentence.tasks
+            for name, rules in self.rules.items():
+                if labelled and name not in labelled:
+                    continue
+                prediction = whole.tasks[name] if labelled else whole
+                comparison = compare(prediction, rules)
+                counts[name].add(comparison, known)
+                if observers and name in observers:
+                    observers[name](prediction, comparison)
+        return counts
+
+    def metrics(self, counts: Mapping[str, TaggingCounts]) -> Metrics:
+        return task_metrics(counts, self.rules, self.info.spec.main_task.induced)
+
+
+def compare(prediction: Prediction, rules: Rules) -> Comparison:
+    """Compare one task's prediction with the gold labels of its sentence."""
+    sentence = prediction.sentence
+    gold = sentence.tags or [None] * len(sentence.tokens)
+    if not rules.nested:
+        return rules.compare(gold, prediction.tags)
+    return rules.compare(gold, prediction.tags, sentence.inner_spans, prediction.bare_spans)
+
+
+def task_rules(info: ModelInfo, task: str, gold: Scheme | None, strict: bool = False) -> Rules:
+    """Give the rules for one of a model's tasks, against gold tags in the scheme `gold`."""
+    scheme = info.spec.tasks[task].tagset.scheme
+    role = role_of(info.column_of(task), info.reading.conllu)
+    if scheme is None:
+        return Rules(None, None, role=role)
+    return Rules(gold, scheme, strict, nested=info.keeps_overlaps)
 
 
 def evaluate_tagger(
@@ -70,23 +97,56 @@ def evaluate_tagger(
         report: Where to write the HTML report, if anywhere.
         title: What the report says that it is about.
     """
-    task = tagger.info.spec.main_task
+    info = tagger.info
     if data.unknown_tag is None:
-        data = replace(data, unknown_tag=tagger.info.settings["data"]["unknown_tag"])
-    sentences = read_labelled(source, options_for(tagger.info, data, Tags.REQUIRED))
-    tag_counts = count_tags(sentences)
-    scheme = task.tagset.scheme and find_scheme(sentences, data.scheme, tag_counts)
-    rules = Rules(scheme, task.tagset.scheme, strict)
-    warn_of_repairs(sentences, scheme, "test", strict)
-    if not task.induced:
-        warn_of_new_tags(tag_counts, task.tagset, "the test data")
+        data = replace(data, unknown_tag=info.settings["data"]["unknown_tag"])
+    sentences = read_labelled(source, _with_tasks(options_for(info, data, Tags.REQUIRED), info))
+    present = {name for sentence in sentences for name in sentence.tasks}
+    names = [name for name in info.spec.tasks if name in present] or [tagger.network.main_task]
+    rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
+    scoring = Scoring(rules, info)
 
-    mistakes = Mistakes()
-    observe = mistakes.add if report and not task.induced else None
-    counts = count_predictions(tagger.stream(sentences), rules, tagger.info.known_words, observe)
-    metrics = counts.metrics(rules.spans, task.induced)
+    mistakes = {name: Mistakes() for name in names}
+    is_observed = report is not None and not info.spec.main_task.induced
+    observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
+    counts = scoring.count(tagger.stream(sentences), observers)
+    metrics = scoring.metrics(counts)
     if report is not None:
+        each = metrics.get("tasks", {ONLY_TASK: metrics})
         with atomic_text(report) as file:
-            file.write(render(title, metrics, counts, mistakes))
+            file.write(render(title, {n: (each[n], counts[n], mistakes[n]) for n in names}))
         log.info(f"Wrote {report}")
     return metrics
+
+
+def _with_tasks(options: ReadOptions, info: ModelInfo) -> ReadOptions:
+    """Read the labels that the user names, or else all of the model's."""
+    trained = info.reading.label if isinstance(info.reading.label, list) else []
+    if unknown := [label for label in options.tasks if str(label) not in map(str, trained)]:
+        known = f"Its tasks are {', '.join(info.spec.tasks)}." if trained else "Name one column."
+        raise NeurotagError(f"data.label lists {unknown[0]}, a task that the model lacks. {known}")
+    if not trained or options.tasks:
+        return options
+    if options.label is None:
+        return replace(options, tasks=trained)
+    if str(options.label) in info.spec.tasks:
+        return replace(options, label=None, tasks=[options.label])
+    return options  # a column of another name holds the main task
+
+
+def _checked_rules(
+    info: ModelInfo, name: str, sentences: list[Sentence], data: DataSettings, strict: bool
+) -> Rules:
+    """Give a task's rules, and warn of what is odd in its gold labels."""
+    task = info.spec.tasks[name]
+    sentences = [s.for_task(name) for s in sentences if not s.tasks or name in s.tasks]
+    if task.kind == LEMMAS:
+        return task_rules(info, name, None)
+    tag_counts = count_tags(sentences)
+    scheme = task.tagset.scheme and find_scheme(sentences, data.scheme, tag_counts)
+    warn_of_repairs(sentences, scheme, "test", strict)
+    if not task.induced:
+        warn_of_new_tags(tag_counts, task.tagset, split_name("test", name))
+    rules = task_rules(info, name, scheme, strict)
+    wants_inner = data.overlaps == KEEP or any(sentence.inner_spans for sentence in sentences)
+    return replace(rules, nested=True) if rules.spans and wants_inner else rules

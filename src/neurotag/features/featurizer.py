@@ -15,6 +15,11 @@ TokenFeaturizer = Callable[[TextBatch], Inputs]
 TargetFeaturizer = Callable[[TextBatch], Any]
 
 
+def task_input(task: str) -> str:
+    """Give the key in `Batch.inputs` of what a task head reads for itself."""
+    return f"task {task}"
+
+
 @dataclass
 class Batch:
     """A network's input: NumPy arrays when the featurizer makes it, and tensors on a device."""
@@ -35,6 +40,7 @@ class Featurizer:
     by_word: dict[str, WordFeaturizer]  # by part; these see each distinct word once
     by_token: dict[str, TokenFeaturizer]  # by part; these see whole sentences
     by_task: dict[str, TargetFeaturizer]
+    task_inputs: dict[str, TokenFeaturizer]  # by task; in training these see its labels too
 
     def __call__(self, text: TextBatch) -> Batch:
         """Give the inputs of every part."""
@@ -49,9 +55,11 @@ class Featurizer:
     def token_batch(self, text: TextBatch) -> Batch:
         """Give a batch with the inputs of every part but the word embedders."""
         inputs = {name: featurize(text) for name, featurize in self.by_token.items()}
+        for name, featurize in self.task_inputs.items():
+            inputs[task_input(name)] = featurize(text if text.rng is None else text.for_task(name))
         lengths = [len(sentence.tokens) for sentence in text.sentences]
         return Batch(text.word_ids, text.mask, lengths, inputs)
 
     def targets(self, text: TextBatch) -> dict[str, Any]:
         """Give each task's gold labels, in the form that its loss takes."""
-        return {name: featurize(text) for name, featurize in self.by_task.items()}
+        return {name: encode(text.for_task(name)) for name, encode in self.by_task.items()}

@@ -1,10 +1,13 @@
 """Gold tags as the arrays that a chain's loss takes."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from neurotag.data.tags.layers import in_layers
+from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
 from neurotag.features.text_batch import TextBatch
 
@@ -14,6 +17,7 @@ class Targets(NamedTuple):
 
     states: Any  # [batch, time]
     allowed: Any  # [batch, time, states]: 0 where a state is allowed, and -inf elsewhere
+    rows: Any = None  # the batch's sentences that these are for, if some have no labels at all
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,59 @@ class ChainTargets:
 
     def __call__(self, text: TextBatch) -> Targets:
         labels = [sentence.tags or [] for sentence in text.sentences]
+        rows = [row for row, tags in enumerate(labels) if tags.count(None) < len(tags)]
+        if len(rows) == len(labels):
+            return self._encode(labels, text)
+        rows = rows or [0]  # which has no loss, but gives every weight a gradient, as DDP wants
+        some = self._encode([labels[row] for row in rows], text.select(rows))
+        return some._replace(rows=np.array(rows))
+
+    def _encode(self, labels: list[list[Any]], text: TextBatch) -> Targets:
         if all(type(label) is str for tags in labels for label in tags):
             states = [state for tags in labels for state in self.tagset.encode(tags)]
             return Targets(text.pad(np.array(states, np.int64)), None)
         allowed = [self.tagset.allowed(self.tagset.repaired(tags)) for tags in labels]
         return Targets(None, as_bias(text.pad(np.concatenate(allowed), fill=True)))
+
+
+class LayerTargets(NamedTuple):
+    """The outermost spans, and a row for each inner layer of each sentence."""
+
+    outermost: Targets
+    rows: Any  # [layers]: the sentence of each
+    around: Any  # [layers, time]: the states of the layer around it
+    states: Any  # [layers, time]
+
+
+@dataclass(frozen=True)
+class NestedTargets:
+    """Encodes a batch's spans as at most `depth` layers of states."""
+
+    tagset: TagSet
+    depth: int
+
+    def __call__(self, text: TextBatch) -> LayerTargets:
+        rows, around, states = [], list[int](), list[int]()
+        for row, sentence in enumerate(text.sentences):
+            if not all(type(tag) is str for tag in sentence.tags or [None]):
+                continue  # where the outer spans are partly unknown, so are the inner ones
+            layers = in_layers([*find_spans(sentence.tags or []), *sentence.inner_spans])
+            # Within the innermost spans, the model must learn to find nothing.
+            layers = [*layers, []][: self.depth] if layers[0] else []
+            paths = [self._path(layer, len(sentence.tokens)) for layer in layers]
+            for outer, inner in pairwise(paths):
+                rows.append(row)
+                around += outer
+                states += inner
+        if not rows:  # one row keeps every weight in use, and nothing lies inside nothing
+            rows = [0]
+            around = states = self._path([], len(text.sentences[0].tokens))
+        some = text.select(rows)
+        padded = (some.pad(np.array(path, np.int64)) for path in (around, states))
+        return LayerTargets(ChainTargets(self.tagset)(text), np.array(rows), *padded)
+
+    def _path(self, spans: list[TagSpan], length: int) -> list[int]:
+        return self.tagset.encode(Scheme("bio").write(spans, length))
 
 
 def as_bias(allowed: Any) -> Any:

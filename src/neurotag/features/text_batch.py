@@ -1,7 +1,7 @@
 """Sentences laid out as a batch while they are still strings. Featurizers read these."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -35,6 +35,15 @@ class TextBatch:
         """
         padded = self.pad(sizes)
         return padded.cumsum().reshape(padded.shape) - padded
+
+    def for_task(self, name: str) -> "TextBatch":
+        """Give the same batch, in which each sentence's `tags` are those of one task."""
+        return replace(self, sentences=[sentence.for_task(name) for sentence in self.sentences])
+
+    def select(self, rows: list[int]) -> "TextBatch":
+        """Give a batch of some of the sentences, padded to the same length."""
+        sentences = [self.sentences[row] for row in rows]
+        return TextBatch(sentences, self.words, self.word_ids[rows], self.mask[rows], self.rng)
 
     def column(self, number: int) -> list[str]:
         """Give one extra column's values, sentence after sentence. Columns count from 0."""

@@ -1,7 +1,7 @@
 """Tag a stream of sentences quickly: sort them by length, and share the work on each word."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +14,8 @@ from neurotag.errors import NeurotagError
 from neurotag.features.buckets import Rows, by_length
 from neurotag.features.targets import as_bias
 from neurotag.features.text_batch import TextBatch, text_batches
-from neurotag.inference.prediction import Decoded, Prediction
+from neurotag.inference.decoded import joint_predictions
+from neurotag.inference.prediction import Prediction
 from neurotag.inference.word_lstm import WordLstm
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Backbone, Network
@@ -26,11 +27,13 @@ _BATCH_TOKENS = 4_096
 _BATCH_SCORES = 1 << 23  # bounds a batch's memory when there are very many tags
 
 
-def tagging_batches(lengths: NDArray[np.integer], task: ChainTask) -> list[Rows]:
-    """Group sentences into batches that are as large as a task's number of states allows."""
-    states = len(task.tagset) + 1
-    tokens = min(_BATCH_TOKENS, 16 * _BATCH_SCORES // states**2 + 1)
-    return by_length(lengths, tokens, _BATCH_SCORES // states ** (task.head.order + 1) + 1)
+def tagging_batches(lengths: NDArray[np.integer], network: Network) -> list[Rows]:
+    """Group sentences into batches that are as large as the tasks' numbers of states allow."""
+    tasks = network.task_heads.values()
+    per_token = max(1, *(task.scores_per_token for task in tasks))
+    per_sentence = max(task.scores_per_sentence for task in tasks)
+    tokens = min(_BATCH_TOKENS, _BATCH_SCORES // per_token + 1)
+    return by_length(lengths, tokens, _BATCH_SCORES // per_sentence + 1)
 
 
 def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
@@ -56,7 +59,8 @@ class BatchTagger:
     """
 
     def __init__(self, network: Network, reading: Reading, dtype: torch.dtype) -> None:
-        self.task = cast(ChainTask, network.tasks[network.main_task])
+        self._network, self._tasks = network, network.task_heads
+        self.task: Any = self._tasks[network.main_task]
         self._featurizer = network.featurizer()
         self._device = network.device
         self._reading = reading
@@ -68,6 +72,11 @@ class BatchTagger:
 
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
+        if pin_tags and type(self.task) is not ChainTask:
+            raise NeurotagError(
+                "Tags cannot be pinned for lemmas or nested spans, which are not one sequence of "
+                "tags. Leave out the pins, or data.unknown_tag."
+            )
         for window in in_windows(sentences):
             yield from self._tag(window, pin_tags)
 
@@ -75,7 +84,7 @@ class BatchTagger:
     def _tag(self, sentences: list[Sentence], pin_tags: bool) -> list[Prediction]:
         self._check_inputs(sentences)
         lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
-        groups = tagging_batches(lengths, self.task)
+        groups = tagging_batches(lengths, self._network)
         results: list[Any] = [None] * len(sentences)
         word_vectors = None
         for rows, text in zip(groups, text_batches(sentences, groups), strict=True):
@@ -83,15 +92,22 @@ class BatchTagger:
                 inputs = to_device(self._featurizer.word_inputs(text.words), self._device)
                 word_vectors = self._backbone.embed_words(inputs)
             batch = batch_to_device(self._featurizer.token_batch(text), self._device)
-            scores = self.task(self._backbone.encode(batch, word_vectors), batch)
-            bias = self._pins(text) if pin_tags else None
-            predictions = Decoded(self.task, self.task.decode(scores, bias)).predictions(
-                text.sentences
-            )
+            encoded = self._backbone.encode(batch, word_vectors)
+            decodings = {}
+            for name, task in self._tasks.items():
+                pins = [self._pins(text)] if pin_tags and task is self.task else []
+                decodings[name] = task.decode(task(encoded, batch), *pins)
+            predictions = joint_predictions(self._tasks, decodings, text.sentences)
             for i, prediction in zip(rows.tolist(), predictions, strict=True):
                 results[i] = prediction
         # An empty sentence is in no batch.
-        return [r or Prediction(s, [], None, 0) for r, s in zip(results, sentences, strict=True)]
+        return [r or self._of_empty(s) for r, s in zip(results, sentences, strict=True)]
+
+    def _of_empty(self, sentence: Sentence) -> Prediction:
+        if len(self._tasks) == 1:
+            return Prediction(sentence, [], None, 0)
+        tasks = {name: Prediction(sentence, [], None, 0) for name in self._tasks}
+        return Prediction.of_tasks(sentence, tasks)
 
     def _pins(self, text: TextBatch) -> Tensor:
         allowed = []

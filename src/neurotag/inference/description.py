@@ -1,12 +1,13 @@
 """What a model has learned, as tables to read."""
 
-from typing import cast
+from typing import Any
 
 import torch
 
 from neurotag.data.tags.tagset import TagSet
 from neurotag.model import (
     AutoregressiveHead,
+    BundleHead,
     SoftmaxHead,
     SparseFeatures,
     TagFrequencies,
@@ -20,26 +21,31 @@ from neurotag.terminal import table
 
 def describe(network: Network, count: int) -> list[str]:
     """Give a table of the parts, and tables of what they favour, with `count` entries a state."""
-    task = cast(ChainTask, network.tasks[network.main_task])
-    parts = {**network.parts(), "encoder": network.backbone.encoder, "head": task.head}
+    task = network.task_heads[network.main_task]
+    parts = {**network.parts(), "encoder": network.backbone.encoder}
+    for name, each in network.task_heads.items():
+        head = each.head if isinstance(each, ChainTask) else each
+        parts["head" if len(network.task_heads) == 1 else f"head of {name}"] = head
     sizes = [
         [name, type(part).__name__, sum(t.numel() for t in part.state_dict().values())]
         for name, part in parts.items()
     ]
     sections = [table([["part", "class", "weights"], *sizes])]
+    if not isinstance(task, ChainTask):
+        return sections
     for scorer in task.scorers.values():
         if isinstance(scorer, SparseFeatures):
-            sections.append(_heaviest_features(scorer, task.tagset, count))
+            sections.append(_heaviest_features(scorer, task.head.emission_names, count))
         elif isinstance(scorer, SymbolEmissions) and not isinstance(scorer, TagFrequencies):
             sections.append(_state_words(scorer, task.tagset, count))
-    if not isinstance(task.head, SoftmaxHead | AutoregressiveHead):
+    if not isinstance(task.head, SoftmaxHead | AutoregressiveHead | BundleHead):
         sections += _extreme_transitions(task, count)
     return sections
 
 
 def induced_states(network: Network) -> list[str]:
     """Give the table of each state's words, if the model is an HMM learned without labels."""
-    task = network.tasks[network.main_task]
+    task: Any = network.task_heads[network.main_task]
     tables = (scorer for scorer in task.scorers.values() if isinstance(scorer, WordClasses))
     return [_state_words(emissions, task.tagset, 10) for emissions in tables]
 
@@ -51,10 +57,10 @@ def _state_words(emissions: SymbolEmissions, tagset: TagSet, count: int) -> str:
     return table([["state", "likeliest words"], *rows])
 
 
-def _heaviest_features(features: SparseFeatures, tagset: TagSet, count: int) -> str:
+def _heaviest_features(features: SparseFeatures, states: list[str], count: int) -> str:
     rows = [
-        [state.name, f"{weight:+.2f}", name]
-        for state, found in zip(tagset.states, features.heaviest(count), strict=True)
+        [state, f"{weight:+.2f}", name]
+        for state, found in zip(states, features.heaviest(count), strict=True)
         for name, weight in found
     ]
     return table([["tag", "weight", "heaviest features"], *rows])

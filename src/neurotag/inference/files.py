@@ -3,18 +3,32 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import tee
+from itertools import tee, zip_longest
 from pathlib import Path
 from typing import Any
 
 from neurotag.checkpoint import ModelInfo
 from neurotag.data.formats import conllu
-from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
+from neurotag.data.options import (
+    KEEP,
+    SETTINGS,
+    Column,
+    ReadOptions,
+    ReadSettings,
+    Tags,
+    UsualReading,
+    checked_label,
+    column_number,
+    main_label,
+)
 from neurotag.data.reading import read_sentences
-from neurotag.data.sentence import Sentence
+from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.shape import Shape
+from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
+from neurotag.inference.writers import TaskStyle
+from neurotag.model.spec import LEMMAS
 
 
 def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
@@ -29,7 +43,11 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
     )
     saved = info.settings["data"]
     settings = ReadSettings(**{name: saved[name] for name in SETTINGS if name in saved})
-    label, token = trained.label, settings.token
+    label, token = main_label(trained.label), settings.token
+    if isinstance(trained.label, list):
+        settings.label = label = None  # each task is looked for by its own name
+    if info.keeps_overlaps and data.overlaps is None and tags is not Tags.IGNORED:
+        data = replace(data, overlaps=KEEP)
     if trained.conllu and label is not None and isinstance(column := conllu.resolve(label), int):
         label = conllu.COLUMNS[column]
     shape = Shape.from_plain(trained.shape) if trained.shape else None
@@ -53,6 +71,9 @@ def read_input(
     """
     pinning = data.unknown_tag is not None
     options = options_for(tagger.info, data, Tags.REQUIRED if pinning else Tags.IGNORED)
+    if options.tasks or (pinning and options.label is None):  # only the main task takes pins
+        label = main_label(options.tasks or tagger.info.reading.label)
+        options = replace(options, tasks=[], usual_label=options.usual_label or label)
     may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
     if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
         options = replace(options, format="text", characters=False)
@@ -69,12 +90,36 @@ def tag_input(
     return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))
 
 
-def usual_column(info: ModelInfo) -> Column:
-    """Give the CoNLL-U column that the model's tags came from, or else where such tags stand."""
-    label = info.reading.label
-    if label and (info.reading.conllu or label in ("xpos", "feats")):
+def task_styles(info: ModelInfo, label: Any) -> dict[str, TaskStyle]:
+    """Say how each task is written. `label` is the user's choice of CoNLL-U columns, if any."""
+    label = checked_label(label)
+    chosen = label if isinstance(label, list) else [label]
+    if isinstance(label, list) and len(label) != len(info.spec.tasks):
+        raise NeurotagError(
+            f"data.label lists {len(label)} columns to write to, and the model's tasks are "
+            f"{', '.join(info.spec.tasks)}. List one for each, or leave data.label out."
+        )
+    styles = {}
+    for (name, task), column in zip_longest(info.spec.tasks.items(), chosen):
+        layers = 0 if task.tagset.scheme is None else task.arguments.get("depth", 1)
+        styles[name] = TaskStyle(layers, column or _usual_column(info, name))
+    return styles
+
+
+def _usual_column(info: ModelInfo, task: str) -> Column:
+    """Give the CoNLL-U column that a task's tags came from, or else where such tags stand."""
+    label, spec = info.column_of(task), info.spec.tasks[task]
+    if label and info.reading.conllu:
         return label
-    return "upos" if info.spec.main_task.tagset.scheme is None else "NER"
+    if spec.kind == LEMMAS:
+        return "lemma"
+    if label in ("xpos", "feats"):
+        return str(label)
+    if task == ONLY_TASK:
+        return "upos" if spec.tagset.scheme is None else "NER"
+    if column_number(task) is not None:  # a table's, which is no column of CoNLL-U
+        return f"Column{task}"
+    return "upos" if task.lower() == "pos" else task
 
 
 def least_sure(

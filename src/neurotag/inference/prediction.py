@@ -2,16 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-import torch
-from torch import Tensor
-
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import find_spans
-from neurotag.model.heads.task import ChainTask, Decoding
+from neurotag.data.sentence import ONLY_TASK, Sentence
+from neurotag.data.tags.layers import depths
+from neurotag.data.tags.schemes import TagSpan
 
 
 @dataclass(frozen=True)
@@ -26,6 +21,7 @@ class Span:
         probability: That exactly this span is there, with this type.
         start_char: The offset of its first character, if the input was text.
         end_char: The offset after its last character, if the input was text.
+        depth: Its layer among nested spans. The outermost is 0.
 
     Example:
         >>> [prediction] = neurotag.load("runs/mine").predict_text("Maria left Lima.")
@@ -41,6 +37,7 @@ class Span:
     probability: float
     start_char: int | None = None
     end_char: int | None = None
+    depth: int = 0
 
 
 class Alternative(NamedTuple):
@@ -49,68 +46,25 @@ class Alternative(NamedTuple):
 
 
 class Decoded:
-    """A batch's chain and chosen paths, shared by its predictions."""
+    """One task's result for a batch, shared by its predictions. Lists have an item a sentence."""
 
-    def __init__(self, task: ChainTask, decoding: Decoding) -> None:
-        self.head, self.tagset = task.head, task.tagset
-        self.chain, self.path = decoding
-        self._lists: dict[int, list[list[Alternative]]] = {}
+    tags: list[list[str]]  # padded
+    confidences: list[list[float]]  # padded
+    log_probabilities: list[float]  # of the chosen tags
+    log_partitions: list[float]
+    may_nest = False
 
-    def predictions(self, sentences: list[Sentence]) -> list["Prediction"]:
-        """Give a prediction for each of the batch's sentences."""
-        rows = enumerate(zip(sentences, self._spell(self.path), strict=True))
-        return [Prediction(s, tags[: len(s.tokens)], self, row) for row, (s, tags) in rows]
+    def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
+        """Give a sentence's spans, each before those inside it. `tags` are its own."""
+        return []
 
-    def _spell(self, states: Tensor) -> Any:
-        return self.tagset.spelling[states.cpu().numpy()].tolist()
+    def span_probability(self, row: int, span: TagSpan) -> float:
+        """Give the probability of one of those spans."""
+        raise NotImplementedError
 
-    @cached_property
-    @torch.inference_mode()
-    def confidences(self) -> list[list[float]]:
-        tag_ids = torch.from_numpy(self.tagset.tag_ids).to(self.path.device)
-        same_tag = tag_ids == tag_ids[self.path][..., None]
-        probabilities = self.head.state_probabilities(self.chain, self.path)
-        return (probabilities * same_tag).sum(2).clamp(0, 1).tolist()
-
-    @cached_property
-    @torch.inference_mode()
-    def log_probabilities(self) -> list[float]:
-        return self.chain.log_prob(self.path).clamp_max(0).tolist()
-
-    @cached_property
-    @torch.inference_mode()
-    def log_partitions(self) -> list[float]:
-        return self.chain.log_partition().tolist()
-
-    @cached_property
-    @torch.inference_mode()
-    def _windows(self) -> list[Any]:
-        """For each path that holds the chosen spans, its marginals [batch, time, window size]."""
-        paths = [self.path]
-        if self.tagset.twins is not None and self.head.exact:
-            paths.append(torch.from_numpy(self.tagset.twins).to(self.path.device)[self.path])
-        return [self.chain.window_marginals(path).cpu().double().numpy() for path in paths]
-
-    def span_probability(self, row: int, start: int, end: int) -> float:
-        total = 0.0
-        for windows in self._windows:
-            span, order = windows[row, start:end], windows.shape[2] - 1
-            opening = min(len(span) - 1, order)
-            # After the first window, each tag's probability given the `order` tags before it.
-            given = np.maximum(span[order:-1, order - 1], 1e-300) if order else 1
-            total += span[opening, opening] * np.prod(span[order + 1 :, order] / given)
-        return min(float(total), 1.0)
-
-    @torch.inference_mode()
     def nbest(self, n: int) -> list[list[Alternative]]:
-        if n not in self._lists:
-            paths, scores = self.chain.nbest(n)
-            shares = (scores - self.chain.log_partition()[:, None]).clamp_max(0).tolist()
-            self._lists[n] = [
-                [Alternative(t, math.exp(s)) for t, s in zip(*row, strict=True) if s > -math.inf]
-                for row in zip(self._spell(paths), shares, strict=True)
-            ]
-        return self._lists[n]
+        """Give each sentence's likeliest tag sequences, padded."""
+        raise NotImplementedError
 
 
 class Prediction:
@@ -126,11 +80,33 @@ class Prediction:
         Prediction(tokens=['Maria', 'left'], tags=['B-PER', 'O'])
     """
 
-    __slots__ = ("_decoded", "_row", "sentence", "tags")
+    __slots__ = ("_decoded", "_row", "_tasks", "sentence", "tags")
 
     def __init__(self, sentence: Sentence, tags: list[str], decoded: Decoded | None, row: int):
         self.sentence, self.tags = sentence, tags
         self._decoded, self._row = decoded, row  # nothing is decoded for an empty sentence
+        self._tasks: dict[str, Prediction] | None = None
+
+    @classmethod
+    def of_tasks(cls, sentence: Sentence, tasks: dict[str, "Prediction"]) -> "Prediction":
+        # For neurotag's own use: a prediction that speaks for the first of several tasks.
+        main = next(iter(tasks.values()))
+        prediction = cls(sentence, main.tags, main._decoded, main._row)
+        prediction._tasks = tasks
+        return prediction
+
+    @property
+    def tasks(self) -> dict[str, "Prediction"]:
+        """A prediction for each task, by the name in `data.label`. A lone task is called "tags".
+
+        The other attributes are those of the first task. A lemma task's `tags` are the lemmas.
+
+        Example:
+            >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
+            >>> {name: task.tags for name, task in prediction.tasks.items()}
+            {'tags': ['B-PER', 'O']}
+        """
+        return {ONLY_TASK: self} if self._tasks is None else self._tasks
 
     @property
     def tokens(self) -> list[str]:
@@ -180,23 +156,27 @@ class Prediction:
 
     @property
     def spans(self) -> list[Span]:
-        """The spans that the tags mark. There are none with plain tags such as parts of speech.
+        """The spans, each before any inside it. Plain tags such as parts of speech mark none.
 
         Example:
             >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left", "Lima"]])
             >>> [(span.text, span.type) for span in prediction.spans]
             [('Maria', 'PER'), ('Lima', 'LOC')]
         """
-        if self._decoded is None or self._decoded.tagset.scheme is None:
+        if self._decoded is None:
             return []
         spans, sentence = [], self.sentence
-        for kind, start, end in find_spans(self.tags):
+        found = self.bare_spans
+        depth_of = depths(found) if self._decoded.may_nest else {}
+        for span in found:
+            kind, start, end = span
             text, first, last = " ".join(sentence.tokens[start:end]), None, None
             if sentence.offsets is not None and sentence.text is not None:
                 first, last = sentence.offsets[start][0], sentence.offsets[end - 1][1]
                 text = sentence.text[first - sentence.text_start : last - sentence.text_start]
-            probability = self._decoded.span_probability(self._row, start, end)
-            spans.append(Span(kind, start, end, text, probability, first, last))
+            probability = self._decoded.span_probability(self._row, span)
+            depth = depth_of.get(span, 0)
+            spans.append(Span(kind, start, end, text, probability, first, last, depth))
         return spans
 
     def nbest(self, n: int) -> list[Alternative]:
@@ -220,6 +200,11 @@ class Prediction:
         return [Alternative(tags[: len(self.tags)], probability) for tags, probability in found]
 
     @property
+    def bare_spans(self) -> list[TagSpan]:
+        # For scoring, which has no need of the probabilities.
+        return [] if self._decoded is None else self._decoded.spans(self._row, self.tags)
+
+    @property
     def log_partition(self) -> float:
         # For Tagger.log_probability: only an HMM's is the log probability of the sentence.
         return self._decoded.log_partitions[self._row] if self._decoded else -math.inf
@@ -227,7 +212,11 @@ class Prediction:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Prediction):
             return NotImplemented
-        return (self.tokens, self.tags, self.offsets) == (other.tokens, other.tags, other.offsets)
+        ours, theirs = (
+            (p.tokens, p.offsets, [(task.tags, task.bare_spans) for task in p.tasks.values()])
+            for p in (self, other)
+        )
+        return ours == theirs
 
     def __repr__(self) -> str:
         return f"Prediction(tokens={self.tokens!r}, tags={self.tags!r})"

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column
 from neurotag.data.sentence import Sentence, normalise, quoted
-from neurotag.data.tags.schemes import find_spans
+from neurotag.data.tags.layers import bracketed, in_layers
+from neurotag.data.tags.schemes import Scheme, find_spans
 from neurotag.inference.prediction import Prediction
 from neurotag.terminal import plain
 
@@ -21,15 +22,20 @@ _BREAKS = re.compile(r"[\t\r\n]")
 _UNSAFE_IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _CSV_COLUMNS = (
     *("source", "line", "id", "sentence"),
-    *("type", "text", "start", "end", "start_char", "end_char", "probability"),
+    *("type", "text", "start", "end", "start_char", "end_char", "probability", "depth", "task"),
 )
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
 @dataclass(frozen=True)
-class Style:
-    spans: bool  # whether the tags mark spans
+class TaskStyle:
+    layers: int  # of spans: 0 if the tags mark none, and above 1 if they may nest
     label: Column  # where the tags go in CoNLL-U
+
+
+@dataclass(frozen=True)
+class Style:
+    tasks: dict[str, TaskStyle]  # by name, the main one first
     nbest: int | None = None
     ranked: bool = False
     colour: bool = False
@@ -40,19 +46,37 @@ def _short(probability: float) -> float:
     return float(f"{probability:.6g}")
 
 
+def _task_fields(prediction: Prediction, style: TaskStyle) -> dict[str, Any]:
+    fields = {"tags": prediction.tags, "confidences": list(map(_short, prediction.confidences))}
+    if not style.layers:
+        return fields
+    spans = []
+    for span in prediction.spans:
+        own = vars(span) | {"probability": _short(span.probability)}
+        if style.layers == 1:
+            del own["depth"]
+        spans.append({key: value for key, value in own.items() if value is not None})
+    return {**fields, "spans": spans}
+
+
+def _tag_columns(prediction: Prediction, style: TaskStyle) -> list[list[str]]:
+    """Give a task's tags and, for nested spans, BIO tags for each further layer of the model."""
+    if style.layers <= 1:
+        return [prediction.tags]
+    inner = in_layers(set(prediction.bare_spans) - set(find_spans(prediction.tags)))
+    inner += [[]] * (style.layers - 1 - len(inner))
+    return [prediction.tags, *(Scheme("bio").write(spans, len(prediction.tags)) for spans in inner)]
+
+
 def as_json(prediction: Prediction, number: int, style: Style) -> str:
     sentence = prediction.sentence
     record: dict[str, Any] = {} if sentence.id is None else {"id": sentence.id}
     if style.several_files:
         record["source"] = sentence.source
-    record |= {"tokens": prediction.tokens, "tags": prediction.tags}
-    record["confidences"] = list(map(_short, prediction.confidences))
-    if style.spans:
-        record["spans"] = [
-            {k: v for k, v in vars(span).items() if v is not None}
-            | {"probability": _short(span.probability)}
-            for span in prediction.spans
-        ]
+    tasks = {name: _task_fields(prediction.tasks[name], own) for name, own in style.tasks.items()}
+    record |= {"tokens": prediction.tokens, **next(iter(tasks.values()))}
+    if len(tasks) > 1:
+        record["tasks"] = tasks
     if sentence.offsets is not None:
         record |= {"text": sentence.text, "offsets": sentence.offsets}
     if style.nbest:
@@ -69,14 +93,18 @@ def as_csv(prediction: Prediction, number: int, style: Style) -> str:
     sentence = prediction.sentence
     where = [sentence.source, abs(sentence.line) or None, sentence.id, number]
     rows: list[list[Any]] = []
-    if style.spans:
-        for s in prediction.spans:
+    for name, own in style.tasks.items():
+        task, shown = prediction.tasks[name], name if len(style.tasks) > 1 else None
+        for s in task.spans:
             found = [s.type, s.text, s.start, s.end, s.start_char, s.end_char]
-            rows.append([*where, *found, _short(s.probability)])
-    else:
-        for i, (token, tag) in enumerate(zip(prediction.tokens, prediction.tags, strict=True)):
+            rows.append([*where, *found, _short(s.probability), s.depth, shown])
+        if own.layers:
+            continue
+        for i, (token, tag, p) in enumerate(
+            zip(task.tokens, task.tags, task.confidences, strict=True)
+        ):
             offsets = sentence.offsets[i] if sentence.offsets else (None, None)
-            rows.append([*where, tag, token, i, i + 1, *offsets, _short(prediction.confidences[i])])
+            rows.append([*where, tag, token, i, i + 1, *offsets, _short(p), None, shown])
     return _csv_rows(rows)
 
 
@@ -98,24 +126,33 @@ def _require_cells(sentence: Sentence, cells: list[str]) -> None:
 
 
 def as_columns(prediction: Prediction, number: int, style: Style) -> str:
-    """The token, any extra columns and the tag. An empty sentence is one more blank line."""
-    columns = [prediction.tokens, *prediction.sentence.features, prediction.tags]
-    _require_cells(prediction.sentence, prediction.tokens + prediction.tags)
+    """The token, any extra columns, and each task's tags. An empty sentence is a blank line."""
+    columns = [prediction.tokens, *prediction.sentence.features]
+    _require_cells(prediction.sentence, prediction.tokens)
+    for name, own in style.tasks.items():
+        _require_cells(prediction.sentence, prediction.tasks[name].tags)
+        columns += _tag_columns(prediction.tasks[name], own)
     return "".join("\t".join(row) + "\n" for row in zip(*columns, strict=True)) + "\n"
 
 
 def as_conllu(prediction: Prediction, number: int, style: Style) -> str:
-    sentence, target = prediction.sentence, conllu.resolve(style.label)
-    _require_cells(sentence, prediction.tags)
-    tags, lines = iter(prediction.tags), []
+    """Fill in each task's column. Inner layers of spans go into MISC, as in NER=O|NER2=B-LOC."""
+    sentence, filled = prediction.sentence, []
+    for name, own in style.tasks.items():
+        tags, *inner = _tag_columns(prediction.tasks[name], own)
+        _require_cells(sentence, tags)
+        filled.append((conllu.resolve(own.label), iter(tags)))
+        filled += [(f"{own.label}{depth}", iter(layer)) for depth, layer in enumerate(inner, 2)]
+    lines = []
     for line in sentence.conllu or _bare_conllu(sentence, number, style):
         body = line.rstrip("\r\n")
         cells = body.split("\t")
         if cells[0].isdecimal():
-            if isinstance(target, int):
-                cells[target] = next(tags)
-            else:
-                cells[-1] = _with_key(cells[-1], target, next(tags), sentence)
+            for target, values in filled:
+                if isinstance(target, int):
+                    cells[target] = next(values)
+                else:
+                    cells[-1] = _with_key(cells[-1], target, next(values), sentence)
         lines.append("\t".join(cells) + line[len(body) :])
     return "".join(lines)
 
@@ -156,12 +193,20 @@ def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
         code = _COLOURS[zlib.crc32(tag.encode()) % len(_COLOURS)]
         return f"\x1b[{code}m{text}\x1b[0m" if style.colour else text
 
-    def show(tags: list[str]) -> str:
-        words = list(map(plain, prediction.tokens))
-        if not style.spans:
-            return " ".join(w + paint(f"/{plain(t)}", t) for w, t in zip(words, tags, strict=True))
-        for kind, start, end in reversed(find_spans(tags)):
-            words[start:end] = [paint(f"[{' '.join(words[start:end])}]{plain(kind)}", kind)]
+    def show(main_tags: list[str]) -> str:
+        words, spans = list(map(plain, prediction.tokens)), []
+        for name, own in style.tasks.items():
+            task = prediction.tasks[name]
+            tags = main_tags if task.tags is prediction.tags else task.tags
+            if own.layers:
+                spans += task.bare_spans if tags is task.tags else find_spans(tags)
+            else:
+                words = [w + paint(f"/{plain(t)}", t) for w, t in zip(words, tags, strict=True)]
+        spans = [span._replace(type=plain(span.type)) for span in spans]
+        if len(style.tasks) > 1 or len(in_layers(spans)) > 1:
+            return " ".join(bracketed(words, spans, paint))
+        for kind, start, end in reversed(spans):  # a span that holds no other is painted whole
+            words[start:end] = [paint(f"[{' '.join(words[start:end])}]{kind}", kind)]
         return " ".join(words)
 
     rank = f"{prediction.uncertainty:.3f}  " if style.ranked else ""

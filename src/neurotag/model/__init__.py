@@ -6,6 +6,7 @@ from neurotag.model.embedders.pretrained import PretrainedVectors
 from neurotag.model.embedders.transformer import Transformer
 from neurotag.model.encoders import BiGru, BiLstm, Cnn, NoEncoder
 from neurotag.model.heads.autoregressive import AutoregressiveHead
+from neurotag.model.heads.bundles import BundleHead
 from neurotag.model.heads.chain import CrfHead, DynamicCrfHead, MemmHead, SoftmaxHead
 from neurotag.model.hmm.emissions import TagFrequencies, WordClasses, WordEmissions
 from neurotag.model.hmm.transitions import BigramHead, TrigramHead
@@ -17,6 +18,7 @@ __all__ = [
     "BiGru",
     "BiLstm",
     "BigramHead",
+    "BundleHead",
     "CharCnn",
     "CharRnn",
     "Cnn",

@@ -13,6 +13,8 @@ from neurotag.model.heads.chain import Head, split_transitions
 
 def _posterior(chain: Chain, head: Head, _: int) -> Tensor:
     """Give the well-formed path with the most states right, on average."""
+    if head.order == 0:
+        return chain.viterbi()
     marginals = chain.marginals()
     gains = marginals.masked_fill(marginals == 0, -float("inf"))  # pins stay pinned
     steps, start, end = split_transitions(head.forbidden)

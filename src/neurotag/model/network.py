@@ -61,35 +61,47 @@ class Network(nn.Module):
     def __init__(self, backbone: Backbone, tasks: Mapping[str, TaskHead]) -> None:
         super().__init__()
         self.backbone = backbone
-        self.tasks = cast(Mapping[str, TaskHead], nn.ModuleDict(tasks))
+        self.task_heads = dict(tasks)
+        self.tasks = nn.ModuleDict()
+        for number, (name, task) in enumerate(tasks.items()):
+            # A column may be called anything, and torch refuses such names as "type" and "a.b".
+            is_usable = name.isalnum() and not hasattr(self.tasks, name)
+            self.tasks[name if is_usable else f"task_{number}"] = task
 
     def forward(self, batch: Batch) -> dict[str, Any]:
         """Give each task's scores, which its head's `loss` and `decode` take."""
         encoded = self.backbone(batch)
-        return {name: task(encoded, batch) for name, task in self.tasks.items()}
+        return {name: task(encoded, batch) for name, task in self.task_heads.items()}
 
     @property
     def main_task(self) -> str:
-        return next(iter(self.tasks))
+        return next(iter(self.task_heads))
 
     @property
     def device(self) -> torch.device:
-        return next(self.buffers()).device
+        return next(iter(self.state_dict().values())).device
 
     def parts(self) -> dict[str, Part]:
-        """Give the embedders and the main task's scorers, by their names in the config."""
-        task = self.tasks[self.main_task]
-        return {**self.backbone.by_word, **self.backbone.by_token, **task.scorers}
+        """Give the embedders and the scorers by name. Of a scorer, each task has its own copy."""
+        parts: dict[str, Part] = {**self.backbone.by_word, **self.backbone.by_token}
+        for task in self.task_heads.values():
+            parts |= {name: scorer for name, scorer in task.scorers.items() if name not in parts}
+        return parts
 
     def featurizer(self) -> Featurizer:
         """Collect the parts' featurizers into the one that makes this network's batches."""
         by_token: dict[str, TokenFeaturizer] = {}
         for name, embedder in self.backbone.by_token.items():
             by_token[name] = cast(TokenFeaturizer, embedder.featurizer)
-        for task in self.tasks.values():
+        for task in self.task_heads.values():
             by_token |= {name: scorer.featurizer for name, scorer in task.scorers.items()}
         return Featurizer(
             by_word={name: embedder.featurizer for name, embedder in self.backbone.by_word.items()},
             by_token=by_token,
-            by_task={name: task.target_featurizer for name, task in self.tasks.items()},
+            by_task={name: task.target_featurizer for name, task in self.task_heads.items()},
+            task_inputs={
+                name: task.input_featurizer
+                for name, task in self.task_heads.items()
+                if task.input_featurizer is not None
+            },
         )

@@ -5,7 +5,7 @@ into the checkpoint, so that loading needs neither the configs nor any file.
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
@@ -13,14 +13,20 @@ from neurotag import model as known_parts
 from neurotag.config.schema import TARGET
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
+from neurotag.features.lemmas import LemmaTable
 from neurotag.model.decoders import Decoder
 from neurotag.model.ensembles import ENSEMBLES
-from neurotag.model.heads.task import ChainTask
+from neurotag.model.heads.lemmas import LemmaTask
+from neurotag.model.heads.nested import NestedTask
+from neurotag.model.heads.task import ChainTask, TaskHead
 from neurotag.model.losses import Likelihood, Loss
 from neurotag.model.network import Backbone, Network
 from neurotag.model.parts import Arguments, Scorer
 
+CHAIN, NESTED, LEMMAS = "chain", "nested", "lemmas"  # the kinds of task
+
 FindClass = Callable[[str], Any]
+_CHAIN_TASKS: dict[str, Callable[..., ChainTask]] = {CHAIN: ChainTask, NESTED: NestedTask}
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
 
 
@@ -39,30 +45,36 @@ class PartSpec:
 
 @dataclass(frozen=True)
 class TaskSpec:
-    tagset: TagSet
+    tagset: TagSet  # empty for lemmas
     induced: bool  # whether the tags are states that no label has named
-    head: PartSpec
+    head: PartSpec | None  # None for lemmas
     ensemble: str
     decoder: Decoder
+    kind: str = CHAIN
+    arguments: Arguments = field(default_factory=dict)  # that only this kind of task has
+    scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
+    weight: float = 1.0  # of its loss
 
     def to_plain(self) -> dict[str, Any]:
-        return {
+        return vars(self) | {
             "tagset": self.tagset.to_plain(),
-            "induced": self.induced,
-            "head": self.head.to_plain(),
-            "ensemble": self.ensemble,
+            "head": None if self.head is None else self.head.to_plain(),
             "decoder": asdict(self.decoder),
         }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "TaskSpec":
-        tagset, head = TagSet.from_plain(plain["tagset"]), PartSpec.from_plain(plain["head"])
-        return cls(tagset, plain["induced"], head, plain["ensemble"], Decoder(**plain["decoder"]))
+        built: dict[str, Any] = {
+            "tagset": TagSet.from_plain(plain["tagset"]),
+            "head": None if plain["head"] is None else PartSpec.from_plain(plain["head"]),
+            "decoder": Decoder(**plain["decoder"]),
+        }
+        return cls(**plain | built)
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which each has
+    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which they do not
     encoder: PartSpec
     dropout: float
     tasks: dict[str, TaskSpec]
@@ -74,7 +86,7 @@ class ModelSpec:
     @property
     def targets(self) -> list[str]:
         """The names of the classes that the model is built from."""
-        heads = [task.head for task in self.tasks.values()]
+        heads = [task.head for task in self.tasks.values() if task.head is not None]
         return [part.target for part in (*self.parts.values(), self.encoder, *heads)]
 
     @property
@@ -141,18 +153,24 @@ def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = No
         )
     encoder = build(spec.encoder, input_width=width)
 
-    tasks = {}
+    tasks: dict[str, TaskHead] = {}
     for name, task in spec.tasks.items():
+        if task.head is None:
+            tasks[name] = LemmaTask(name, encoder.width, LemmaTable(**task.arguments))
+            continue
         if not encoder.width and find_class(task.head.target).reads_encoder:
             raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
-        states = len(task.tagset)
-        tasks[name] = ChainTask(
+        head = build(task.head, input_width=encoder.width, tagset=task.tagset)
+        states = len(head.emission_names)
+        own = scorers if task.scorers is None else task.scorers
+        tasks[name] = _CHAIN_TASKS[task.kind](
             input_width=encoder.width,
             tagset=task.tagset,
-            scorers={key: build(part, states=states) for key, part in scorers.items()},
-            head=build(task.head, input_width=encoder.width, tagset=task.tagset),
+            scorers={key: build(scorers[key], states=states) for key in own},
+            head=head,
             ensemble=ENSEMBLES[task.ensemble](states),
             decoder=task.decoder,
             criterion=loss or Likelihood(),
+            **task.arguments,
         )
     return Network(Backbone(embedders, encoder, spec.dropout), tasks)

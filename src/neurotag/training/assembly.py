@@ -1,5 +1,6 @@
 """From settings and data to a network that is ready to train."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -11,14 +12,15 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.features.statistics import CorpusStatistics
 from neurotag.features.vocabulary import extend
-from neurotag.model.decoders import Decoder
+from neurotag.model.ensembles import MeanEnsemble
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Part, Scorer, copy_overlap
-from neurotag.model.spec import ModelSpec, PartSpec, TaskSpec, any_class, build_network
+from neurotag.model.spec import LEMMAS, ModelSpec, PartSpec, TaskSpec, any_class, build_network
 from neurotag.training.components import create
 from neurotag.training.modules import TaggerModule
+from neurotag.training.tasks import WORD_FEATURES
 
-MAIN_TASK = "tags"
+_SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
 
 
 def new_model(
@@ -35,17 +37,25 @@ def new_model(
     old = start.info if start else None
     reading = _reading(config, splits, old)
     module: type[TaggerModule] = any_class(config.learner.target)
-    setup = module.set_up_task(config, splits, old.spec.main_task.tagset if old else None)
+    setup = module.set_up_tasks(config, splits, old.spec if old else None)
     corpus = CorpusStatistics(splits.train)
     parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
-    model, decoder = setup.model, Decoder(config.decoder.name, config.decoder.width)
-    task = TaskSpec(setup.tagset, setup.induced, _as_spec(model.head), model.pool, decoder)
-    spec = ModelSpec(parts, _as_spec(model.encoder), model.dropout, {MAIN_TASK: task})
+    if not parts and any(task.kind != LEMMAS for task in setup.tasks.values()):
+        raise NeurotagError(
+            "No part of this model can read the data: it needs words, or was given no input at "
+            "all. For numeric vectors use a neural or linear model."
+        )
+    tasks = {name: _with_parts(task, parts) for name, task in setup.tasks.items()}
+    spec = ModelSpec(parts, _as_spec(setup.model.encoder), setup.model.dropout, tasks)
 
     torch.manual_seed(config.seed)
     network = build_network(spec, any_class, create(config.loss))
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
+    for task in network.task_heads.values():
+        ensemble = getattr(task, "ensemble", None)
+        if WORD_FEATURES in task.scorers and isinstance(ensemble, MeanEnsemble):
+            ensemble.share.fill_(_SHARE_AGAINST_WORD_FEATURES)
     if start is not None:
         _load_and_resize(network, start.network(config.trust_code))
     words = extend(old.words if old else "", corpus.lexicon.words)
@@ -61,6 +71,13 @@ def resumed_model(
     trusted = config.trust_code or {part.target for part in named} >= set(last.info.spec.targets)
     network = last.network(trusted, create(config.loss))
     return network, ModelInfo(last.info.spec, last.info.reading, last.info.words, settings)
+
+
+def _with_parts(task: TaskSpec, parts: dict[str, PartSpec]) -> TaskSpec:
+    """Leave out of a task the scorers that the data has no use for."""
+    if task.scorers is None:
+        return task
+    return replace(task, scorers=[name for name in task.scorers if name in parts])
 
 
 def _as_spec(component: Component) -> PartSpec:
@@ -92,10 +109,11 @@ def _fit_parts(
     """Give the spec of each part that this corpus has a use for, and any weights to start from."""
     parts, initial_weights = {}, {}
     for name, component in model.parts.items():
-        if previous is not None and name not in previous.parts:
-            continue
         kind: type[Part] = any_class(component.target)
-        earlier = previous.parts[name].arguments if previous else {}
+        old = previous.parts.get(name) if previous else None
+        if previous is not None and old is None and not issubclass(kind, Scorer):
+            continue  # it would change the width of the encoder's input
+        earlier = old.arguments if old else {}
         arguments = kind.config_from_corpus(corpus, earlier, **component.arguments)
         if arguments is None:
             continue
@@ -103,11 +121,6 @@ def _fit_parts(
             initial_weights[name] = arguments.pop(INITIAL_WEIGHTS)
         check_arguments(kind, arguments, component.key, supplied=int(issubclass(kind, Scorer)))
         parts[name] = PartSpec(component.target, arguments)
-    if not parts:
-        raise NeurotagError(
-            "No part of this model can read the data: it needs words, or was given no input at "
-            "all. For numeric vectors use a neural or linear model."
-        )
     return parts, initial_weights
 
 
@@ -117,7 +130,8 @@ def _load_and_resize(network: Network, old: Network) -> None:
         for name in old.backbone.embedders:
             network.parts()[name].load_and_resize(old.parts()[name])
         copy_overlap(network.backbone.encoder, old.backbone.encoder)
-        for name, task in old.tasks.items():
-            network.tasks[name].load_and_resize(task)
+        for name, task in old.task_heads.items():
+            if name in network.task_heads:
+                network.task_heads[name].load_and_resize(task)
     except (KeyError, RuntimeError, IndexError) as error:
         raise NeurotagError(f"init_from does not fit these model settings: {error}") from None

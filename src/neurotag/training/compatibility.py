@@ -4,6 +4,7 @@ from typing import Any
 
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, TrainConfig
+from neurotag.data.options import KEEP
 from neurotag.errors import NeurotagError
 from neurotag.model import BigramHead, NoEncoder, SoftmaxHead, TagFrequencies
 from neurotag.model.decoders import Decoder
@@ -83,6 +84,11 @@ def _check_gradient_model(config: TrainConfig, head: type[Head]) -> None:
 def _check_counted_model(config: TrainConfig, head: type[Head]) -> None:
     if any_class(config.loss.target) is Margin:
         raise NeurotagError("This model is estimated from counts, so it has no loss to choose.")
+    if isinstance(config.data.label, list) or config.data.overlaps == KEEP:
+        raise NeurotagError(
+            "A model estimated from counts gives one tag for each token, so it takes neither "
+            "several labels nor data.overlaps=keep. Use model=linear_crf or the default."
+        )
     if config.init_from is not None:
         raise NeurotagError(
             "A model estimated from counts cannot be fine-tuned. Train it on both corpora: "

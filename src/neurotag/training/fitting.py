@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import Checkpoint, find_checkpoint
+from neurotag.checkpoint import Checkpoint, ModelInfo, find_checkpoint
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import Tags
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
-from neurotag.evaluation.scoring import Observer, count_predictions
+from neurotag.evaluation.scoring import Observer
 from neurotag.files import BEST, LAST
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger, load
@@ -23,7 +23,7 @@ from neurotag.training import assembly, run_folder
 from neurotag.training.compatibility import check_network
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.inheritance import changed_keys
-from neurotag.training.labels import scoring_rules
+from neurotag.training.labels import scoring_for
 from neurotag.training.launch import Fit, launch
 from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.modules.base import Job
@@ -63,11 +63,11 @@ class Trained:
     threads: Threads
 
     def score(self, corpus: Corpus, scheme: str | None, observe: Observer | None = None) -> Metrics:
-        task, words = self.tagger.info.spec.main_task, self.tagger.info.known_words
-        rules = scoring_rules(corpus, task.tagset, scheme)
+        """Score a corpus. `observe` is called with each comparison of the main task."""
+        scoring = scoring_for(corpus, self.tagger.info, scheme)
+        observers = None if observe is None else {self.tagger.network.main_task: observe}
         with torch_threads(self.threads.for_torch):
-            counts = count_predictions(self.tagger.stream(corpus), rules, words, observe)
-        return counts.metrics(rules.spans, task.induced)
+            return scoring.metrics(scoring.count(self.tagger.stream(corpus), observers))
 
 
 def train_model(run: Run, splits: Splits) -> Trained | None:
@@ -113,12 +113,12 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
     else:
         start = Checkpoint.load(find_checkpoint(config.init_from)) if config.init_from else None
         network, info = assembly.new_model(config, record, splits, start)
-    check_network(network, config, labelled and splits.train.tag_counts.unknown() > 0)
+    check_network(network, config, labelled and _has_partial_labels(splits.train, info))
 
     plan = kind.make_plan(config, splits.train.lengths, layout.processes)
-    rules = scoring_rules(splits.dev, info.spec.main_task.tagset, config.data.scheme)
-    module = kind.from_config(Job(network, info, plan, rules, config.seed), config)
-    dev_batches = tagging_batches(splits.dev.lengths, module.task)
+    scoring = scoring_for(splits.dev, info, config.data.scheme)
+    module = kind.from_config(Job(network, info, plan, scoring, config.seed), config)
+    dev_batches = tagging_batches(splits.dev.lengths, network)
     limited(len(dev_batches), config.trainer.limit_val_batches, "limit_val_batches")
     threads = choose_threads(network, config.trainer.threads, run.cores)
     workers = _workers(config.data.workers, threads, plan)
@@ -138,6 +138,11 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
         and module.has_unused_weights(data.smallest_batch()),
     )
     return Fit(module, data, setup, last.path if last else None, threads)
+
+
+def _has_partial_labels(train: Corpus, info: ModelInfo) -> bool:
+    views = [train.for_task(name) for name, task in info.spec.tasks.items() if task.head]
+    return any(len(view) < len(train) or view.tag_counts.unknown() > 0 for view in views)
 
 
 def _is_finished(progress: Progress, fit: Fit) -> bool:

@@ -80,7 +80,16 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows]) -> dict[str, Any
 
 def _across(results: list[Metrics], statistic: Any) -> Metrics:
     names = [name for name in LABELS if all(name in metrics for metrics in results)]
-    return {name: statistic([metrics[name] for metrics in results]) for name in names}
+    across: Metrics = {name: statistic([metrics[name] for metrics in results]) for name in names}
+    if "inner" in results[0]:
+        across["inner"] = _across([metrics["inner"] for metrics in results], statistic)
+    if "tasks" in results[0]:
+        across["tasks"] = {}
+        for task in results[0]["tasks"]:
+            scored = [m["tasks"][task] for m in results if m["tasks"][task]["tokens"]]
+            if len(scored) > 1:
+                across["tasks"][task] = _across(scored, statistic)
+    return across
 
 
 def note_small_dev(dev: Metrics) -> None:

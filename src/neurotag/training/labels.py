@@ -2,22 +2,34 @@
 
 import logging
 
+from neurotag.checkpoint import ModelInfo
 from neurotag.data.corpus import Corpus
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
 from neurotag.data.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.comparison import Rules, find_scheme, warn_of_new_tags, warn_of_repairs
+from neurotag.evaluation.comparison import (
+    find_scheme,
+    split_name,
+    wanted_scheme,
+    warn_of_new_tags,
+    warn_of_repairs,
+)
+from neurotag.evaluation.scoring import Scoring, task_rules
 
 log = logging.getLogger(__name__)
 
 
-def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> TagSet:
+def learn_tagset(
+    splits: Splits, wanted: str | None, base: TagSet | None, task: str = ONLY_TASK
+) -> TagSet:
     """Give the training data's tags, after those of `base`. `wanted` is `data.scheme`."""
     train = splits.train
     tags = [tag for tag, _ in train.tag_counts.tags().most_common()]
     if not tags:
         raise NeurotagError("Every tag of the training data is unknown. For that use model=hmm_em.")
+    wanted = wanted_scheme(wanted, train.tag_counts, task)
     scheme = find_scheme(train, wanted, train.tag_counts)
     if base is not None:
         scheme = _continued(scheme, base, tags)
@@ -25,15 +37,15 @@ def learn_tagset(splits: Splits, wanted: str | None, base: TagSet | None) -> Tag
     kind = f"marking spans in the {scheme.name.upper()} scheme" if scheme else "marking no spans"
     unknown = train.tag_counts.unknown()
     not_known = f"; {unknown:,} tokens' tags are not known" if unknown else ""
-    log.info(f"{len(tags)} tags, {kind}{not_known}")
+    whose = "" if task == ONLY_TASK else f"{task}: "
+    log.info(f"{whose}{len(tags)} tags, {kind}{not_known}")
     if scheme is None and wanted is None and (doubt := _doubt(tags, train)):
         log.warning(doubt)
     warn_of_repairs(train, scheme, "train")
     for name, corpus in splits.named().items():
-        if corpus is not train:
-            own = scoring_rules(corpus, tagset, wanted).gold
-            warn_of_repairs(corpus, own, name)
-            warn_of_new_tags(corpus.tag_counts, tagset, f"the {name} data")
+        if corpus is not train and len(corpus):
+            warn_of_repairs(corpus, _gold_scheme(corpus, tagset, wanted), name)
+            warn_of_new_tags(corpus.tag_counts, tagset, split_name(name, task))
     if unknown and scheme:
         _require_paths(train, tagset)
     return tagset
@@ -59,11 +71,17 @@ def _doubt(tags: list[str], train: Corpus) -> str | None:
     return None
 
 
-def scoring_rules(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Rules:
-    """Give the rules by which a corpus is compared with a model's tags."""
-    if tagset.scheme is None:
-        return Rules(None, None)
-    return Rules(find_scheme(corpus, wanted, corpus.tag_counts), tagset.scheme)
+def scoring_for(corpus: Corpus, info: ModelInfo, wanted: str | None) -> Scoring:
+    """Give the rules by which a corpus is compared with each of a model's tasks."""
+    rules = {
+        name: task_rules(info, name, _gold_scheme(corpus.for_task(name), task.tagset, wanted))
+        for name, task in info.spec.tasks.items()
+    }
+    return Scoring(rules, info)
+
+
+def _gold_scheme(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Scheme | None:
+    return None if tagset.scheme is None else find_scheme(corpus, wanted, corpus.tag_counts)
 
 
 def _continued(scheme: Scheme | None, base: TagSet, tags: list[str]) -> Scheme | None:

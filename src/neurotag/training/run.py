@@ -7,7 +7,7 @@ from typing import Any
 
 from neurotag.config.parsing import parse_train
 from neurotag.config.schema import TrainConfig
-from neurotag.data.options import ReadOptions
+from neurotag.data.options import ReadOptions, checked_label
 from neurotag.data.presets import NO_SPLIT, SPLITS
 from neurotag.data.scratch import scratch_folder
 from neurotag.data.splits import Splits, find_sources, read_splits
@@ -42,6 +42,7 @@ class Result:
 def check(settings: dict[str, Any]) -> tuple[TrainConfig, Layout]:
     """Find all that can be told wrong with a run before its data is read."""
     config = parse_train(settings)
+    config.data.label = checked_label(config.data.label)
     check_settings(config)
     check_trainer(config.trainer)
     check_folds(config)

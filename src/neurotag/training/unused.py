@@ -9,6 +9,7 @@ from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
 from neurotag.model.network import Network
 from neurotag.training.compatibility import learns_by_gradient
 from neurotag.training.optimizers import sparse_tables
+from neurotag.training.tasks import WORD_FEATURES
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,9 @@ def warn_of_unused(changed: Sequence[str], config: TrainConfig, network: Network
 def _unused_sections(config: TrainConfig, network: Network) -> Iterator[tuple[str, str]]:
     """Give each key or section that this run does not read, with the reason."""
     model = config.model
-    for name in model.parts.keys() - network.parts().keys():
-        yield f"model.{name}", _HOW_TO_ADD.get(name, "the data gives this part no input")
+    used = {"features" if name == WORD_FEATURES else name for name in network.parts()}
+    for name in model.parts.keys() - used:
+        yield f"model.{name}", _HOW_TO_ADD.get(name, "neither the data nor the tasks use this part")
     if config.decoder.name != "beam":
         yield "decoder.width", "it is for decoder=beam"
     if not learns_by_gradient(config):

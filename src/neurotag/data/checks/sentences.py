@@ -4,9 +4,17 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, MAX_TAGS, Sentence, quoted, too_long
+from neurotag.data.sentence import (
+    MAX_BUNDLES,
+    MAX_SENTENCE_TOKENS,
+    MAX_TAGS,
+    Sentence,
+    quoted,
+    too_long,
+)
 from neurotag.data.shape import IN_MEMORY, Shape
 from neurotag.data.source import Source
+from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import Label
 from neurotag.data.text.characters import to_characters
 from neurotag.errors import NeurotagError
@@ -44,7 +52,7 @@ def checked(
             if fault := _length_fault(sentence) or _resolve_tags(sentence, options):
                 source.reject(sentence.line, fault)
                 continue
-            _count_tags(sentence, seen)
+            _count_tags(sentence, seen, options)
             if bad.good == 0:
                 log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
                 for doubt in source.doubts:
@@ -105,14 +113,20 @@ def _resolve_tags(sentence: Sentence, options: ReadOptions) -> str | None:
     return None
 
 
-def _count_tags(sentence: Sentence, seen: set[Label]) -> None:
+def _count_tags(sentence: Sentence, seen: set[Label], options: ReadOptions) -> None:
     if sentence.tags is None or seen.issuperset(sentence.tags):
         return
     for label in sentence.tags:
         seen.update(label if isinstance(label, tuple) else [label])
-    if len(seen) - (None in seen) > MAX_TAGS:
+    if len(seen) <= MAX_TAGS:
+        return
+    role = role_of(options.label or options.usual_label, sentence.conllu is not None)
+    limit = MAX_TAGS if role is Role.TAGS else MAX_BUNDLES
+    if role is Role.LEMMAS:
+        seen.clear()  # they have no limit, and memory must stay flat
+    elif len(seen) - (None in seen) > limit:
         raise sentence.error(
-            f"more than {MAX_TAGS:,} different tags, the limit, among them "
+            f"more than {limit:,} different tags, the limit, among them "
             f"{quoted(sentence.tags[:4])}. Most likely a column of words was taken for the "
             "tags: choose the right one with data.label."
         )

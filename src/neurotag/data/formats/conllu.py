@@ -131,7 +131,7 @@ def _tag_getter(
         items = [item for misc in values_of("misc") for item in misc_items(misc)]
         usable += sorted({item.partition("=")[0] for item in items} - {"SpaceAfter"})[:5]
     fix = " or ".join(f"data.label={name}" for name in usable)
-    raise source.error(
+    raise source.lacks(
         next(n for n, line in enumerate(source.head, 1) if line[0] != "#" and line.strip()),
         f"no word has a tag in {quoted(labels[-1])} in the first {len(source.head):,} lines. "
         + (f"Set {fix}." if fix else "No other column holds tags either."),

@@ -76,7 +76,7 @@ def _choose_label(docs: Iterator[Any], source: Source, options: ReadOptions) -> 
     if label is None and (options.label is not None or groups or options.tags is Tags.REQUIRED):
         choices = " or ".join(f"data.label={name}" for name in found)
         fix = f"Set {choices}." if found else "It has no other annotation either."
-        raise source.error(0, f"no document has {options.label or 'entities'}. {fix}")
+        raise source.lacks(0, f"no document has {options.label or 'entities'}. {fix}")
     return label
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurotag.data.sentence import place
+from neurotag.data.tags.layers import inside_another
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.evaluation.comparison import Comparison
 from neurotag.inference.prediction import Prediction
@@ -20,6 +21,7 @@ KINDS = {
 }
 BINS = 10
 _CASES = 30
+_NESTED_CASES = 15
 _EXAMPLES = 5
 
 
@@ -34,7 +36,7 @@ class Case(NamedTuple):
 
 def classify(comparison: Comparison) -> list[tuple[str, TagSpan]]:
     """Each gold span that was not found, and each predicted one that touches no gold span."""
-    _, _, gold, found = comparison
+    gold, found = comparison.gold_spans, comparison.predicted_spans
     in_gold, in_found = (
         {i for s in spans for i in range(s.start, s.end)} for spans in (gold, found)
     )
@@ -59,6 +61,7 @@ class Mistakes:
         self.bins = np.zeros((BINS, 3))  # by confidence: tokens, their confidence, those right
         self._cases: list[Case] = []
         self._order = count(0, -1)
+        self.nested: list[Case] = []  # the first sentences with a wrong span inside another
 
     def add(self, prediction: Prediction, comparison: Comparison) -> None:
         for kind, span in classify(comparison):
@@ -72,8 +75,12 @@ class Mistakes:
             if gold is not None:
                 self.bins[min(int(confidence * BINS), BINS - 1)] += 1, confidence, gold == tag
                 worst = worst if gold == tag else max(worst, confidence)
+        where = place(prediction.sentence.source, prediction.sentence.line)
+        if comparison.nested and len(self.nested) < _NESTED_CASES:
+            sides = comparison.gold_spans, comparison.predicted_spans
+            if inside_another(sides[0]) != inside_another(sides[1]):
+                self.nested.append(Case(0, 0, where, prediction.tokens, comparison, confidences))
         if worst >= 0:
-            where = place(prediction.sentence.source, prediction.sentence.line)
             case = Case(worst, next(self._order), where, prediction.tokens, comparison, confidences)
             (heapq.heappush if len(self._cases) < _CASES else heapq.heappushpop)(self._cases, case)
 

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from neurotag.data.sentence import ONLY_TASK
+from neurotag.data.tags.layers import bracketed, inside_another
 from neurotag.evaluation.counts import Metrics, TaggingCounts
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
-from neurotag.evaluation.reports.summary import overall_rows, size_of, type_rows
+from neurotag.evaluation.reports.summary import overall_rows, size_of, task_rows, type_rows
 from neurotag.terminal import percent, plain
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -34,21 +36,15 @@ def _section(title: str, about: str, content: str, style: str = "") -> str:
     return f'<section><h2>{title}</h2><p class="{style}">{about}</p>{content}</section>'
 
 
-def render(subject: str, metrics: Metrics, counts: TaggingCounts, mistakes: Mistakes) -> str:
-    scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)))
-    confusion = _confusion(counts.scored(), square="per_type" in metrics)
-    top, rest = [scores, confusion], []
-    if "per_type" in metrics:
-        title = "By type" if "f1" in metrics else "By tag"
-        types = _section(title, "In percent", _table(type_rows(metrics)))
-        calibration = _calibration(mistakes)
-        long = len(metrics["per_type"]) > 10  # then there is room beside it for both
-        top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
-        top.append(confusion)
-        rest = [
-            _kinds(mistakes) if "f1" in metrics else _confused(counts.scored()),
-            _cases(mistakes),
-        ]
+def render(subject: str, tasks: Mapping[str, tuple[Metrics, TaggingCounts, Mistakes]]) -> str:
+    """Give the page for what was found of each task, by its name."""
+    if list(tasks) == [ONLY_TASK]:
+        body = _task(*tasks[ONLY_TASK])
+    else:
+        overview = _table(task_rows({name: metrics for name, (metrics, _, _) in tasks.items()}))
+        body = _section("Tasks", "In percent", overview) + "".join(
+            f'<h1 class="task">{_text(name)}</h1>{_task(*found)}' for name, found in tasks.items()
+        )
     style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
@@ -56,8 +52,45 @@ def render(subject: str, metrics: Metrics, counts: TaggingCounts, mistakes: Mist
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>neurotag evaluation</title><style>{style}</style>"
         f"<h1>Evaluation</h1><p>{_text(subject)}</p>"
-        f'<div class="side">{"".join(top)}</div>{"".join(rest)}\n'
+        f"{body}\n"
     )
+
+
+def _task(metrics: Metrics, counts: TaggingCounts, mistakes: Mistakes) -> str:
+    scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)))
+    if "many_to_one" in metrics:
+        return f'<div class="side">{scores}{_confusion(counts.scored(), square=False)}</div>'
+    calibration = _calibration(mistakes)
+    top = [scores, calibration]
+    if "per_type" in metrics:  # lemmas are too many for either table
+        title = "By type" if "f1" in metrics else "By tag"
+        types = _section(title, "In percent", _table(type_rows(metrics, _MOST_TAGS)))
+        long = len(metrics["per_type"]) > 10  # then there is room beside it for both
+        top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
+        top.append(_confusion(counts.scored(), square=True))
+    rest = [_kinds(mistakes) if "f1" in metrics else _confused(counts.scored())]
+    if "inner" in metrics:
+        rest.append(_nested(mistakes))
+    return f'<div class="side">{"".join(top)}</div>{"".join(rest)}{_cases(mistakes)}'
+
+
+def _nested(mistakes: Mistakes) -> str:
+    cases = []
+    for case in mistakes.nested:
+        gold, found = case.comparison.gold_spans, case.comparison.predicted_spans
+        first = min(span.start for span in inside_another(gold) ^ inside_another(found))
+        shown = slice(max(first - _CONTEXT // 2, 0), first + _CONTEXT)
+        gold_text, found_text = (
+            " ".join(bracketed(case.tokens, list(spans))[shown]) for spans in (gold, found)
+        )
+        part = ", a part" if len(case.tokens[shown]) < len(case.tokens) else ""
+        cases.append(
+            f'<div class="case"><p>{_text(case.place)}{part}</p><div class="layers">'
+            f"<small>gold</small>{_text(gold_text)}<small>model</small>{_text(found_text)}"
+            "</div></div>"
+        )
+    about = "The first sentences in which the spans inside other spans differ."
+    return _section("Nested spans", about, "".join(cases) or "<p>There are none.</p>")
 
 
 def _kinds(mistakes: Mistakes) -> str:

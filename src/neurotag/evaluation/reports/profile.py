@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from neurotag.data.sentence import Sentence, normalise, place
+from neurotag.data.sentence import ONLY_TASK, Sentence, normalise, place
+from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import Scheme, TagCounts
-from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme
-from neurotag.terminal import percent, table
+from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme, wanted_scheme
+from neurotag.terminal import percent, plain, table
 
 
 @dataclass
@@ -62,9 +63,23 @@ def _examples(pairs: Iterable[tuple[Sentence, Sentence]], count: int = 3) -> lis
     ]
 
 
-def describe_splits(profiles: dict[str, Profile]) -> list[str]:
-    """Give a table of the splits' sizes, a table of their tags, and a note on each problem."""
-    return [_sizes(profiles), _tags(profiles), *_problems(profiles)]
+def describe_data(splits: dict[str, list[Sentence]], scheme: str | None) -> list[str]:
+    """For each task, give tables of the splits' sizes and tags, and a note on each problem."""
+    tasks = dict.fromkeys(task for split in splits.values() for s in split for task in s.tasks)
+    sections = []
+    for task in tasks or [ONLY_TASK]:
+        profiles = {}
+        for name, split in splits.items():
+            if own := [s.for_task(task) for s in split if not s.tasks or task in s.tasks]:
+                profiles[name] = Profile.of(own, wanted_scheme(scheme, count_tags(own), task))
+        if tasks:
+            sections.append(f"{plain(task)}:")
+        if profiles:
+            sections.append(_sizes(profiles))
+            if role_of(task, in_conllu=False) is not Role.LEMMAS:
+                sections.append(_tags(profiles))
+            sections += _problems(profiles)
+    return sections
 
 
 def _sizes(profiles: dict[str, Profile]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from neurotag.evaluation.counts import Metrics
-from neurotag.terminal import percent, table
+from neurotag.terminal import percent, plain, table
 
 LABELS = {
     "accuracy": "accuracy",
@@ -14,6 +14,8 @@ LABELS = {
     "one_to_one": "one-to-one",
     "v_measure": "V-measure",
 }
+_SPAN_SCORES = ("precision", "recall", "f1")
+_MOST_TYPES_OF_A_TASK = 20  # in a terminal, when there are several tasks
 
 
 def main_scores(metrics: Metrics) -> dict[str, float]:
@@ -23,24 +25,39 @@ def main_scores(metrics: Metrics) -> dict[str, float]:
 
 def side_by_side(named: Mapping[str, Metrics]) -> str:
     """Give a table with a row for each set of metrics."""
-    return table(_rows(named))
+    if not any("tasks" in metrics for metrics in named.values()):
+        return table(_rows(named))
+    tasks = {
+        f"{name} {task}": own
+        for name, metrics in named.items()
+        for task, own in metrics["tasks"].items()
+        if own.get("tokens", True)
+    }
+    return table(_rows(tasks))
+
+
+def task_rows(tasks: Mapping[str, Metrics]) -> list[list[object]]:
+    """Give a row of scores for each task."""
+    return _rows(tasks)
 
 
 def _rows(named: Mapping[str, Metrics]) -> list[list[object]]:
-    header = ["", "sentences", "tokens", *main_scores(next(iter(named.values())))]
-    rows = [
-        [name, m["sentences"], m["tokens"], *map(percent, main_scores(m).values())]
-        for name, m in named.items()
-    ]
-    return [[*header], *rows]
+    scores = {name: main_scores(metrics) for name, metrics in named.items()}
+    for name, metrics in named.items():
+        if "inner" in metrics:
+            scores[name]["inner F1"] = metrics["inner"]["f1"]
+    columns = list(dict.fromkeys(column for found in scores.values() for column in found))
+    rows: list[list[object]] = [["", "sentences", "tokens", *columns]]
+    for name, metrics in named.items():
+        figures = [percent(scores[name][c]) if c in scores[name] else "" for c in columns]
+        rows.append([name, metrics.get("sentences", ""), metrics.get("tokens", ""), *figures])
+    return rows
 
 
 def across_folds(run_metrics: Metrics) -> str:
     """Give a table with a row for each fold of a cross-validation, their mean and deviation."""
-    rows = _rows({f"fold {i}": metrics for i, metrics in enumerate(run_metrics["folds"], 1)})
-    for name in ("mean", "deviation"):
-        rows.append([name, "", "", *map(percent, main_scores(run_metrics[name]).values())])
-    return table(rows)
+    folds = {f"fold {i}": metrics for i, metrics in enumerate(run_metrics["folds"], 1)}
+    return side_by_side(folds | {name: run_metrics[name] for name in ("mean", "deviation")})
 
 
 def two_compared(metrics: Metrics, first: str, second: str) -> str:
@@ -62,6 +79,9 @@ def overall_rows(metrics: Metrics) -> list[list[object]]:
     rows += [
         [name, percent(value), ranges.get(name, "")] for name, value in main_scores(metrics).items()
     ]
+    if inner := metrics.get("inner"):
+        among = f"{inner['gold']:,} spans inside another"
+        rows += [[f"{LABELS[s]} on {among}", percent(inner[s]), ""] for s in _SPAN_SCORES]
     if "sentence_accuracy" in metrics:
         rows.append(["whole sentences right", percent(metrics["sentence_accuracy"]), ""])
     for kind in ("known", "unknown"):
@@ -72,13 +92,17 @@ def overall_rows(metrics: Metrics) -> list[list[object]]:
     return rows
 
 
-def type_rows(metrics: Metrics) -> list[list[object]]:
-    scores = ("precision", "recall", "f1")
+def type_rows(metrics: Metrics, most: int | None = None) -> list[list[object]]:
+    """Give a row for each type or tag, or for the `most` commonest, and their macro mean."""
+    scores, types = _SPAN_SCORES, metrics["per_type"]
+    shown = set(sorted(types, key=lambda kind: -types[kind]["gold"])[:most])
     rows: list[list[object]] = [
         ["type" if "f1" in metrics else "tag", "precision", "recall", "F1", "gold", "predicted"]
     ]
-    for kind, m in metrics["per_type"].items():
+    for kind, m in ((kind, m) for kind, m in types.items() if kind in shown):
         rows.append([kind or "(span)", *(percent(m[s]) for s in scores), m["gold"], m["predicted"]])
+    if len(shown) < len(types):
+        rows.append([f"and {len(types) - len(shown):,} rarer ones", "", "", "", "", ""])
     return [*rows, ["macro mean", *(percent(metrics["macro"][s]) for s in scores), "", ""]]
 
 
@@ -89,5 +113,18 @@ def size_of(metrics: Metrics) -> str:
 
 
 def in_full(metrics: Metrics) -> str:
+    """Give every table of a set of metrics, for each task if there are several."""
+    if "tasks" not in metrics:
+        return _one_in_full(metrics, None)
+    tasks = metrics["tasks"]
+    parts = [
+        f"{plain(name)}: {_one_in_full(m, _MOST_TYPES_OF_A_TASK)}" for name, m in tasks.items()
+    ]
+    return "\n\n".join([*parts, table(task_rows(tasks))])
+
+
+def _one_in_full(metrics: Metrics, most_types: int | None) -> str:
     parts = [size_of(metrics), table(overall_rows(metrics))]
-    return "\n\n".join(parts + ([table(type_rows(metrics))] if metrics.get("per_type") else []))
+    if metrics.get("per_type"):
+        parts.append(table(type_rows(metrics, most_types)))
+    return "\n\n".join(parts)

@@ -73,8 +73,10 @@ class Head(Part):
 
     def __init__(self, input_width: int, tagset: TagSet) -> None:
         super().__init__()
-        forbidden = torch.tensor(tagset.legal).float().log()
-        self.register_buffer("forbidden", forbidden, persistent=False)
+        self.emission_names = [state.name for state in tagset.states]  # what the emissions score
+        if self.order > 0:  # the table is large if there are thousands of tags
+            forbidden = torch.tensor(tagset.legal).float().log()
+            self.register_buffer("forbidden", forbidden, persistent=False)
 
     def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> Chain:
         """Give the distribution over a batch's tag sequences.

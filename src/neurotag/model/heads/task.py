@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from neurotag.chain import Chain
 from neurotag.data.tags.tagset import TagSet
-from neurotag.features.featurizer import Batch, TargetFeaturizer
+from neurotag.features.featurizer import Batch, TargetFeaturizer, TokenFeaturizer
 from neurotag.features.targets import ChainTargets, Targets
 from neurotag.model.decoders import Decoder
 from neurotag.model.ensembles import MeanEnsemble, SumEnsemble
@@ -23,9 +23,17 @@ class TaskHead(nn.Module):
     What `forward` returns is only handed back to the head's own `loss` and `decode`.
     """
 
-    tagset: TagSet
     scorers: Mapping[str, Scorer]  # parts that read the batch themselves, by name
     target_featurizer: TargetFeaturizer  # turns gold labels into the `targets` of `loss`
+    input_featurizer: TokenFeaturizer | None = None  # makes what it reads beside the vectors
+    # These two bound the size of a batch: its memory grows with each token and each sentence.
+    scores_per_token: int
+    scores_per_sentence = 1
+
+    @property
+    def ensemble_size(self) -> int:
+        """The number of models that are trained on their own, and whose losses `loss` adds up."""
+        return 1
 
     def forward(self, encoded: Tensor, batch: Batch) -> Any:
         """Score a batch, given the backbone's vectors [batch, time, width]."""
@@ -48,6 +56,11 @@ class BranchScores(NamedTuple):
     branches: list[Tensor]  # emissions [batch, time, states]: each scorer's, then the encoder's
     encoded: Tensor  # [batch, time, encoder width]
     mask: Tensor  # [batch, time]
+
+    def select(self, rows: Tensor) -> "BranchScores":
+        """Give the scores of some of the batch's sentences."""
+        branches = [branch.index_select(0, rows) for branch in self.branches]
+        return BranchScores(branches, self.encoded.index_select(0, rows), self.mask[rows])
 
 
 class Decoding(NamedTuple):
@@ -81,9 +94,13 @@ class ChainTask(TaskHead):
         super().__init__()
         decoder.require_fit(head)
         self.tagset = tagset
-        self.target_featurizer = ChainTargets(tagset)
+        self.target_featurizer: TargetFeaturizer = ChainTargets(tagset)
         self.scorers = cast(Mapping[str, Scorer], nn.ModuleDict(scorers))
-        self.projection = nn.Linear(input_width, len(tagset)) if input_width else None
+        width = len(head.emission_names)
+        self.projection = nn.Linear(input_width, width) if input_width else None
+        states = len(tagset) + 1
+        self.scores_per_token = states**2 // 16 if head.order else states
+        self.scores_per_sentence = states ** (head.order + 1)
         self.head = head
         self.ensemble = ensemble
         self.decoder = decoder
@@ -91,7 +108,6 @@ class ChainTask(TaskHead):
 
     @property
     def ensemble_size(self) -> int:
-        """The number of models that are trained on their own, and whose losses `loss` adds up."""
         branches = len(self.scorers) + (0 if self.projection is None else 1)
         return branches if isinstance(self.ensemble, MeanEnsemble) else 1
 
@@ -103,17 +119,22 @@ class ChainTask(TaskHead):
 
     def loss(self, scores: BranchScores, targets: Targets) -> Tensor:
         """Give the sum of the losses of the branches that the ensemble trains on their own."""
+        if targets.rows is not None:
+            scores = scores.select(targets.rows)
+        return self._loss_under(self.head, scores, Targets(targets.states, targets.allowed))
+
+    def _loss_under(self, head: Head, scores: BranchScores, targets: Targets) -> Tensor:
         members = self.ensemble.members(scores.branches)
         if len(members) == 1:
             output = EncoderOutput(members[0], scores.encoded, scores.mask)
-            return self.criterion(self.head, output, targets)
+            return self.criterion(head, output, targets)
 
         # The branches go through the head as one batch, which takes half the steps of two.
         def repeated(values: Tensor | None) -> Any:
             return None if values is None else torch.cat([values] * len(members))
 
         output = EncoderOutput(torch.cat(members), repeated(scores.encoded), repeated(scores.mask))
-        return self.criterion(self.head, output, Targets(*map(repeated, targets)))
+        return self.criterion(head, output, Targets(*map(repeated, targets)))
 
     def decode(self, scores: BranchScores, bias: Tensor | None = None) -> Decoding:
         """`bias`, [batch, time, states], is -inf at the states that pinned tags rule out."""

@@ -11,7 +11,7 @@ from pytorch_lightning.plugins.io import CheckpointIO
 from torch import Tensor
 
 from neurotag.checkpoint import read_file, write_file
-from neurotag.evaluation.counts import headline
+from neurotag.evaluation.counts import has_scores, mean_score
 from neurotag.files import BEST, LAST
 from neurotag.training.loggers import BEST_SCORE
 from neurotag.training.modules.base import SCORE
@@ -48,9 +48,9 @@ class BestCheckpoint(ModelCheckpoint):
         before = self.best_model_score
         super().on_validation_end(trainer, pl_module)
         dev = pl_module.dev_metrics
-        if self.best_model_score is not before and dev["tokens"]:
+        if self.best_model_score is not before and has_scores(dev):
             for logger in trainer.loggers:  # with the step that Lightning gave the dev scores
-                logger.log_metrics({BEST_SCORE: dev[headline(dev)]}, trainer.global_step - 1)
+                logger.log_metrics({BEST_SCORE: mean_score(dev)}, trainer.global_step - 1)
 
     def state_dict(self) -> dict[str, Any]:
         """Lightning's own state holds paths, and forgets the best score if the folder moves."""

@@ -1,7 +1,8 @@
 """Choose on dev two numbers that the training data cannot set, since the model knows it by heart.
 
 They are the score of O, for a model is too shy of spans that it has not seen, and the encoder's
-share of the vote against the sparse features.
+share of the vote against the sparse features. Nested spans have two more: a bonus for
+starting a span, in any layer and in the inner ones.
 """
 
 import math
@@ -11,9 +12,14 @@ from typing import Any, NamedTuple
 import pytorch_lightning as pl
 from torch import Tensor
 
+from neurotag.chain.posterior import full_precision
+from neurotag.data.sentence import Sentence
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.evaluation.counts import TaggingCounts
+from neurotag.evaluation.scoring import compare
+from neurotag.inference.decoded import task_predictions
 from neurotag.model.ensembles import MeanEnsemble
+from neurotag.model.heads.nested import NestedTask
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.tensors import batch_to_device
 
@@ -23,8 +29,8 @@ _LEAST_GAIN = 0.003  # of F1; likewise
 
 
 class _Knob(NamedTuple):
-    value: Tensor  # a view of one of the ensemble's buffers, changed in place
-    step: float
+    values: Tensor  # one of the task's buffers, changed in place
+    step: Tensor | float
     low: float = -math.inf
     high: float = math.inf
 
@@ -39,31 +45,49 @@ class DevTuning(pl.Callback):
         epochs = pl_module.plan.epochs
         epochs_to_go = epochs - trainer.current_epoch - 1
         is_due = trainer.should_stop or epochs_to_go % math.ceil(epochs / _MOST_TUNINGS) == 0
-        if trainer.sanity_checking or not pl_module.dev_rules.spans or not is_due:
+        span_tasks = [name for name, rules in pl_module.dev_scoring.rules.items() if rules.spans]
+        if trainer.sanity_checking or not span_tasks or not is_due:
             return
         scored = []
         for arrays in trainer.datamodule.val_dataloader():
             if not arrays.is_filler:
                 batch = batch_to_device(arrays, pl_module.device)
-                scored.append((batch, pl_module.full_precision_scores(batch)))
+                scores = pl_module.full_precision_scores(batch)
+                scored.append((batch.sentences, {name: scores[name] for name in span_tasks}))
+        for name in span_tasks:
+            _tune(pl_module, name, [(sentences, scores[name]) for sentences, scores in scored])
 
-        def count_dev() -> TaggingCounts:
-            predictions = (p for pair in scored for p in pl_module.predictions(*pair))
-            return sum(pl_module.gather(pl_module.count(predictions)), TaggingCounts())
 
-        counts = count_dev()
-        if counts.span_count() < _LEAST_SPANS:
-            return
-        f1 = counts.span_f1()
-        for knob in _knobs(pl_module.task):
-            f1 = _climb(knob, f1, lambda: count_dev().span_f1())
+def _tune(module: Any, name: str, scored: list[tuple[list[Sentence], Any]]) -> None:
+    """Tune one task, given each dev batch's sentences and that task's scores."""
+    task, rules = module.network.task_heads[name], module.dev_scoring.rules[name]
+    scored = [([s.for_task(name) for s in sentences], scores) for sentences, scores in scored]
+
+    def count_dev() -> TaggingCounts:
+        counts = TaggingCounts()
+        for sentences, scores in scored:
+            with full_precision(module.device):
+                decoding = task.decode(scores)
+            for prediction in task_predictions(task, decoding, sentences):
+                counts.add(compare(prediction, rules))
+        return sum(module.gather(counts), TaggingCounts())
+
+    counts = count_dev()
+    if counts.span_count() < _LEAST_SPANS:
+        return
+    f1 = counts.span_f1()
+    for knob in _knobs(task):
+        f1 = _climb(knob, f1, lambda: count_dev().span_f1())
 
 
 def _knobs(task: ChainTask) -> list[_Knob]:
-    knobs = []
+    knobs, offsets, states = [], task.ensemble.offsets, task.tagset.states
+    if isinstance(task, NestedTask):  # whose spans are long, so that O's score moves their edges
+        starts = offsets.new_tensor([state.first and state.type is not None for state in states])
+        knobs += [_Knob(offsets, 0.5 * starts), _Knob(task.inner_offsets, 0.5 * starts)]
     if OUTSIDE in task.tagset.tags:
         [outside] = task.tagset.encode([OUTSIDE])
-        knobs.append(_Knob(task.ensemble.offsets[outside], step=-0.5))
+        knobs.append(_Knob(offsets[outside], step=-0.5))
     if isinstance(task.ensemble, MeanEnsemble) and task.ensemble_size > 1:
         knobs.append(_Knob(task.ensemble.share, step=0.125, low=0, high=1))
     return knobs
@@ -73,11 +97,11 @@ def _climb(knob: _Knob, f1: float, measure: Callable[[], float]) -> float:
     """Turn a knob one way, or else the other, while dev's `f1` rises. Give the F1 that results."""
     start = f1
     for step in (knob.step, -knob.step):
-        while knob.low <= float(knob.value) + step <= knob.high:
-            knob.value.add_(step)
+        while knob.low <= (knob.values + step).min() and (knob.values + step).max() <= knob.high:
+            knob.values.add_(step)
             moved = measure()
             if moved < f1 + _LEAST_GAIN:
-                knob.value.sub_(step)
+                knob.values.sub_(step)
                 break
             f1 = moved
         if f1 > start:

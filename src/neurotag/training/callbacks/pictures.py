@@ -13,6 +13,7 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import TensorBoardLogger
 
 from neurotag.checkpoint import Checkpoint
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
 from neurotag.features.text_batch import text_batch
 from neurotag.inference.prediction import Prediction
@@ -38,9 +39,17 @@ class TensorBoardPictures(pl.Callback):
         if (trainer.current_epoch + 1) % every and not trainer.should_stop:
             return
         writer, step = trainer.logger.experiment, trainer.global_step
-        if pairs := pl_module.dev_counts.scored():
-            writer.add_image("dev/confusion", _confusion(pairs), step, dataformats="HWC")
-        writer.add_image("model/transitions", _transitions(pl_module.task), step, dataformats="HWC")
+        tasks = pl_module.network.task_heads
+        for name, task in tasks.items():
+            if not isinstance(task, ChainTask):  # lemmas are too many to draw
+                continue
+            prefix = "" if name == ONLY_TASK else f"{plain(name)}/"
+            if pairs := pl_module.dev_counts[name].scored():
+                picture = _confusion(pairs)
+                writer.add_image(f"dev/{prefix}confusion", picture, step, dataformats="HWC")
+            if task.head.order > 0:
+                picture = _transitions(task)
+                writer.add_image(f"model/{prefix}transitions", picture, step, dataformats="HWC")
 
         dev = trainer.datamodule.splits.dev
         shown = np.argsort(np.abs(dev.lengths - _EXAMPLE_LENGTH), kind="stable")[:_EXAMPLES]
@@ -48,7 +57,10 @@ class TensorBoardPictures(pl.Callback):
         batch = batch_to_device(pl_module.network.featurizer()(text), pl_module.device)
         batch.sentences = text.sentences
         predictions = pl_module.predictions(batch, pl_module.full_precision_scores(batch))
-        writer.add_text("dev/examples", "\n\n".join(map(_markdown, predictions)), step)
+        for name in tasks:
+            prefix = "" if name == ONLY_TASK else f"{plain(name)}/"
+            lines = [_markdown(prediction.tasks[name]) for prediction in predictions]
+            writer.add_text(f"dev/{prefix}examples", "\n\n".join(lines), step)
 
     def on_train_end(self, trainer: Any, pl_module: Any) -> None:
         """Give the projector the best model's vectors of its commonest words."""

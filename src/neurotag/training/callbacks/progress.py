@@ -6,12 +6,19 @@ from typing import Any
 import pytorch_lightning as pl
 from tqdm import tqdm
 
+from neurotag.evaluation.counts import Metrics, has_scores, headline
 from neurotag.evaluation.reports.summary import main_scores
 from neurotag.terminal import percent
 
 log = logging.getLogger(__name__)
 
 _FIGURES = {"train/epoch_loss": "loss", "train/log_likelihood": "log likelihood a token"}
+
+
+def _dev_scores(metrics: Metrics) -> dict[str, float]:
+    if "tasks" not in metrics:
+        return main_scores(metrics)
+    return {name: task[headline(task)] for name, task in metrics["tasks"].items() if task["tokens"]}
 
 
 class ConsoleProgress(pl.Callback):
@@ -65,8 +72,8 @@ class ConsoleProgress(pl.Callback):
         parts += [
             f"{name} {float(logged[key]):.4f}" for key, name in _FIGURES.items() if key in logged
         ]
-        if self._was_scored and module.dev_metrics["tokens"]:
-            scores = main_scores(module.dev_metrics).items()
+        if self._was_scored and has_scores(module.dev_metrics):
+            scores = _dev_scores(module.dev_metrics).items()
             parts.append("dev " + "  ".join(f"{name} {percent(value)}" for name, value in scores))
         parts.append(f"{module.seconds:.0f} s")
         if trainer.checkpoint_callback.best_epoch == self._epoch:

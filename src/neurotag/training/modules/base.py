@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pytorch_lightning as pl
@@ -14,31 +14,27 @@ from torch import Tensor
 
 from neurotag.chain.posterior import full_precision
 from neurotag.checkpoint import ModelInfo
-from neurotag.config.schema import ModelConfig, TrainConfig
+from neurotag.config.schema import TrainConfig
 from neurotag.data.options import Tags
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.evaluation.comparison import Rules
-from neurotag.evaluation.counts import Metrics, TaggingCounts, headline
+from neurotag.evaluation.counts import Metrics, TaggingCounts, mean_score
 from neurotag.evaluation.reports.summary import LABELS
-from neurotag.evaluation.scoring import count_predictions
+from neurotag.evaluation.scoring import Scoring
 from neurotag.features.featurizer import Batch
-from neurotag.inference.prediction import Decoded, Prediction
+from neurotag.inference.decoded import joint_predictions
+from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
+from neurotag.model.spec import ModelSpec
 from neurotag.terminal import plain
 from neurotag.training.labels import learn_tagset
 from neurotag.training.schedules import Plan
+from neurotag.training.tasks import TaskSetup, chain_task, require_few_tags
 
 SCORE = "score"  # what checkpoints and early stopping monitor; it goes to no logger
 _MOST_TYPES_LOGGED = 240
-
-
-class TaskSetup(NamedTuple):
-    tagset: TagSet
-    induced: bool  # whether the tags are states that no label has named
-    model: ModelConfig
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Job:
     network: Network
     info: ModelInfo
     plan: Plan
-    dev_rules: Rules
+    dev_scoring: Scoring
     seed: int
 
 
@@ -65,15 +61,19 @@ class TaggerModule(pl.LightningModule):
     def __init__(self, job: Job) -> None:
         super().__init__()
         self.network, self.info, self.plan = job.network, job.info, job.plan
-        self.dev_rules, self.seed = job.dev_rules, job.seed
-        self.dev_counts = TaggingCounts()  # of the latest validation
+        self.dev_scoring, self.seed = job.dev_scoring, job.seed
+        self.dev_counts: dict[str, TaggingCounts] = {}  # of the latest validation, by task
         self.dev_metrics: Metrics = {}
         self.seconds = 0.0  # spent on the finished epochs
 
     @classmethod
-    def set_up_task(cls, config: TrainConfig, splits: Splits, base: TagSet | None) -> TaskSetup:
-        """Work out what is to be predicted. `base` has the tags of a model to fine-tune."""
-        return TaskSetup(learn_tagset(splits, config.data.scheme, base), False, config.model)
+    def set_up_tasks(
+        cls, config: TrainConfig, splits: Splits, previous: ModelSpec | None
+    ) -> TaskSetup:
+        """Work out what is to be predicted. `previous` is the model to fine-tune, if any."""
+        tagset = learn_tagset(splits, config.data.scheme, None)
+        require_few_tags(tagset)
+        return TaskSetup({ONLY_TASK: chain_task(config, tagset)}, config.model)
 
     @classmethod
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
@@ -87,7 +87,8 @@ class TaggerModule(pl.LightningModule):
 
     @property
     def task(self) -> ChainTask:
-        return cast(ChainTask, self.network.tasks[self.network.main_task])
+        """The main task, for the modules whose only one is a chain."""
+        return cast(ChainTask, self.network.task_heads[self.network.main_task])
 
     def forward(self, batch: Batch) -> dict[str, Any]:
         return self.network(batch)
@@ -139,25 +140,27 @@ class TaggerModule(pl.LightningModule):
         self.require_finite_weights()
 
     def on_validation_epoch_start(self) -> None:
-        self.dev_counts = TaggingCounts()
+        self.dev_counts = self.dev_scoring.count([])
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         if not batch.is_filler:
             predictions = self.predictions(batch, self.full_precision_scores(batch))
-            self.dev_counts += self.count(predictions)
+            for name, counts in self.dev_scoring.count(predictions).items():
+                self.dev_counts[name] += counts
 
     def on_validation_epoch_end(self) -> None:
-        self.dev_counts = sum(self.gather(self.dev_counts), TaggingCounts())
-        metrics = self.dev_counts.metrics(self.dev_rules.spans, self.info.spec.main_task.induced)
+        shares = self.gather(self.dev_counts)
+        self.dev_counts = {
+            name: sum((share[name] for share in shares), TaggingCounts()) for name in shares[0]
+        }
         if self.trainer.sanity_checking:
             return
-        self.dev_metrics = metrics
+        self.dev_metrics = metrics = self.dev_scoring.metrics(self.dev_counts)
         self.log(SCORE, self.score(), logger=False, sync_dist=True)
-        if metrics["tokens"]:
-            figures = {f"dev/{name}": metrics[name] for name in LABELS if name in metrics}
-            for kind, scores in list(metrics.get("per_type", {}).items())[:_MOST_TYPES_LOGGED]:
-                figures[f"dev_f1_by_type/{plain(kind) or 'span'}"] = scores["f1"]
-            self.log_dict(figures, sync_dist=True)
+        figures = _dev_figures(metrics, "")
+        for name, own in metrics.get("tasks", {}).items():
+            figures |= _dev_figures(own, f"{plain(name)}/")
+        self.log_dict(figures, sync_dist=True)
 
     def on_validation_end(self) -> None:
         if not self.trainer.sanity_checking:
@@ -165,21 +168,19 @@ class TaggerModule(pl.LightningModule):
 
     def score(self) -> float:
         """Give the number by which the best checkpoint is chosen. Higher is better."""
-        return self.dev_metrics[headline(self.dev_metrics)]
+        return mean_score(self.dev_metrics)
 
-    def full_precision_scores(self, batch: Batch) -> Any:
-        """Give the main task's scores as tagging will compute them, whatever training uses."""
+    def full_precision_scores(self, batch: Batch) -> dict[str, Any]:
+        """Give each task's scores as tagging will compute them, whatever training uses."""
         with full_precision(self.device):
-            return self(batch)[self.network.main_task]
+            return self(batch)
 
-    def predictions(self, batch: Batch, scores: Any) -> list[Prediction]:
-        """Decode the main task's scores for a dev batch."""
+    def predictions(self, batch: Batch, scores: dict[str, Any]) -> list[Prediction]:
+        """Decode the tasks' scores for a dev batch."""
+        tasks = self.network.task_heads
         with full_precision(self.device):
-            return Decoded(self.task, self.task.decode(scores)).predictions(batch.sentences)
-
-    def count(self, predictions: Iterable[Prediction]) -> TaggingCounts:
-        """Compare predictions with the gold tags of their dev sentences."""
-        return count_predictions(predictions, self.dev_rules, self.info.known_words)
+            decodings = {name: task.decode(scores[name]) for name, task in tasks.items()}
+        return joint_predictions(tasks, decodings, batch.sentences)
 
     def gather(self, value: Any) -> list[Any]:
         """Collect one value from every process."""
@@ -212,3 +213,17 @@ class TaggerModule(pl.LightningModule):
             f"Training stopped in epoch {epoch}: {what} is not a finite number. "
             f"{kept}Lower optimizer.lr, or use trainer.precision=32-true."
         )
+
+
+def _dev_figures(metrics: Metrics, task: str) -> dict[str, float]:
+    """Give a task's dev scores by their logged names. `task` is put in each of those."""
+    if not metrics["tokens"]:
+        return {}
+    figures = {f"dev/{task}{name}": metrics[name] for name in LABELS if name in metrics}
+    if "inner" in metrics:
+        figures[f"dev/{task}inner_f1"] = metrics["inner"]["f1"]
+    types = metrics.get("per_type", {})
+    if not task or "f1" in metrics:  # a curve for each of several tasks' tags would be too many
+        for kind, scores in list(types.items())[:_MOST_TYPES_LOGGED]:
+            figures[f"dev_f1_by_type/{task}{plain(kind) or 'span'}"] = scores["f1"]
+    return figures

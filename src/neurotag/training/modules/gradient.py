@@ -10,12 +10,15 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from neurotag.config.schema import Component, ScheduleConfig, TrainConfig
+from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch
 from neurotag.migration import align_optimizer_state
+from neurotag.model.spec import ModelSpec
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.optimizers import JointOptimizer, build_optimizer, sparse_tables
 from neurotag.training.schedules import Plan, ScheduledRate, plan_updates
+from neurotag.training.tasks import TaskSetup, choose_tasks
 
 
 class GradientModule(TaggerModule):
@@ -44,6 +47,12 @@ class GradientModule(TaggerModule):
         self._build_optimizer()  # so that a bad setting fails before anything is written
 
     @classmethod
+    def set_up_tasks(
+        cls, config: TrainConfig, splits: Splits, previous: ModelSpec | None
+    ) -> TaskSetup:
+        return choose_tasks(config, splits, previous)
+
+    @classmethod
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
         return plan_updates(lengths, config.schedule, config.trainer, processes)
 
@@ -59,11 +68,12 @@ class GradientModule(TaggerModule):
         if batch.is_filler:
             return loss * 0
         # The branches of an ensemble each have a loss, and what is shown is their mean.
-        shown = loss.detach() / self.task.ensemble_size
+        shown = loss.detach() / self.network.task_heads[self.network.main_task].ensemble_size
         self._epoch_loss += shown
         self._latest["train/loss"] = shown / sum(batch.lengths)
         if self._is_logged_step:
             self.log("train/loss", self._latest["train/loss"], batch_size=len(batch.lengths))
+        if (self.global_step + 1) % self._log_interval == 0:
             self._require_finite_loss()  # not at every step, since a GPU would have to wait
         # By the batch's budget and not its size, so that every token weighs the same.
         return loss / self.plan.batch_tokens
@@ -71,9 +81,14 @@ class GradientModule(TaggerModule):
     def loss(self, batch: Batch) -> Tensor:
         """Give the loss of a batch, summed over its sentences and the tasks."""
         scores = self(batch)
-        tasks = self.network.tasks.items()
-        first, *others = (task.loss(scores[name], batch.targets[name]) for name, task in tasks)
-        return sum(others, first)
+        losses = []
+        for name, task in self.network.task_heads.items():
+            loss, weight = (
+                task.loss(scores[name], batch.targets[name]),
+                self.info.spec.tasks[name].weight,
+            )
+            losses.append(loss if weight == 1 else weight * loss)
+        return sum(losses[1:], losses[0])
 
     def has_unused_weights(self, batch: Batch) -> bool:
         self.eval()  # so that the trial draws no random numbers and changes no statistics

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from neurotag.config.schema import TrainConfig, UnsupervisedConfig
 from neurotag.data.options import Tags
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
@@ -17,10 +18,12 @@ from neurotag.features.featurizer import Batch
 from neurotag.model import BigramHead, WordClasses
 from neurotag.model.hmm.initializers import INITIALIZERS, random_start
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
+from neurotag.model.spec import ModelSpec
 from neurotag.model.tensors import batch_to_device, to_device
-from neurotag.training.modules.base import Job, TaggerModule, TaskSetup
+from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.modules.weak_supervision import WeakSupervision
 from neurotag.training.schedules import Plan, plan_passes
+from neurotag.training.tasks import TaskSetup, chain_task
 
 _BATCH_TOKENS = 8_192
 _EMISSIONS = "emissions"  # the part's name in the config
@@ -72,7 +75,9 @@ class UnsupervisedModule(TaggerModule):
         self._figures: dict[str, float] = {}
 
     @classmethod
-    def set_up_task(cls, config: TrainConfig, splits: Splits, base: TagSet | None) -> TaskSetup:
+    def set_up_tasks(
+        cls, config: TrainConfig, splits: Splits, previous: ModelSpec | None
+    ) -> TaskSetup:
         settings = _settings_of(config)
         supervision = WeakSupervision.read(settings, config.data.label)
         emissions = config.model.parts[_EMISSIONS]
@@ -80,9 +85,8 @@ class UnsupervisedModule(TaggerModule):
         emissions = replace(emissions, arguments={**emissions.arguments, "keep": keep})
         model = replace(config.model, parts={**config.model.parts, _EMISSIONS: emissions})
         named = supervision.tagset(config.data.scheme)
-        if named is None:
-            return TaskSetup(TagSet([f"S{i}" for i in range(settings.states)]), True, model)
-        return TaskSetup(named, False, model)
+        tagset = TagSet([f"S{i}" for i in range(settings.states)]) if named is None else named
+        return TaskSetup({ONLY_TASK: chain_task(config, tagset, induced=named is None)}, model)
 
     @classmethod
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:

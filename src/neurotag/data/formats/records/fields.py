@@ -9,6 +9,7 @@ from neurotag.data.formats.records.nesting import WORD_KEYS, field_of, nested_fi
 from neurotag.data.formats.spans.inline import has_markup
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.sentence import quoted
+from neurotag.data.source import MissingColumnError
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.errors import NeurotagError
 
@@ -25,6 +26,7 @@ class Fields:
     tags: str | None = None
     spans: str | None = None
     markup: str | None = None  # text with its spans marked in it
+    token_spans: str | None = None  # spans whose start and end count tokens
 
 
 class _Sample:
@@ -39,6 +41,7 @@ class _Sample:
                 if known is None or (isinstance(value, list) and not known):
                     self.examples[name] = value
         self.examples.pop("_features", None)
+        self.examples.pop("_sentence", None)
         self.top = [name for name in self.examples if any(name in record for record in records)]
         self.nested = [name for name in self.examples if name not in self.top]
 
@@ -78,10 +81,12 @@ def choose_fields(records: list[Mapping[str, Any]], options: ReadOptions) -> Fie
         wanted["label"] = options.label
     for key, given in wanted.items():
         if given is not None and sample.find(given) is None:
-            raise NeurotagError(f"data.{key}={given} is not among its fields: {sample}.")
+            raise MissingColumnError(f"data.{key}={given} is not among its fields: {sample}.")
     fields = _inputs(sample, options)
     if options.tags is Tags.IGNORED:
         return fields
+    if token_spans := _token_spans(fields, sample, options):
+        return replace(fields, token_spans=token_spans)
     if labelled := _with_labels(fields, sample, options):
         return labelled
     if options.tags is Tags.OPTIONAL:
@@ -182,6 +187,19 @@ def _fits(name: str, fields: Fields, sample: _Sample) -> bool:
     if _holds_spans(name, fields, sample):
         return fields.text is not None
     return fields.tokens is not None and sample.run_parallel(name, fields.tokens)
+
+
+def _token_spans(fields: Fields, sample: _Sample, options: ReadOptions) -> str | None:
+    """Give the field of spans that count tokens, as `predict` writes them, if spans may overlap."""
+    counts_characters = fields.text is not None and "offsets" not in sample.top
+    if options.overlaps is None or fields.tokens is None or counts_characters:
+        return None
+    names = [f"{options.label} spans", options.label] if options.label else _SPAN_NAMES
+    for name in sample.lists([name for name in names if name in sample.top]):
+        first = sample.first_item(name)
+        if _holds_spans(name, fields, sample) or (first is None and name.endswith("spans")):
+            return name
+    return None
 
 
 def _with_labels(fields: Fields, sample: _Sample, options: ReadOptions) -> Fields | None:

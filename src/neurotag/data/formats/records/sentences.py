@@ -10,13 +10,18 @@ from neurotag.data.formats.records import reviews
 from neurotag.data.formats.records.fields import Fields, choose_fields
 from neurotag.data.formats.records.nesting import Record, are_pieces, document_of, field_of
 from neurotag.data.formats.spans.inline import parse_markup
-from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
+from neurotag.data.formats.spans.marked import (
+    MarkedText,
+    marked_sentences,
+    set_spans,
+    without_overlaps,
+)
 from neurotag.data.formats.spans.offsets import locate_tokens, parse_mentions, place_mentions
 from neurotag.data.inputs import as_vectors
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.sentence import NO_WORD, SEPARATOR, Sentence, quoted
-from neurotag.data.source import Source
-from neurotag.data.tags.schemes import Label
+from neurotag.data.source import MissingColumnError, Source
+from neurotag.data.tags.schemes import Label, TagSpan, find_spans
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 
@@ -39,6 +44,8 @@ def record_sentences(
     sample = [record for _, record in head]
     try:
         fields = choose_fields(sample, options)
+    except MissingColumnError as error:
+        raise source.lacks(head[0][0], str(error)) from None
     except NeurotagError as error:
         raise source.error(head[0][0], str(error)) from None
     source.decisions += [f"{role} from {quoted(n)}" for role, n in vars(fields).items() if n]
@@ -77,7 +84,15 @@ def _as_mapping(record: Any, paired: bool) -> Mapping[str, Any] | None:
         case Sentence():
             found = {"tokens": record.tokens, "tags": record.tags, "vectors": record.vectors}
             found = {name: value for name, value in found.items() if value is not None}
-            return {**found, "_features": record.features, "doc_id": record.document}
+            more = {"_features": record.features, "_sentence": record, "doc_id": record.document}
+            return {**record.tasks, **found, **more}
+        case {"tasks": Mapping() as tasks, "tokens": _}:  # as `predict` writes several tasks
+            fields = {key: value for key, value in record.items() if key != "tasks"}
+            for name, task in tasks.items():
+                fields[name] = task.get("tags") if isinstance(task, Mapping) else task
+                if isinstance(task, Mapping) and "spans" in task:
+                    fields[f"{name} spans"] = task["spans"]
+            return fields
         case {"data": Mapping() as data}:  # Label Studio
             return {**data, **record}
         case {"data": pieces} if are_pieces(pieces):
@@ -128,11 +143,49 @@ def _readings(
                 from_text = _needs_text(sentence, fields)
             if not from_text:
                 _require_text(sentence.tokens, "token")
+                if (spans := _spans_over_tokens(record, sentence, fields)) is not None:
+                    set_spans(sentence, _settled(spans, sentence, fields, source, options))
                 yield sentence
             elif marked := _marked(record, sentence, fields, source, options):
                 yield marked
         except NeurotagError as error:
             source.reject(line, str(error))
+
+
+def _spans_over_tokens(
+    record: Mapping[str, Any], sentence: Sentence, fields: Fields
+) -> list[TagSpan] | None:
+    """Give all of a record's spans, if it has any that its tags do not spell."""
+    if fields.token_spans is None:
+        given = record.get("_sentence")
+        if given is None or fields.tags is None:
+            return None
+        inner = (
+            given.task_spans.get(fields.tags, [])
+            if fields.tags in given.tasks
+            else given.inner_spans
+        )
+        spans = [*find_spans(sentence.tags or []), *(TagSpan(*span) for span in inner)]
+        if not inner:
+            return None
+    else:
+        mentions = parse_mentions(field_of(record, fields.token_spans) or [])
+        spans = [TagSpan(mention.type, mention.start, mention.end) for mention in mentions]
+    for span in spans:
+        if not 0 <= span.start < span.end <= len(sentence.tokens):
+            raise NeurotagError(
+                f"the span {span.start}-{span.end} does not lie within the {len(sentence.tokens)} "
+                'tokens. Count tokens from 0, the end exclusive; for characters, add "text".'
+            )
+    return spans
+
+
+def _settled(
+    spans: list[TagSpan], sentence: Sentence, fields: Fields, source: Source, options: ReadOptions
+) -> list[TagSpan]:
+    if fields.token_spans is None and options.overlaps is None:
+        return spans  # a Sentence that has inner spans was made to keep them
+    return without_overlaps(spans, sentence.tokens, sentence.line, source, options)
 
 
 def _needs_text(sentence: Sentence, fields: Fields) -> bool:

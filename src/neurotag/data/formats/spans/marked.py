@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice, pairwise
 
-from neurotag.data.options import ReadOptions
+from neurotag.data.options import KEEP, ReadOptions
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.source import Source
+from neurotag.data.tags.layers import in_layers, outer_first
 from neurotag.data.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
 from neurotag.data.text.tokenizer import Range, Tokenize, sentence_of
 from neurotag.errors import NeurotagError
@@ -68,7 +69,9 @@ def marked_sentences(
 
 def set_spans(sentence: Sentence, spans: list[TagSpan]) -> None:
     """Label a sentence with spans of tokens, as `without_overlaps` left them."""
-    sentence.tags = Scheme("bio").write(spans, len(sentence.tokens))
+    outermost, *inner = in_layers(spans)
+    sentence.tags = Scheme("bio").write(outermost, len(sentence.tokens))
+    sentence.inner_spans = [span for layer in inner for span in layer]
 
 
 def without_overlaps(
@@ -76,8 +79,11 @@ def without_overlaps(
 ) -> list[TagSpan]:
     """Give the spans that `data.overlaps` keeps, in order. They count `units`: text, or tokens."""
     policy = options.overlaps
+    if policy == KEEP:
+        return outer_first(set(spans))
     if policy is not None and policy not in OVERLAP_POLICIES:
-        raise NeurotagError(f"data.overlaps={policy} is not one of {', '.join(OVERLAP_POLICIES)}.")
+        choices = ", ".join([KEEP, *OVERLAP_POLICIES])
+        raise NeurotagError(f"data.overlaps={policy} is not one of {choices}.")
     kept: list[TagSpan] = []
     for span in sorted(dict.fromkeys(spans), key=OVERLAP_POLICIES[policy or "first"]):
         at = bisect_left(kept, span.start, key=lambda other: other.start)
@@ -90,7 +96,8 @@ def without_overlaps(
             raise source.error(
                 line,
                 f"the spans {first} and {second} overlap, and a token takes one tag. "
-                f"Choose which to keep with data.overlaps={'|'.join(OVERLAP_POLICIES)}.",
+                "Learn both with data.overlaps=keep, or choose one with "
+                f"data.overlaps={'|'.join(OVERLAP_POLICIES)}.",
             )
         else:
             source.warnings[f"overlapping spans were left out (data.overlaps={policy})"] += 1

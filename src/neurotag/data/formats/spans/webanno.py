@@ -200,7 +200,7 @@ def _named(
         found = [feature for feature in found if feature.name != "coarseValue"] or found
     if len(found) != 1:
         choices = " or ".join(f"data.{key}={feature}" for feature in found or features)
-        raise source.error(1, f"data.{key}={column} does not name one feature. Set {choices}.")
+        raise source.lacks(1, f"data.{key}={column} does not name one feature. Set {choices}.")
     return found[0]
 
 

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 
 from neurotag.data.formats.records.sentences import record_sentences
 from neurotag.data.formats.spans.brackets import are_brackets, read_brackets
+from neurotag.data.formats.spans.marked import set_spans, without_overlaps
 from neurotag.data.formats.tables.layout import Layout, guess_layout
 from neurotag.data.formats.tables.rows import Dialect, Row, comment_test, detect_dialect, read_rows
 from neurotag.data.formats.tables.sentence_rows import row_records
 from neurotag.data.options import ReadOptions
 from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
 from neurotag.data.source import Source, TextSource
+from neurotag.data.tags.schemes import OUTSIDE, StrayTagError, find_spans, is_span_tag
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 from neurotag.terminal import plural
@@ -101,8 +103,30 @@ def _token_rows(
             found := _sentence(source, group, layout)
         ):
             found.document = document
+            if layout.layers:
+                _join_layers(found, group, layout, source, options)
             if not brackets or read_brackets(found, source, options):
                 yield found
+
+
+def _join_layers(
+    sentence: Sentence, group: list[Row], layout: Layout, source: Source, options: ReadOptions
+) -> None:
+    """Label a sentence with the spans of all its columns of span tags."""
+    columns = [
+        sentence.tags or [],
+        *([cells[i].strip() for _, cells in group] for i in layout.layers),
+    ]
+    spans = []
+    for column in columns:
+        known = [None if tag == options.unknown_tag else tag or OUTSIDE for tag in column]
+        if stray := next((tag for tag in known if tag and not is_span_tag(tag)), None):
+            raise source.error(group[known.index(stray)][0], str(StrayTagError(stray)))
+        spans += find_spans(known)
+    set_spans(sentence, without_overlaps(spans, sentence.tokens, sentence.line, source, options))
+    for position, tags in enumerate(zip(*columns, strict=True)):
+        if sentence.tags and options.unknown_tag in tags:
+            sentence.tags[position] = options.unknown_tag
 
 
 def _are_whole(rows: list[Row], source: Source, layout: Layout, dialect: Dialect) -> bool:

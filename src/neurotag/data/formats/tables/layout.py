@@ -51,6 +51,7 @@ class Layout:
     features: list[int]
     a_sentence_a_row: bool
     shape: Shape
+    layers: list[int]  # more columns of span tags, whose spans join those of `label`
 
     def __str__(self) -> str:
         roles = {
@@ -60,6 +61,7 @@ class Layout:
             "documents": self.document,
         }
         found = [f"{role} from {self.names[i]}" for role, i in roles.items() if i is not None]
+        found += [f"more spans from {self.names[i]}" for i in self.layers]
         return ", ".join(found + [f"a feature from {self.names[i]}" for i in self.features])
 
 
@@ -92,9 +94,10 @@ class _Table:
 
     def require(self, column: Column, key: str) -> int:
         if (index := self.find(column)) is None:
-            raise self.error(
+            raise self.source.lacks(
+                self.line,
                 f"data.{key}={column} is not among its columns: {', '.join(self.names)}. "
-                "Give a name from the header, or a number from 1."
+                "Give a name from the header, or a number from 1.",
             )
         return index
 
@@ -108,6 +111,8 @@ class _Table:
         if len(candidates) > 1:
             listed = " or ".join(self.names[i] for i in candidates)
             choices = " or ".join(self.setting(key, i) for i in candidates)
+            if key == "label" and all(self.kinds[i] == SPAN_TAGS for i in candidates):
+                choices += ", or take the spans of all with data.overlaps=keep"
             raise self.error(f"the {what} could be {listed}. Choose with {choices}.")
         return candidates[0]
 
@@ -147,6 +152,12 @@ def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> L
     a_sentence_a_row = _holds_sentences(table, token, has_breaks or sentence is not None)
     if a_sentence_a_row:
         free = [i for i in free if _labels_sentences(table, i, token)]
+    layers: list[int] = []
+    wants_all = options.overlaps is not None and options.tags is not Tags.IGNORED
+    if label is None and wants_all and not a_sentence_a_row:
+        spans = [i for i in free if are_span_tags(table.columns[i])]
+        if len(spans) > 1:
+            label, *layers = spans
     if label is None and options.tags is not Tags.IGNORED:
         label = _usual_column(table, free, options)
         label = _tag_column(table, free, token) if label is None else label
@@ -167,6 +178,7 @@ def guess_layout(source: Source, rows: Sequence[Row], options: ReadOptions) -> L
         features,
         a_sentence_a_row,
         shape,
+        layers,
     )
 
 

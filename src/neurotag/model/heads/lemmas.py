@@ -1,0 +1,65 @@
+"""The task head for lemmas."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from neurotag.chain.scores import pick
+from neurotag.features.featurizer import Batch, task_input
+from neurotag.features.lemmas import NO_CANDIDATE, LemmaCandidates, LemmaTable
+from neurotag.model.heads.task import TaskHead
+
+
+class CandidateScores(NamedTuple):
+    log_probabilities: Tensor  # [batch, time, candidates]
+    scripts: Tensor  # [batch, time, candidates]
+
+
+class LemmaDecoding(NamedTuple):
+    scripts: Tensor  # [batch, time]
+    log_probabilities: Tensor  # [batch, time]
+
+
+class LemmaTask(TaskHead):
+    """Chooses each word's edit script among those that fit it.
+
+    The word's vector in context gives a weight to every feature, such as "this script" or "the
+    result is a known lemma", and a candidate's score is the sum of its features' weights. Scoring
+    candidates follows Müller, Cotterell, Fraser and Schütze (2015), "Joint Lemmatization and
+    Morphological Tagging with Lemming".
+
+    Args:
+        name: The task's name.
+        input_width: The size of the backbone's vectors, which is 0 in a linear model.
+        table: The training data's words and lemmas.
+    """
+
+    input_featurizer: LemmaCandidates
+
+    def __init__(self, name: str, input_width: int, table: LemmaTable) -> None:
+        super().__init__()
+        self.name = name
+        self.scorers = {}
+        self.input_featurizer = LemmaCandidates(table)
+        self.target_featurizer = self.input_featurizer.targets
+        self.scores_per_token = self.input_featurizer.feature_count
+        self.weight = nn.Parameter(torch.zeros(self.scores_per_token, input_width))
+        self.bias = nn.Parameter(torch.zeros(self.scores_per_token))
+
+    def forward(self, encoded: Tensor, batch: Batch) -> CandidateScores:
+        inputs: Any = batch.inputs[task_input(self.name)]
+        features, scripts = inputs["features"], inputs["scripts"]
+        weights = (encoded @ self.weight.T).float() + self.bias
+        scores = weights.gather(2, features.flatten(2)).view(features.shape).sum(3)
+        scores = scores.masked_fill(scripts == NO_CANDIDATE, -torch.inf)
+        return CandidateScores(scores.log_softmax(2), scripts)
+
+    def loss(self, scores: CandidateScores, targets: Tensor) -> Tensor:
+        """`targets`, [batch, time], is the gold candidate's place, if there is one."""
+        log_p = pick(scores.log_probabilities, targets.clamp_min(0))
+        return -log_p.where(targets != NO_CANDIDATE, 0).sum()
+
+    def decode(self, scores: CandidateScores) -> LemmaDecoding:
+        log_p, places = scores.log_probabilities.max(2)
+        return LemmaDecoding(pick(scores.scripts, places), log_p)

@@ -1,0 +1,92 @@
+"""The task head for spans that nest or cross: a CRF for the outermost, and another for the rest."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from neurotag.data.tags.schemes import OUTSIDE
+from neurotag.features.targets import LayerTargets, NestedTargets, Targets
+from neurotag.model.heads.chain import CrfHead, EncoderOutput
+from neurotag.model.heads.task import BranchScores, ChainTask, Decoding
+from neurotag.model.parts import copy_overlap
+
+
+class InnerDecoding(NamedTuple):
+    rows: Tensor  # the sentences that had a span in the layer before
+    decoding: Decoding
+
+
+class LayeredDecoding(NamedTuple):
+    outermost: Decoding
+    inner: list[InnerDecoding]  # from the outside in
+
+
+class NestedTask(ChainTask):
+    """Finds the outermost spans, and then again and again the spans within the last ones found.
+
+    All the inner layers share one CRF, which is told each token's state in the layer around it. It
+    shares the sparse features with the outermost layer, for a name inside another is still a name.
+    No span is too wide for it, and its time is linear in a sentence's length. Decoding from the
+    outside in follows Shibuya and Hovy (2020), "Nested Named Entity Recognition via Second-best
+    Sequence Learning and Decoding".
+
+    Args:
+        depth: The most layers that a training sentence has.
+        crossing: Whether training has spans that overlap with neither inside the other.
+        chain: The arguments of a ChainTask.
+    """
+
+    inner_offsets: Tensor  # [states], added to the inner layers when tagging; tuned on dev
+
+    def __init__(self, depth: int, crossing: bool, **chain: Any) -> None:
+        super().__init__(**chain)
+        self.depth, self.crossing = depth, crossing
+        self.target_featurizer = NestedTargets(self.tagset, max(depth, 2))
+        width, states = chain["input_width"], len(self.tagset)
+        self.inner_projection = nn.Linear(width, states) if width else None
+        self.inner_head = CrfHead(width, self.tagset)
+        # For each branch, the score of each inner state under each state of the layer around it.
+        branches = len(self.scorers) + (1 if width else 0)
+        self.given_outer = nn.Parameter(torch.zeros(branches, states, states))
+        self.register_buffer("inner_offsets", torch.zeros(states))
+
+    def loss(self, scores: BranchScores, targets: LayerTargets) -> Tensor:  # type: ignore[override]
+        inner = self._inner_scores(scores.select(targets.rows), targets.around)
+        inner_loss = self._loss_under(self.inner_head, inner, Targets(targets.states, None))
+        return super().loss(scores, targets.outermost) + inner_loss
+
+    def decode(self, scores: BranchScores) -> LayeredDecoding:  # type: ignore[override]
+        outermost, layers = super().decode(scores), []
+        [outside] = self.tagset.encode([OUTSIDE])
+        rows, path = torch.arange(len(scores.mask), device=scores.mask.device), outermost.path
+        for _ in range(self.depth - 1):
+            has_spans = ((path != outside) & (path >= 0)).any(1)
+            rows, around = rows[has_spans], path[has_spans].clamp_min(0)
+            if len(rows) == 0:
+                break
+            inner = self._inner_scores(scores.select(rows), around)
+            emissions = self.ensemble(inner.branches) + self.inner_offsets
+            chain = self.inner_head(EncoderOutput(emissions, inner.encoded, inner.mask))
+            path = chain.viterbi()
+            layers.append(InnerDecoding(rows, Decoding(chain, path)))
+        return LayeredDecoding(outermost, layers)
+
+    def _inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:
+        """Give the scores of a layer, given the states [batch, time] of the one around it."""
+        branches = scores.branches[: len(self.scorers)]
+        if self.inner_projection is not None:
+            branches.append(self.inner_projection(scores.encoded).float())
+        pairs = zip(branches, self.given_outer, strict=True)
+        branches = [branch + nn.functional.embedding(around, table) for branch, table in pairs]
+        return scores._replace(branches=branches)
+
+    def load_and_resize(self, old: ChainTask) -> None:
+        super().load_and_resize(old)
+        if isinstance(old, NestedTask):
+            copy_overlap(self.inner_head, old.inner_head)
+            if self.inner_projection is not None and old.inner_projection is not None:
+                copy_overlap(self.inner_projection, old.inner_projection)
+            states = len(old.tagset)
+            self.given_outer.data[:, :states, :states] = old.given_outer.data
+            self.inner_offsets[:states] = old.inner_offsets
