@@ -1,4 +1,4 @@
-"""The files in format1/ were written by a release. Never rewrite them: migrate on loading."""
+"""A release wrote the files in the format folders. Never rewrite them: migrate on loading."""
 
 import json
 import os
@@ -11,30 +11,44 @@ from support import NEURAL, metrics_of, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence, model
-from neurotag.checkpoint import Checkpoint
+from neurotag.checkpoint import FORMAT_VERSION, Checkpoint
+from neurotag.model.spec import CHAIN, LEMMAS, NESTED
 
 FORMAT_1 = Path(__file__).parent / "format1"
-EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text(encoding="utf-8"))
+FORMAT_2 = Path(__file__).parent / "format2"
+EXPECTED = {
+    f"{listing.parent.name}/{name}": cases
+    for listing in sorted(Path(__file__).parent.glob("format?/expected.json"))
+    for name, cases in json.loads(listing.read_text(encoding="utf-8")).items()
+}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_format_1_gives_its_tags(name):
-    tagger = neurotag.load(FORMAT_1 / f"{name}.ckpt")
+def test_a_kept_checkpoint_gives_its_tags(name):
+    tagger = neurotag.load(Path(__file__).parent / f"{name}.ckpt")
     for case in EXPECTED[name]:
         [found] = tagger.predict(
             [Sentence(case["tokens"], None, case.get("features", []), case.get("vectors"))]
         )
         assert found.tags == case["tags"]
         assert found.confidences == pytest.approx(case["confidences"], abs=1e-3)
+        for task, (tags, spans) in case.get("tasks", {}).items():
+            assert found.tasks[task].tags == tags
+            assert [[s.type, s.start, s.end] for s in found.tasks[task].spans] == spans
 
 
-def test_the_kept_checkpoints_hold_every_part():
-    used = {
-        target
-        for path in FORMAT_1.glob("*.ckpt")
-        for target in Checkpoint.load(path).info.spec.targets
-    }
+def test_the_newest_format_has_every_part_and_kind_of_task_kept():
+    folder = Path(__file__).parent / f"format{FORMAT_VERSION}"
+    specs = [Checkpoint.load(path).info.spec for path in folder.glob("*.ckpt")]
+    used = {target for spec in specs for target in spec.targets}
     assert used == {f"neurotag.model.{name}" for name in model.__all__}
+    assert {task.kind for spec in specs for task in spec.tasks.values()} == {CHAIN, LEMMAS, NESTED}
+
+
+def test_a_format_2_run_folder_resumes(cli):
+    shutil.copytree(FORMAT_2 / "run", "run")
+    printed = cli("train", "output_dir=run", "resume=true", "data.train=run/train.jsonl")
+    assert "epoch 2/" not in printed.err and metrics_of("run")["epochs"] == 4
 
 
 def test_a_format_1_run_folder_resumes(cli):
