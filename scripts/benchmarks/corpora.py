@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import neurotag
 from neurotag.config.compose import compose
@@ -12,9 +13,11 @@ from neurotag.evaluation.comparison import Rules, find_scheme
 from neurotag.evaluation.counts import TaggingCounts, headline
 
 
-def path_of(preset: str, split: str) -> Path:
+def path_of(preset: str, split: str) -> Any:
+    """Give a split's file, or the list of its files."""
     settings = compose("train", Request([f"data={preset}"]))
-    return Path(locate(DataSettings(preset=settings["data"]["preset"]), split)).resolve()
+    found = locate(DataSettings(preset=settings["data"]["preset"]), split)
+    return [path.resolve() for path in found] if isinstance(found, list) else found.resolve()
 
 
 def sentences_of(preset: str, split: str) -> list[neurotag.Sentence]:

@@ -1,0 +1,102 @@
+"""Several tasks beside UDPipe 1, and nested spans. Name the parts to run: treebanks, nested.
+
+Run it alone: tagging is timed. `--iterations` is UDPipe's, each of which takes minutes on EWT.
+"""
+
+import argparse
+import statistics
+import time
+from pathlib import Path
+from typing import Any
+
+from contenders import RUNS, Contender, trained
+from corpora import header, path_of, row
+
+import neurotag
+
+LABELS = ["upos", "xpos", "feats", "lemma"]
+PASSES = 5
+
+
+def tokens_a_second(
+    contenders: list[tuple[Contender, Path]], tokens: list[list[str]]
+) -> list[float]:
+    """They take turns, so that a slow spell hits all."""
+    passes = [
+        [contender.call("timed_pass", [model], [tokens])[0] for contender, model in contenders]
+        for _ in range(PASSES)
+    ]
+    return [sum(map(len, tokens)) / statistics.median(times) for times in zip(*passes, strict=True)]
+
+
+def accuracies(metrics: dict[str, Any]) -> list[float]:
+    return [100 * metrics["tasks"][name]["accuracy"] for name in LABELS]
+
+
+def treebanks(iterations: int) -> None:
+    header("Treebank", "Model", *LABELS, "Training, s", "Tokens/s")
+    ours, udpipe = Contender("neurotag"), Contender("udpipe")
+    for preset in ("ud_pl_mpdt", "ud_en_ewt"):
+        one, one_metrics = trained(f"data={preset}")
+        four, metrics = trained(f"data={preset}", f"data.label=[{','.join(LABELS)}]")
+        model, begin = RUNS / f"{preset}.udpipe", time.perf_counter()
+        udpipe.call("train", path_of(preset, "train"), path_of(preset, "dev"), model, iterations)
+        seconds = time.perf_counter() - begin
+
+        gold = list(neurotag.read(path_of(preset, "test"), label=LABELS))
+        tokens = [sentence.tokens for sentence in gold]
+        columns = udpipe.call("timed_pass", [model], [tokens])[1]
+        predicted = [
+            neurotag.Sentence(words, tasks=dict(zip(LABELS, found, strict=True)))
+            for words, found in zip(tokens, columns, strict=True)
+        ]
+        scores = [
+            [100 * one_metrics["test"]["accuracy"], "", "", ""],
+            accuracies(metrics["test"]),
+            accuracies(neurotag.score(gold, predicted, label=LABELS)),
+        ]
+        times = one_metrics["seconds"], metrics["seconds"], seconds
+        speeds = tokens_a_second([(ours, one), (ours, four), (udpipe, model)], tokens)
+        names = "UPOS alone", "Four tasks", "UDPipe"
+        for name, own, taken, speed in zip(names, scores, times, speeds, strict=True):
+            row(preset, name, *own, f"{taken:.0f}", f"{round(speed, -2):,.0f}")
+
+
+def nested() -> None:
+    header("Corpus", "Model", "F1, all spans", "F1, inner spans", "Tokens/s")
+    ours = Contender("neurotag")
+    for preset in ("germeval14", "litbank"):
+        runs = [trained(f"data={preset}", *extra)[0] for extra in (["data.overlaps=longest"], [])]
+        gold = list(neurotag.read(path_of(preset, "test"), overlaps="keep"))
+        speeds = tokens_a_second([(ours, run) for run in runs], [s.tokens for s in gold])
+        for name, run, speed in zip(("Flat", "Nested"), runs, speeds, strict=True):
+            metrics = neurotag.evaluate(run, gold, overlaps="keep")
+            scores = 100 * metrics["f1"], 100 * metrics["inner"]["f1"]
+            row(preset, name, *scores, f"{round(speed, -2):,.0f}")
+    in_length(neurotag.load(runs[1]), [token for sentence in gold for token in sentence.tokens])
+
+
+def in_length(tagger: neurotag.Tagger, words: list[str]) -> None:
+    """Time one long sentence with its spans' probabilities, and add up what it allocates."""
+    from torch.profiler import profile
+
+    header("One sentence, tokens", "Spans", "Seconds", "MB allocated")
+    for length in (2_500, 5_000, 10_000):
+        begin = time.perf_counter()
+        spans = tagger.predict([words[:length]])[0].spans
+        seconds = time.perf_counter() - begin
+        with profile(profile_memory=True) as trace:
+            assert tagger.predict([words[:length]])[0].spans == spans
+        allocated = sum(max(event.self_cpu_memory_usage, 0) for event in trace.events())
+        row(f"{length:,}", len(spans), seconds, f"{allocated / 1e6:.0f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["treebanks", "nested"])
+    parser.add_argument("--iterations", type=int, default=10)
+    arguments = parser.parse_args()
+    if "treebanks" in arguments.parts:
+        treebanks(arguments.iterations)
+    if "nested" in arguments.parts:
+        nested()
