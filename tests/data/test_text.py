@@ -9,6 +9,7 @@ from support import write
 import neurotag
 from neurotag.data.text.characters import segment, to_characters
 from neurotag.data.text.sentences import find_sentences
+from neurotag.data.text.tokenizer import _token_pattern, tokenize
 
 
 def split(text):
@@ -108,3 +109,9 @@ def test_words_become_characters_and_come_back():
     assert segment("abcd e", lambda _: [tagged.tags], reads_spaces=True) == [(0, 2), (2, 3), (3, 6)]
     outside = segment("ab c", lambda runs: [["O"] * len(run) for run in runs], reads_spaces=False)
     assert outside == [(0, 1), (1, 2), (3, 4)]
+
+
+@given(st.lists(st.sampled_from([*"aB.  's1-\n\u0301\u0600", "z. ", "Dr", ":)"]), max_size=14))
+def test_remembering_words_changes_no_token(pieces):
+    text = "".join(pieces)
+    assert tokenize(text) == [match.span() for match in _token_pattern().finditer(text)]

@@ -5,7 +5,7 @@ and cut scripts that do not into single characters.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import regex
@@ -68,6 +68,8 @@ _TOKEN = rf"""(?=\S)(?:
 # tokens of this length: the rules above, and a model, need memory for each character of a token.
 _LONGEST_RUN = 2_000
 _LONG_RUN = regex.compile(rf"(?<![^\s{_UNSPACED}])[^\s{_UNSPACED}]{{{_LONGEST_RUN},}}+")
+# What stands between white space. A plain one is cut in the same way wherever it stands.
+_STRETCH = regex.compile(r"(?P<plain>[^\s.\p{GCB=Prepend}]{1,40}+(?!\S))|\S++")
 
 
 @cache
@@ -78,14 +80,36 @@ def _token_pattern() -> "regex.Pattern[str]":
 
 def tokenize(text: str) -> list[Range]:
     """Every character that is not white space lies in exactly one range."""
-    if len(text) < _LONGEST_RUN:
-        return [match.span() for match in _token_pattern().finditer(text)]
     ranges, position = [], 0
-    for run in _LONG_RUN.finditer(text):
-        ranges += [match.span() for match in _token_pattern().finditer(text, position, run.start())]
-        ranges += pairwise([*range(run.start(), run.end(), _LONGEST_RUN), run.end()])
-        position = run.end()
-    return ranges + [match.span() for match in _token_pattern().finditer(text, position)]
+    if len(text) >= _LONGEST_RUN:
+        for run in _LONG_RUN.finditer(text):
+            ranges += _tokens_between(text, position, run.start())
+            ranges += pairwise([*range(run.start(), run.end(), _LONGEST_RUN), run.end()])
+            position = run.end()
+    return ranges + _tokens_between(text, position, len(text))
+
+
+def _tokens_between(text: str, start: int, end: int) -> list[Range]:
+    """Apply the rules, which are slow, only once to each common word."""
+    ranges: list[Range] = []
+    for stretch in _STRETCH.finditer(text, start, end):
+        first, last = stretch.span()
+        if ranges and ranges[-1][1] > first:  # a rare mark joins the space after it to more
+            first = ranges[-1][1]
+        elif stretch["plain"]:
+            ranges += [(first + a, first + b) for a, b in _tokens_of_word(stretch[0])]
+            continue
+        # The rules for a full stop look past white space, so they are shown all of the text.
+        for match in _token_pattern().finditer(text, first, end):
+            if match.start() >= last:
+                break
+            ranges.append(match.span())
+    return ranges
+
+
+@lru_cache(maxsize=1 << 16)
+def _tokens_of_word(word: str) -> tuple[Range, ...]:
+    return tuple(match.span() for match in _token_pattern().finditer(word))
 
 
 def split_at_spaces(text: str) -> list[Range]:
