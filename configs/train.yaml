@@ -25,6 +25,7 @@ folds: null  # also cross-validate on data.train, in this many parts
 resume: false
 overwrite: false
 init_from: null
+teacher: null  # a run, or a list of runs, whose tags for data.unlabelled are learned from too
 trust_code: false  # whether init_from, or the run to resume, may name classes of your own
 
 model:
@@ -36,7 +37,14 @@ tasks:
   # A CRF's cost grows with the square of its tags. With more plain tags than this, the default
   # head gives way to a classifier of each token. null never does.
   most_chain_tags: 100
+student:  # a model that learns from another's tags for data.unlabelled
+  # With no teacher, a first model teaches a second, and the better on dev is kept. false stops
+  # after the first.
+  self_training: true
+  tokens: 300000  # the most text that is tagged; what is most like data.train comes first
+  updates: 1500  # in place of schedule.updates, unless data.train alone would get more
 data:
+  unlabelled: null  # text to learn from without tags: anything that can be read
   holdout: 0.1  # the share of train that stands in for a missing dev
   # Processes that prepare batches. The result does not depend on their number. null: one, if a
   # core is spare.

@@ -10,6 +10,9 @@ model:
     tune: false
     scale: 1  # the root mean square that the vectors are brought to
     max_words: 400000  # caps the checkpoint's size; the training data's words are always kept
+  learned:  # from data.unlabelled
+    _target_: neurotag.model.LearnedVectors
+    scale: 0.5
   transformer: null
   contextual:
     _target_: neurotag.model.Transformer

@@ -18,12 +18,19 @@ PARTIAL_SUFFIX = ".partial"
 BEST, LAST = "best.ckpt", "last.ckpt"
 CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
 FOLDS, MISLABELLED = "folds", "mislabelled.jsonl"  # of a cross-validation
+FIRST_MODEL = "first"  # the folder of the model that teaches the second, in self-training
 _REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 
 def cache_folder() -> Path:
     usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "neurotag")
     return Path(os.environ.get("NEUROTAG_CACHE") or usual)
+
+
+def file_identity(path: Path) -> str:
+    """Give a text that changes whenever the file does, for a cache's key."""
+    status = path.stat()
+    return f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def write_error(path: Path | str, error: OSError) -> NeurotagError:

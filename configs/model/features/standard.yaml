@@ -34,10 +34,15 @@ templates:
   - suffix2 lower[+1]
   - lower[-1] lower[+1]
   - lower shape[-1] shape
-  # These are written out once for each extra column or gazetteer that there is.
+  # These are written out once for each extra column, gazetteer, or kind of class that
+  # data.unlabelled gives to words.
   - extra
   - extra[-1]
   - extra[+1]
   - extra[-1] extra
   - extra extra[+1]
   - gazetteer
+  - cluster
+  - cluster[-1]
+  - cluster[+1]
+  - cluster shape

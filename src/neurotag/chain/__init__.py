@@ -5,6 +5,7 @@ from neurotag.chain.independent import IndependentChain
 from neurotag.chain.linear import LinearChain
 from neurotag.chain.search import Chain, Paths, beam_search
 from neurotag.chain.second_order import SecondOrderChain
+from neurotag.chain.temperature import tempered
 
 __all__ = [
     "CRF",
@@ -14,4 +15,5 @@ __all__ = [
     "Paths",
     "SecondOrderChain",
     "beam_search",
+    "tempered",
 ]

@@ -76,6 +76,17 @@ def _row(job: "FinishedJob") -> list[object]:
     ]
 
 
+def _beside_teachers(rows: list[dict[str, Any]]) -> str:
+    tasks, split = list(rows[-1]["scores"]), rows[-1]["split"]
+    names = [f"{split} {task}" for task in tasks] if len(tasks) > 1 else [f"{split} score"]
+    lines: list[list[object]] = [["", *names, "tokens/s", "MB", "checkpoint"]]
+    for row in rows:
+        scores = [percent(row["scores"][task]) if task in row["scores"] else "-" for task in tasks]
+        figures = round(row["tokens_per_second"]), f"{row['megabytes']:.1f}"
+        lines.append([row["role"], *scores, *figures, row["checkpoint"]])
+    return table(lines)
+
+
 def _summary(result: "Result") -> str:
     from neurotag.inference.description import induced_states
 
@@ -88,6 +99,8 @@ def _summary(result: "Result") -> str:
     sections = [side_by_side(scored)] if scored else []
     if "folds" in metrics:
         sections.append(across_folds(metrics))
+    if "teaching" in metrics:
+        sections.append(_beside_teachers(metrics["teaching"]))
     sections += induced_states(result.tagger.network)
 
     predict = ["neurotag predict", shlex.quote(f"checkpoint={folder}")]

@@ -16,6 +16,7 @@ PATHS = {
     *("checkpoint", "input", "output", "output_dir", "report", "init_from", "segmenter", "gold"),
     *("predicted", "against", "data.train", "data.dev", "data.test", "model.vectors"),
     *("model.transformer", "model.dictionary", "model.labelled", "model.features.gazetteers"),
+    *("data.unlabelled", "teacher"),
 }
 _TEXTS = {"text", "data.unknown_tag", "data.delimiter"}
 _NAMES = {"data.label", "data.token", "data.sentence", "data.vectors"}

@@ -25,6 +25,7 @@ class Component:
 
 @dataclass
 class TrainDataConfig(DataSettings):
+    unlabelled: Any = None
     holdout: Share = 0.1
     workers: Whole | None = None
 
@@ -39,6 +40,13 @@ class DecoderConfig:
 class TasksConfig:
     weights: Any = None  # a list with a number for each task
     most_chain_tags: Count | None = 100
+
+
+@dataclass
+class StudentConfig:
+    self_training: Flag = True
+    tokens: Count = 300_000
+    updates: Count = 1_500
 
 
 @dataclass
@@ -131,11 +139,13 @@ class TrainSchema:
     resume: Flag
     overwrite: Flag
     init_from: Text | None
+    teacher: Any
     trust_code: Flag
     data: TrainDataConfig
     trainer: TrainerConfig
     schedule: ScheduleConfig
     tasks: TasksConfig
+    student: StudentConfig
 
 
 @dataclass

@@ -12,6 +12,7 @@ from neurotag.data.corpus import NO_DOCUMENT, Corpus, Rows
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags, main_label
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
+from neurotag.data.raw_text import RawText
 from neurotag.data.reading import find_inputs, read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.files import write_error
@@ -29,6 +30,13 @@ class Splits:
     dev: Corpus
     test: Corpus | None
     whole: Corpus | None = None  # the user's training data, if dev was held out of it
+    unlabelled: RawText | None = None
+    mixed: Corpus | None = None  # for a student: `train` some times over, and a teacher's tags
+
+    @property
+    def examples(self) -> Corpus:
+        """The sentences that a model learns from."""
+        return self.mixed or self.train
 
     def named(self) -> dict[str, Corpus]:
         splits = zip(SPLITS, (self.train, self.dev, self.test), strict=True)
@@ -37,10 +45,12 @@ class Splits:
     def for_task(self, name: str) -> "Splits":
         """Give the sentences that have one task, with its labels for their tags."""
         test = None if self.test is None else self.test.for_task(name)
-        return Splits(self.train.for_task(name), self.dev.for_task(name), test)
+        mixed = None if self.mixed is None else self.mixed.for_task(name)
+        return Splits(self.train.for_task(name), self.dev.for_task(name), test, mixed=mixed)
 
     def fingerprints(self) -> dict[str, str]:
-        return {name: corpus.fingerprint for name, corpus in self.named().items()}
+        texts = {**self.named(), "unlabelled": self.unlabelled, "mixed": self.mixed}
+        return {name: text.fingerprint for name, text in texts.items() if text is not None}
 
 
 def find_sources(data: DataSettings) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from neurotag.data.corpus import Corpus
 from neurotag.data.sentence import NO_WORD, Sentence
 from neurotag.features.buckets import by_length
 from neurotag.features.text_batch import TextBatch, text_batches
+from neurotag.features.word_space import WordSpace
 from neurotag.features.words import WordTypes
 
 _BATCH_TOKENS = 16_384
@@ -17,8 +18,9 @@ _BATCH_TOKENS = 16_384
 class CorpusStatistics:
     """What `config_from_corpus` is given. Iterating over it gives the training sentences."""
 
-    def __init__(self, corpus: Corpus) -> None:
+    def __init__(self, corpus: Corpus, word_space: WordSpace | None = None) -> None:
         self._corpus = corpus
+        self.word_space = word_space  # what `data.unlabelled` tells of words, if there is any
         self.tokens = corpus.tokens
         self.lexicon = WordTypes(corpus.word_counts)
         self.column_counts = corpus.feature_counts  # of the values in each extra column

@@ -48,6 +48,11 @@ class DecodedChain(Decoded):
 
     @cached_property
     @torch.inference_mode()
+    def state_probabilities(self) -> Any:
+        return self.head.state_probabilities(self.chain, self.path).cpu().numpy()
+
+    @cached_property
+    @torch.inference_mode()
     def log_partitions(self) -> list[float]:  # type: ignore[override]
         return self.chain.log_partition().tolist()
 

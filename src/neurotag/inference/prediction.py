@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.layers import depths
@@ -52,6 +52,7 @@ class Decoded:
     confidences: list[list[float]]  # padded
     log_probabilities: list[float]  # of the chosen tags
     log_partitions: list[float]
+    state_probabilities: Any  # an array [batch, time, states]
     may_nest = False
 
     def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
@@ -203,6 +204,12 @@ class Prediction:
     def bare_spans(self) -> list[TagSpan]:
         # For scoring, which has no need of the probabilities.
         return [] if self._decoded is None else self._decoded.spans(self._row, self.tags)
+
+    @property
+    def state_probabilities(self) -> Any:
+        # For averaging teachers: an array [tokens, states], of a sentence that is not empty.
+        decoded: Any = self._decoded
+        return decoded.state_probabilities[self._row, : len(self.tags)]
 
     @property
     def log_partition(self) -> float:

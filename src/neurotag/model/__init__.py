@@ -2,7 +2,7 @@
 
 from neurotag.model.embedders.characters import CharCnn, CharRnn
 from neurotag.model.embedders.lookup import ColumnEmbedding, Frames, WordEmbedding
-from neurotag.model.embedders.pretrained import PretrainedVectors
+from neurotag.model.embedders.pretrained import LearnedVectors, PretrainedVectors
 from neurotag.model.embedders.transformer import Transformer
 from neurotag.model.encoders import BiGru, BiLstm, Cnn, NoEncoder
 from neurotag.model.heads.autoregressive import AutoregressiveHead
@@ -26,6 +26,7 @@ __all__ = [
     "CrfHead",
     "DynamicCrfHead",
     "Frames",
+    "LearnedVectors",
     "MemmHead",
     "NoEncoder",
     "PretrainedVectors",

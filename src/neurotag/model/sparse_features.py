@@ -13,8 +13,9 @@ from neurotag.features.sparse import templates as template_language
 from neurotag.features.sparse.extraction import Extractor
 from neurotag.features.sparse.featurizer import FeatureRows
 from neurotag.features.sparse.gazetteer import MATCHES, read_gazetteer
-from neurotag.features.sparse.templates import GAZETTEER
-from neurotag.features.vocabulary import extend
+from neurotag.features.sparse.templates import CLUSTER, GAZETTEER
+from neurotag.features.sparse.word_classes import WordClassTable, class_values
+from neurotag.features.vocabulary import extend, pack
 from neurotag.features.word_dropout import dropout_rates, value_counts
 from neurotag.model.parts import Arguments, Scorer
 
@@ -42,9 +43,11 @@ class SparseFeatures(Scorer):
         hide: float,
         dropout: float,
         max_width: int | None,
+        word_classes: Arguments | None = None,
     ) -> None:
         super().__init__()
-        extractor = Extractor(templates, values, gazetteers, features.long().numpy())
+        classes = _class_table(word_classes)
+        extractor = Extractor(templates, values, gazetteers, features.long().numpy(), classes)
         rates = {name: dropout_rates(seen.numpy(), hide) for name, seen in counts.items()}
         self.featurizer = FeatureRows(extractor, rates, dropout)
         width = min(states, max_width or states)
@@ -76,15 +79,20 @@ class SparseFeatures(Scorer):
         else:
             files = [gazetteers] if isinstance(gazetteers, str) else gazetteers or []
             phrases = [read_gazetteer(file) for file in files]
+        classes = previous.get("word_classes") if previous else _word_classes(corpus)
+        class_counts = (classes["classes"].amax(0) + 1).tolist() if classes else []
         available = {"extra": len(corpus.column_counts), GAZETTEER: len(phrases)}
+        available[CLUSTER] = len(class_counts)
         templates = template_language.expand(templates, available)
         if not templates:
             raise NeurotagError("model.features.templates is empty. Use model/features=none.")
         parsed = [template_language.parse(template) for template in templates]
         names = list(dict.fromkeys(atom.name for atoms in parsed for atom in atoms))
-        values, counts = _vocabularies(names, corpus, previous)
+        values, counts = _vocabularies(names, corpus, previous, class_counts)
         known = previous["features"] if previous else torch.zeros(0, 1 + max(map(len, parsed)))
-        extractor = Extractor(templates, values, phrases, known.long().numpy())
+        extractor = Extractor(
+            templates, values, phrases, known.long().numpy(), _class_table(classes)
+        )
         features = extractor.collect(corpus.batches(), min_count)
         return {
             "templates": templates,
@@ -95,6 +103,7 @@ class SparseFeatures(Scorer):
             "hide": hide,
             "dropout": dropout,
             "max_width": max_width,
+            "word_classes": classes,
         }
 
     def load_and_resize(self, old: "SparseFeatures") -> None:
@@ -114,8 +123,19 @@ class SparseFeatures(Scorer):
         ]
 
 
+def _word_classes(corpus: "CorpusStatistics") -> Arguments | None:
+    space = corpus.word_space
+    if space is None:
+        return None
+    return {"words": pack(space.words), "classes": torch.from_numpy(space.classes)}
+
+
+def _class_table(saved: Arguments | None) -> WordClassTable | None:
+    return WordClassTable(saved["words"], saved["classes"].numpy()) if saved else None
+
+
 def _vocabularies(
-    names: list[str], corpus: "CorpusStatistics", previous: Arguments
+    names: list[str], corpus: "CorpusStatistics", previous: Arguments, class_counts: list[int]
 ) -> tuple[dict[str, str], dict[str, Tensor]]:
     """Give the packed values of each atom, and for word attributes how often each was seen."""
     values, counts = {}, {}
@@ -125,6 +145,8 @@ def _vocabularies(
             found = corpus.count(name)
         elif kind == GAZETTEER:
             found = Counter(MATCHES)
+        elif kind == CLUSTER:
+            found = Counter(class_values(class_counts[number]))
         else:
             found = corpus.column_counts[number]
         values[name] = extend(previous.get("values", {}).get(name, ""), found)

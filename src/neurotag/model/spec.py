@@ -54,6 +54,7 @@ class TaskSpec:
     arguments: Arguments = field(default_factory=dict)  # that only this kind of task has
     scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
     weight: float = 1.0  # of its loss
+    temperature: float = 1.0  # that its scores are divided by, once the tags are chosen
 
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {
@@ -173,4 +174,6 @@ def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = No
             criterion=loss or Likelihood(),
             **task.arguments,
         )
+    for name, task in spec.tasks.items():
+        tasks[name].temperature = task.temperature
     return Network(Backbone(embedders, encoder, spec.dropout), tasks)

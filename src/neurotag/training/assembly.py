@@ -1,6 +1,7 @@
 """From settings and data to a network that is ready to train."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -8,10 +9,14 @@ import torch
 from neurotag.checkpoint import Checkpoint, ModelInfo, Reading
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
+from neurotag.data.raw_text import RawText
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.features.statistics import CorpusStatistics
 from neurotag.features.vocabulary import extend
+from neurotag.features.word_space import WordSpace, learn_word_space
+from neurotag.features.words import WordTypes
+from neurotag.model import LearnedVectors, SparseFeatures
 from neurotag.model.ensembles import MeanEnsemble
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Part, Scorer, copy_overlap
@@ -24,7 +29,11 @@ _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees t
 
 
 def new_model(
-    config: TrainConfig, settings: dict[str, Any], splits: Splits, start: Checkpoint | None
+    config: TrainConfig,
+    settings: dict[str, Any],
+    splits: Splits,
+    start: Checkpoint | None,
+    scratch: Path,
 ) -> tuple[Network, ModelInfo]:
     """Build the network for a new run.
 
@@ -33,12 +42,15 @@ def new_model(
         settings: The same as plain data, for the record.
         splits: The data, whose training split gives the vocabularies and the tags.
         start: The checkpoint to fine-tune, if any.
+        scratch: A temporary folder.
     """
     old = start.info if start else None
     reading = _reading(config, splits, old)
     module: type[TaggerModule] = any_class(config.learner.target)
     setup = module.set_up_tasks(config, splits, old.spec if old else None)
-    corpus = CorpusStatistics(splits.train)
+    # A model that is fine-tuned keeps the vectors and the classes that it has, if any.
+    space = None if old else _word_space(setup.model, splits, scratch)
+    corpus = CorpusStatistics(splits.examples, space)
     parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
     if not parts and any(task.kind != LEMMAS for task in setup.tasks.values()):
         raise NeurotagError(
@@ -58,7 +70,7 @@ def new_model(
             ensemble.share.fill_(_SHARE_AGAINST_WORD_FEATURES)
     if start is not None:
         _load_and_resize(network, start.network(config.trust_code))
-    words = extend(old.words if old else "", corpus.lexicon.words)
+    words = extend(old.words if old else "", WordTypes(splits.train.word_counts).words)
     return network, ModelInfo(spec, reading, words, settings)
 
 
@@ -71,6 +83,14 @@ def resumed_model(
     trusted = config.trust_code or {part.target for part in named} >= set(last.info.spec.targets)
     network = last.network(trusted, create(config.loss))
     return network, ModelInfo(last.info.spec, last.info.reading, last.info.words, settings)
+
+
+def _word_space(model: ModelConfig, splits: Splits, scratch: Path) -> WordSpace | None:
+    """Learn about words from the unlabelled text and the training text, if some part can use it."""
+    kinds = [any_class(part.target) for part in model.parts.values()]
+    if splits.unlabelled is None or not {LearnedVectors, SparseFeatures}.intersection(kinds):
+        return None
+    return learn_word_space([splits.unlabelled, RawText.write(splits.train, scratch / "train")])
 
 
 def _with_parts(task: TaskSpec, parts: dict[str, PartSpec]) -> TaskSpec:

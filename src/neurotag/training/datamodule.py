@@ -148,7 +148,7 @@ class TaggingDataModule(pl.LightningDataModule):
         self.splits, self.plan, self.dev_batches = splits, plan, dev_batches
         self.seed, self.workers = seed, workers
         dropout_seed = seed if plan.shuffle else None
-        train_words = WordTypes(splits.train.word_counts)
+        train_words = WordTypes(splits.examples.word_counts)
         self.train_collate = TrainCollate(featurizer, train_words, dropout_seed, labelled)
         self.dev_collate = DevCollate(featurizer, WordTypes(splits.dev.word_counts))
 
@@ -157,7 +157,7 @@ class TaggingDataModule(pl.LightningDataModule):
         sampler = BucketBatchSampler(
             self._train_batches, trainer.global_rank, trainer.world_size, trainer.current_epoch
         )
-        loader = _loader(self.splits.train, sampler, self.train_collate, self.workers)
+        loader = _loader(self.splits.examples, sampler, self.train_collate, self.workers)
         if self.plan.keep_batches:
             kept: Any = list(loader)
             return DataLoader(kept, batch_size=None, generator=torch.Generator())
@@ -172,8 +172,8 @@ class TaggingDataModule(pl.LightningDataModule):
 
     def smallest_batch(self) -> Batch:
         """Give a training batch of the shortest sentence alone, on the CPU."""
-        draw = Draw(int(self.splits.train.lengths.argmin()), epoch=0, is_filler=False)
-        batch = self.train_collate([SentenceDataset(self.splits.train)[draw]])
+        draw = Draw(int(self.splits.examples.lengths.argmin()), epoch=0, is_filler=False)
+        batch = self.train_collate([SentenceDataset(self.splits.examples)[draw]])
         return batch_to_device(batch, torch.device("cpu"))
 
     def transfer_batch_to_device(
@@ -187,7 +187,7 @@ class TaggingDataModule(pl.LightningDataModule):
         return {"fingerprints": self.splits.fingerprints()}
 
     def _train_batches(self, epoch: int) -> list[Rows]:
-        lengths = self.splits.train.lengths
+        lengths = self.splits.examples.lengths
         if self.plan.shuffle:
             return shuffled(lengths, self.plan.batch_tokens, [self.seed, epoch])
         return by_length(lengths, self.plan.batch_tokens)

@@ -13,13 +13,14 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
 from neurotag.evaluation.scoring import Observer
-from neurotag.files import BEST, LAST
+from neurotag.files import BEST, LAST, METRICS
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model.spec import any_class
 from neurotag.terminal import plural
 from neurotag.threads import Threads, can_fork, choose_threads, torch_threads
 from neurotag.training import assembly, run_folder
+from neurotag.training.calibration import calibrate
 from neurotag.training.compatibility import check_network
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.inheritance import changed_keys
@@ -47,6 +48,7 @@ class Run:
     folder: Path
     layout: Layout
     cores: int  # for each process
+    scratch: Path  # a temporary folder
 
     def last_checkpoint(self) -> Checkpoint | None:
         """Give the checkpoint to go on from, if the run is to resume and has one."""
@@ -99,8 +101,11 @@ def train_model(run: Run, splits: Splits) -> Trained | None:
             "callbacks."
         )
     device, trust_code = str(trainer.strategy.root_device), fit.module.info.spec.needs_trust
+    if isinstance(fit.module, GradientModule) and not (run.folder / METRICS).exists():
+        with torch_threads(fit.threads.for_torch):
+            calibrate(run.folder / BEST, splits.dev, fit.module.dev_scoring, device, trust_code)
     tagger = load(run.folder / BEST, device=device, trust_code=trust_code)
-    return Trained(tagger, Progress.of(Checkpoint.load(run.folder / LAST)), fit.threads)
+    return Trained(tagger, Progress.in_folder(run.folder), fit.threads)
 
 
 def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
@@ -112,10 +117,10 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
         network, info = assembly.resumed_model(config, record, last)
     else:
         start = Checkpoint.load(find_checkpoint(config.init_from)) if config.init_from else None
-        network, info = assembly.new_model(config, record, splits, start)
-    check_network(network, config, labelled and _has_partial_labels(splits.train, info))
+        network, info = assembly.new_model(config, record, splits, start, run.scratch)
+    check_network(network, config, labelled and _has_partial_labels(splits.examples, info))
 
-    plan = kind.make_plan(config, splits.train.lengths, layout.processes)
+    plan = kind.make_plan(config, splits.examples.lengths, layout.processes)
     scoring = scoring_for(splits.dev, info, config.data.scheme)
     module = kind.from_config(Job(network, info, plan, scoring, config.seed), config)
     dev_batches = tagging_batches(splits.dev.lengths, network)

@@ -18,8 +18,9 @@ from neurotag.evaluation.reports.summary import LABELS
 from neurotag.evaluation.suspects import Suspects
 from neurotag.files import FOLDS, MISLABELLED, atomic_text
 from neurotag.terminal import plural
-from neurotag.training.fitting import Run, train_model
+from neurotag.training.fitting import Run
 from neurotag.training.run_folder import IN_MEMORY
+from neurotag.training.teaching.student import train_with_text
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,8 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows]) -> dict[str, Any
         # The data is a part of a file, so a fold resumes only with the run that it belongs to.
         data = run.record["data"] | {"train": IN_MEMORY, "test": None}
         record = run.record | {"output_dir": str(folder), "folds": None, "data": data}
-        trained = train_model(replace(run, folder=folder, record=record), Splits(train, dev, None))
+        own = Splits(train, dev, None, unlabelled=splits.unlabelled)
+        trained = train_with_text(replace(run, folder=folder, record=record), own)
         if trained is not None:
             results.append(trained.score(whole.select(rows), config.data.scheme, suspects.add))
     if not results:  # this process writes no files

@@ -192,7 +192,7 @@ def _targets(value: Any) -> Iterator[str]:
 
 def _require_saved_data(data: dict[str, Any], named: list[str]) -> None:
     """Say what is missing of the data that the user did not name again."""
-    for split in SPLITS:
+    for split in (*SPLITS, "unlabelled"):
         if f"data.{split}" in named or data[split] in (None, NO_SPLIT):
             continue
         try:

@@ -19,11 +19,14 @@ from neurotag.terminal import shell_word
 from neurotag.threads import available_cores
 from neurotag.training import run_folder
 from neurotag.training.compatibility import check_settings, learns_by_gradient
-from neurotag.training.fitting import Run, train_model
+from neurotag.training.fitting import Run
 from neurotag.training.folds import check_folds, cross_validate, note_small_dev, plan_folds
 from neurotag.training.launch import isolated_globals
 from neurotag.training.processes import Layout, find_layout
 from neurotag.training.run_folder import IN_MEMORY
+from neurotag.training.teaching.comparison import compare_with_teachers
+from neurotag.training.teaching.student import train_with_text
+from neurotag.training.teaching.text import check_unlabelled, read_unlabelled
 from neurotag.training.trainer import (
     check_trainer,
     without_fast_dev_run,
@@ -46,6 +49,7 @@ def check(settings: dict[str, Any]) -> tuple[TrainConfig, Layout]:
     check_settings(config)
     check_trainer(config.trainer)
     check_folds(config)
+    check_unlabelled(config)
     config.trainer = without_fast_dev_run(config.trainer, learns_by_gradient(config))
     layout = find_layout(config.trainer)
     reason = any_class(config.learner.target).single_process_reason
@@ -67,9 +71,9 @@ def run(settings: dict[str, Any]) -> Result | None:
     sources = find_sources(config.data)
     folder = Path(config.output_dir or run_folder.new_folder(Path("runs"), config.model.name))
     cores = available_cores(layout.processes_per_node)
-    this = Run(config, _record(settings, folder), folder, layout, cores)
     with isolated_globals(layout.rank), scratch_folder() as scratch:
-        splits = _read(this, sources, scratch)
+        this = Run(config, _record(settings, folder), folder, layout, cores, scratch)
+        splits = _read(this, sources)
         try:
             return _train_and_score(this, splits)
         except KeyboardInterrupt:
@@ -80,19 +84,22 @@ def run(settings: dict[str, Any]) -> Result | None:
             raise write_error(error.filename or folder, error) from None
 
 
-def _read(this: Run, sources: dict[str, Any], scratch: Path) -> Splits:
-    config, last = this.config, this.last_checkpoint()
+def _read(this: Run, sources: dict[str, Any]) -> Splits:
+    config, scratch, last = this.config, this.scratch, this.last_checkpoint()
     options = ReadOptions.of(vars(config.data), tags=any_class(config.learner.target).tags)
     # A run that began with dev drawn by sentence must go on with the same split.
     by_document = last is None or last.info.reading.dev_by_document
     del last
-    return read_splits(sources, options, config.data.holdout, config.seed, scratch, by_document)
+    splits = read_splits(sources, options, config.data.holdout, config.seed, scratch, by_document)
+    if config.data.unlabelled is not None:
+        splits.unlabelled = read_unlabelled(config.data, splits, scratch)
+    return splits
 
 
 def _train_and_score(this: Run, splits: Splits) -> Result | None:
     config = this.config
     folds = plan_folds(this, splits)
-    trained = train_model(this, splits)
+    trained = train_with_text(this, splits)
     across_folds = cross_validate(this, splits, folds) if folds else {}
     if trained is None:
         return None
@@ -103,6 +110,8 @@ def _train_and_score(this: Run, splits: Splits) -> Result | None:
     progress = trained.progress
     metrics |= {"epochs": progress.epochs, "best_epoch": progress.best_epoch}
     metrics |= {"seconds": progress.seconds, **across_folds}
+    if config.teacher is not None:
+        metrics["teaching"] = compare_with_teachers(this, trained, splits)
     write_json(this.folder / METRICS, metrics)
     if not folds and splits.dev is not splits.train:
         note_small_dev(metrics["dev"])
@@ -111,7 +120,8 @@ def _train_and_score(this: Run, splits: Splits) -> Result | None:
 
 def _record(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Give the settings as the run's files keep them. Sentences in memory are no setting."""
-    in_memory = {name: IN_MEMORY for name in SPLITS if not _is_path(settings["data"][name])}
+    names = (*SPLITS, "unlabelled")
+    in_memory = {name: IN_MEMORY for name in names if not _is_path(settings["data"][name])}
     return {**settings, "output_dir": str(folder), "data": settings["data"] | in_memory}
 
 

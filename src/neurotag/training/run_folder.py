@@ -16,6 +16,7 @@ from neurotag.errors import NeurotagError
 from neurotag.files import (
     BEST,
     CONFIG,
+    FIRST_MODEL,
     FOLDS,
     LAST,
     METRICS,
@@ -28,7 +29,10 @@ from neurotag.files import (
 
 IN_MEMORY = "(in memory)"  # stands in the settings for sentences that were passed from Python
 # What may differ when resuming. The data is compared by content, so files may move.
-_FREE = ("output_dir", "resume", "overwrite", "trust_code", "folds", "data", "logger", "callbacks")
+_FREE = (
+    *("output_dir", "resume", "overwrite", "trust_code", "folds"),
+    *("data", "teacher", "logger", "callbacks"),
+)
 _FREE_IN_TRAINER = (
     *("max_epochs", "min_epochs", "max_steps", "min_steps", "max_time", "patience"),
     *("accelerator", "devices", "num_nodes", "strategy", "threads"),
@@ -46,6 +50,11 @@ class Progress:
     best_epoch: int = 0
     stale_epochs: int = 0  # since the score last rose
     seconds: float = 0.0
+
+    @classmethod
+    def in_folder(cls, folder: Path) -> "Progress":
+        """Read the progress of the run in a folder."""
+        return cls.of(Checkpoint.load(folder / LAST))
 
     @classmethod
     def of(cls, last: Checkpoint) -> "Progress":
@@ -110,6 +119,8 @@ def prepare(folder: Path, settings: Mapping[str, Any], overwrite: bool) -> None:
             shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
             _remove_own(folder / "csv", "version_*")
             _remove_own(folder / FOLDS, "*-of-*")
+            if (folder / FIRST_MODEL / CONFIG).exists():
+                shutil.rmtree(folder / FIRST_MODEL)
     except OSError as error:
         raise write_error(folder, error) from None
     with atomic_text(folder / CONFIG) as file:
@@ -132,9 +143,11 @@ def require_same_run(
         saved = last.content["TaggingDataModule"]["fingerprints"]
     changes = [
         f"the content of data.{name} has changed"
-        for name in ("train", "dev")
-        if saved[name] != fingerprints[name]
+        for name in ("train", "dev", "unlabelled")
+        if saved.get(name) != fingerprints.get(name)
     ]
+    if not changes and saved.get("mixed") != fingerprints.get("mixed"):
+        changes.append("the teacher's tags have changed")
     changes += differences(_binding(last.info.settings), _binding(settings))
     if changes:
         folder = last.path.parent

@@ -71,7 +71,7 @@ def choose_tasks(config: TrainConfig, splits: Splits, previous: ModelSpec | None
         role = role_of(label if name == ONLY_TASK else name, splits.train.from_conllu)
         old = earlier.get(name)
         if (old.kind == LEMMAS) if old else (role is Role.LEMMAS):
-            task = _lemma_task(config, own.train, old)
+            task = _lemma_task(config, own.examples, old)
         else:
             task = _tag_task(config, model, own, name, name == names[0], old)
         tasks[name] = replace(task, weight=weights[name])

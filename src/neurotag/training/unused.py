@@ -21,6 +21,7 @@ _FOR_GRADIENTS = (
 _HOW_TO_ADD = {
     "contextual": "it is for a transformer, and model.transformer names none",
     "pretrained": "it is for word vectors, and model.vectors names none",
+    "learned": "it is for vectors that are learned from data.unlabelled, which names no text",
     "columns": "it is for extra columns, and data.features names none",
 }
 
@@ -42,6 +43,8 @@ def _unused_sections(config: TrainConfig, network: Network) -> Iterator[tuple[st
     used = {"features" if name == WORD_FEATURES else name for name in network.parts()}
     for name in model.parts.keys() - used:
         yield f"model.{name}", _HOW_TO_ADD.get(name, "neither the data nor the tasks use this part")
+    if config.data.unlabelled is None:
+        yield "student", "it is for data.unlabelled, which names no text"
     if config.decoder.name != "beam":
         yield "decoder.width", "it is for decoder=beam"
     if not learns_by_gradient(config):

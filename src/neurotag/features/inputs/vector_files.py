@@ -20,7 +20,7 @@ from neurotag.data.sentence import SEPARATOR, normalise
 from neurotag.data.source import expand, open_bytes
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import pack, unpack
-from neurotag.files import atomic_write, cache_folder
+from neurotag.files import atomic_write, cache_folder, file_identity
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,7 @@ def load_vectors(name: str) -> tuple[list[str], Vectors]:
     paths = expand(name)
     if len(paths) > 1 or not paths[0].is_file():
         raise NeurotagError(f"model.vectors={name} must name one file.")
-    path, status = paths[0], paths[0].stat()
-    identity = f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    path, identity = paths[0], file_identity(paths[0])
     cached = (
         cache_folder() / "vectors" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()
     )

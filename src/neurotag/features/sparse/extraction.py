@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from neurotag.features.sparse.gazetteer import Gazetteer
 from neurotag.features.sparse.key_index import KeyIndex
-from neurotag.features.sparse.templates import GAZETTEER, numbered, parse
+from neurotag.features.sparse.templates import CLUSTER, GAZETTEER, numbered, parse
+from neurotag.features.sparse.word_classes import WordClassTable
 from neurotag.features.text_batch import TextBatch
 from neurotag.features.vocabulary import Vocabulary
 from neurotag.features.word_dropout import word_dropout
@@ -37,15 +38,23 @@ class Extractor:
     """
 
     def __init__(
-        self, templates: list[str], values: dict[str, str], gazetteers: list[str], features: Ids
+        self,
+        templates: list[str],
+        values: dict[str, str],
+        gazetteers: list[str],
+        features: Ids,
+        classes: WordClassTable | None = None,
     ) -> None:
         self.templates = [parse(template) for template in templates]
         self.vocabularies = {name: Vocabulary(packed) for name, packed in values.items()}
         self.features = features
         self._gazetteers = [Gazetteer(packed) for packed in gazetteers]
+        self._classes = classes
         self._by_word = [name for name in values if not numbered(name)]
-        self._by_token = [(name, found) for name in values if (found := numbered(name))]
-        names = self._by_word + [name for name, _ in self._by_token]
+        others = [(name, found) for name in values if (found := numbered(name))]
+        self._by_class = {name: i for name, (kind, i) in others if kind == CLUSTER}
+        self._by_token = [(name, found) for name, found in others if name not in self._by_class]
+        names = [*self._by_word, *self._by_class, *(name for name, _ in self._by_token)]
         self._reach = max(abs(atom.offset) for template in self.templates for atom in template)
 
         def layout(size: int) -> tuple[Ids, Ids, Ids]:
@@ -91,6 +100,9 @@ class Extractor:
             table = np.column_stack(
                 [word_dropout(ids, rates[name], draws) for ids, name in columns]
             )
+        if self._classes is not None:
+            classes = batch.words.look_up(self._classes.find)[:, list(self._by_class.values())]
+            table = np.column_stack([table, classes])
         values = table[batch.word_ids[batch.mask]]
         for name, (kind, i) in self._by_token:
             found = self._gazetteers[i].match(batch) if kind == GAZETTEER else batch.column(i)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from neurotag.errors import NeurotagError
 from neurotag.features.attributes import find_attribute
 
-GAZETTEER = "gazetteer"
+GAZETTEER, CLUSTER = "gazetteer", "cluster"
 _ATOM = re.compile(r"(\w+)(?:\[([-+]?\d{1,2})\])?")
 
 
 class Atom(NamedTuple):
-    name: str  # a word attribute, extraN for an extra column, or gazetteerN
+    name: str  # a word attribute, extraN for an extra column, gazetteerN or clusterN
     offset: int
 
     def __str__(self) -> str:
@@ -31,13 +31,13 @@ def parse(template: str) -> list[Atom]:
 
 
 def numbered(name: str) -> tuple[str, int] | None:
-    """("extra", 0) for extra1, and likewise for gazetteers; None for a word attribute."""
-    match = re.fullmatch(rf"(extra|{GAZETTEER})([1-9]\d*)", name)
+    """("extra", 0) for extra1, and likewise for the other kinds; None for a word attribute."""
+    match = re.fullmatch(rf"(extra|{GAZETTEER}|{CLUSTER})([1-9]\d*)", name)
     return (match[1], int(match[2]) - 1) if match else None
 
 
 def expand(templates: list[str], available: dict[str, int]) -> list[str]:
-    """Write a template with a bare `extra` or `gazetteer` once for each that there is."""
+    """Write a template with a bare `extra`, `gazetteer` or `cluster` once for each there is."""
     for kind, count in available.items():
         bare = re.compile(rf"\b{kind}\b")
         templates = [
@@ -50,8 +50,8 @@ def expand(templates: list[str], available: dict[str, int]) -> list[str]:
             if (found := numbered(name)) and found[1] >= available[found[0]]:
                 raise NeurotagError(
                     f"The feature template {template!r} needs {name}, but only "
-                    f"{available[found[0]]} are given. See data.features and "
-                    "model.features.gazetteers."
+                    f"{available[found[0]]} are given. See data.features, "
+                    "model.features.gazetteers and data.unlabelled."
                 )
             if not found and name != "word":
                 find_attribute(name)

@@ -1,4 +1,4 @@
-"""Word vectors from a file."""
+"""Word vectors from a file, or from unlabelled text."""
 
 import logging
 from typing import TYPE_CHECKING
@@ -81,3 +81,20 @@ class PretrainedVectors(WordEmbedder):
             "vectors": nn.functional.pad(table, (0, 0, 1, 0)),
             "tuned": len(used) if tune else 0,
         }
+
+
+class LearnedVectors(PretrainedVectors):
+    """The vectors that were learned from `data.unlabelled`. They never change."""
+
+    @classmethod
+    def config_from_corpus(  # type: ignore[override]
+        cls, corpus: "CorpusStatistics", previous: Arguments, scale: Positive
+    ) -> Arguments | None:
+        if previous:
+            return previous
+        if corpus.word_space is None:
+            return None
+        table = torch.from_numpy(corpus.word_space.vectors)
+        table = table * (scale / table.square().mean().sqrt().clamp_min(1e-12))
+        vectors = nn.functional.pad(table.half(), (0, 0, 1, 0))
+        return {"words": pack(corpus.word_space.words), "vectors": vectors, "tuned": 0}

@@ -62,4 +62,6 @@ class LemmaTask(TaskHead):
 
     def decode(self, scores: CandidateScores) -> LemmaDecoding:
         log_p, places = scores.log_probabilities.max(2)
+        if self.temperature != 1:
+            log_p = pick((scores.log_probabilities / self.temperature).log_softmax(2), places)
         return LemmaDecoding(pick(scores.scripts, places), log_p)

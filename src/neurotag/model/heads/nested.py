@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from neurotag.chain import tempered
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.features.targets import LayerTargets, NestedTargets, Targets
 from neurotag.model.heads.chain import CrfHead, EncoderOutput
@@ -69,7 +70,7 @@ class NestedTask(ChainTask):
             emissions = self.ensemble(inner.branches) + self.inner_offsets
             chain = self.inner_head(EncoderOutput(emissions, inner.encoded, inner.mask))
             path = chain.viterbi()
-            layers.append(InnerDecoding(rows, Decoding(chain, path)))
+            layers.append(InnerDecoding(rows, Decoding(tempered(chain, self.temperature), path)))
         return LayeredDecoding(outermost, layers)
 
     def _inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:

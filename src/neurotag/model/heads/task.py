@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
-from neurotag.chain import Chain
+from neurotag.chain import Chain, tempered
 from neurotag.data.tags.tagset import TagSet
 from neurotag.features.featurizer import Batch, TargetFeaturizer, TokenFeaturizer
 from neurotag.features.targets import ChainTargets, Targets
@@ -29,6 +29,7 @@ class TaskHead(nn.Module):
     # These two bound the size of a batch: its memory grows with each token and each sentence.
     scores_per_token: int
     scores_per_sentence = 1
+    temperature = 1.0  # `decode` divides the scores by it after choosing, so it changes no tag
 
     @property
     def ensemble_size(self) -> int:
@@ -140,7 +141,7 @@ class ChainTask(TaskHead):
         """`bias`, [batch, time, states], is -inf at the states that pinned tags rule out."""
         output = EncoderOutput(self.ensemble(scores.branches), scores.encoded, scores.mask)
         chain = self.head(output, bias)
-        return Decoding(chain, self.decoder(chain, self.head))
+        return Decoding(tempered(chain, self.temperature), self.decoder(chain, self.head))
 
     def load_and_resize(self, old: "ChainTask") -> None:
         for name, scorer in old.scorers.items():

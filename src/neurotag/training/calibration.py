@@ -1,0 +1,98 @@
+"""Fit each task's temperature on dev, so that a probability of 0.75 is right three times in four.
+
+See Guo, Pleiss, Sun and Weinberger (2017), "On Calibration of Modern Neural Networks".
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.optimize import minimize_scalar
+
+from neurotag.checkpoint import Checkpoint, write_file
+from neurotag.data.corpus import Corpus
+from neurotag.data.sentence import Sentence
+from neurotag.evaluation.comparison import Rules
+from neurotag.evaluation.scoring import Scoring, compare
+from neurotag.features.text_batch import text_batch
+from neurotag.inference.batching import tagging_batches
+from neurotag.inference.decoded import task_predictions
+from neurotag.inference.prediction import Prediction
+from neurotag.model.heads.task import TaskHead
+from neurotag.model.tensors import batch_to_device
+
+log = logging.getLogger(__name__)
+
+_FEWEST_ITEMS, _FEWEST_MISTAKES = 100, 10  # with fewer, the choice would be noise
+_MOST_TOKENS = 50_000  # of dev, whose scores are held in memory
+_BOUNDS = (0.25, 16.0)
+
+Scored = list[tuple[list[Sentence], Any]]  # each batch's sentences, and one task's scores
+
+
+@torch.inference_mode()
+def calibrate(path: Path, dev: Corpus, scoring: Scoring, device: str, trust_code: bool) -> None:
+    """Write the temperatures that suit `dev` into the checkpoint at `path`."""
+    saved = Checkpoint.load(path)
+    network = saved.network(trust_code).to(device).eval()
+    dev = dev.select(np.arange(0, len(dev), dev.tokens // _MOST_TOKENS + 1))
+    featurizer, scored = network.featurizer(), []
+    for rows in tagging_batches(dev.lengths, network):
+        sentences = dev.take(rows)
+        batch = batch_to_device(featurizer(text_batch(sentences)), network.device)
+        scored.append((sentences, network(batch)))
+    tasks = dict(saved.info.spec.tasks)
+    for name, task in network.task_heads.items():
+        own = [([s.for_task(name) for s in batch], scores[name]) for batch, scores in scored]
+        tasks[name] = replace(tasks[name], temperature=_fit(task, own, scoring.rules[name]))
+    if tasks != saved.info.spec.tasks:
+        write_file(
+            path, saved.content | {"model": replace(saved.info.spec, tasks=tasks).to_plain()}
+        )
+
+
+def _fit(task: TaskHead, scored: Scored, rules: Rules) -> float:
+    """Give the temperature at which the probabilities that a user sees have the least log loss."""
+
+    def predictions(temperature: float) -> list[Prediction]:
+        task.temperature = temperature
+        return [p for batch, s in scored for p in task_predictions(task, task.decode(s), batch)]
+
+    plain = predictions(1.0)
+    outcomes = np.array([right for p in plain for right in _outcomes(p, rules)], np.float64)
+    judged = ~np.isnan(outcomes)
+    right = outcomes[judged] == 1
+    if len(right) < _FEWEST_ITEMS or (~right).sum() < _FEWEST_MISTAKES:
+        return 1.0
+
+    def log_loss(found: Sequence[Prediction]) -> float:
+        given = np.array([p for prediction in found for p in _probabilities(prediction, rules)])
+        return -np.log(np.where(right, given[judged], 1 - given[judged]).clip(1e-6)).mean()
+
+    best = minimize_scalar(
+        lambda x: log_loss(predictions(math.exp(x))),
+        bounds=np.log(_BOUNDS),
+        options={"xatol": 0.03},
+    )
+    return round(math.exp(best.x), 2) if best.fun < log_loss(plain) else 1.0
+
+
+def _outcomes(prediction: Prediction, rules: Rules) -> list[bool | None]:
+    """Tell of each span, or of each plain tag, whether it is right. None is for no gold label."""
+    comparison = compare(prediction, rules)
+    if rules.spans:
+        judged, gold = comparison.predicted_spans, comparison.gold_spans
+        return [span in gold if span in judged else None for span in prediction.bare_spans]
+    pairs = zip(comparison.gold, comparison.predicted, strict=True)
+    return [None if gold is None else gold == found for gold, found in pairs]
+
+
+def _probabilities(prediction: Prediction, rules: Rules) -> list[float]:
+    if rules.spans:
+        return [span.probability for span in prediction.spans]
+    return prediction.confidences

@@ -1,0 +1,1 @@
+"""Learning from text with no tags: by self-training, or from a teacher."""

@@ -1,0 +1,58 @@
+"""Set a student beside its teachers: score, speed and size."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from neurotag.data.corpus import Corpus
+from neurotag.data.splits import Splits
+from neurotag.evaluation.comparison import Rules
+from neurotag.evaluation.counts import TaggingCounts, headline
+from neurotag.evaluation.scoring import compare
+from neurotag.files import BEST
+from neurotag.inference.tagger import Tagger
+from neurotag.threads import torch_threads
+from neurotag.training.fitting import Run, Trained
+from neurotag.training.labels import scoring_for
+from neurotag.training.teaching.student import open_teachers
+
+
+def compare_with_teachers(run: Run, student: Trained, splits: Splits) -> list[dict[str, Any]]:
+    """Give a row for each teacher, and last the student's. They tag test, or else dev."""
+    split, corpus = ("test", splits.test) if splits.test else ("dev", splits.dev)
+    info = student.tagger.info
+    rules = scoring_for(corpus, info, run.config.data.scheme).rules
+    models = [("teacher", t.path, t.tagger, t.tasks) for t in open_teachers(run, info.spec.tasks)]
+    models.append(("student", run.folder / BEST, student.tagger, {name: name for name in rules}))
+    with torch_threads(run.config.trainer.threads or 1):
+        return [
+            {"role": role, "split": split, **_measure(path, tagger, tasks, rules, corpus)}
+            for role, path, tagger, tasks in models
+        ]
+
+
+def _measure(
+    path: Path, tagger: Tagger, tasks: dict[str, str], rules: dict[str, Rules], corpus: Corpus
+) -> dict[str, Any]:
+    """`tasks` gives the tagger's name for each task of `rules` that it has."""
+    schemes = {name: tagger.info.spec.tasks[own].tagset.scheme for name, own in tasks.items()}
+    own_rules = {name: replace(rules[name], predicted=schemes[name]) for name in tasks}
+    counts, seconds = {name: TaggingCounts() for name in tasks}, 0.0
+    for gold in corpus.chunks():
+        bare = [replace(sentence, tasks={}) for sentence in gold]
+        begin = time.perf_counter()
+        predictions = tagger.predict(bare)
+        seconds += time.perf_counter() - begin
+        for sentence, whole in zip(gold, predictions, strict=True):
+            for name, own in tasks.items():
+                prediction = whole.tasks[own]
+                prediction.sentence = sentence.for_task(name)
+                counts[name].add(compare(prediction, own_rules[name]))
+    metrics = {name: counts[name].metrics(own_rules[name].spans) for name in tasks}
+    return {
+        "checkpoint": str(path),
+        "scores": {name: found[headline(found)] for name, found in metrics.items()},
+        "tokens_per_second": corpus.tokens / seconds,
+        "megabytes": path.stat().st_size / 1e6,
+    }

@@ -1,0 +1,113 @@
+"""Open the teachers of a run, and match their tasks with the student's."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurotag.checkpoint import find_checkpoint
+from neurotag.data.corpus import Corpus
+from neurotag.data.sentence import ONLY_TASK, quoted
+from neurotag.errors import NeurotagError
+from neurotag.inference.tagger import Tagger, load
+from neurotag.model.spec import LEMMAS, TaskSpec
+
+# A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.
+_MOST_STRANGE = 0.02
+_MOST_STRANGE_BUNDLES = 0.3
+_MANY_TAGS = 40
+_SAMPLE = 200  # sentences
+
+
+@dataclass(frozen=True)
+class Teacher:
+    path: Path
+    tagger: Tagger
+    tasks: dict[str, str]  # for each of the student's tasks that it teaches, its own name for it
+
+    def fingerprint(self) -> str:
+        with self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def teacher_paths(setting: Any) -> list[Path]:
+    """Give the checkpoints that `teacher` names."""
+    names = setting if isinstance(setting, list | tuple) else [setting]
+    if not names:
+        raise NeurotagError("teacher=[] names no run. Name one, or leave the key out.")
+    return [find_checkpoint(name) for name in names]
+
+
+def open_teacher(
+    path: Path, tasks: Mapping[str, TaskSpec], label: Any, device: str, trust_code: bool
+) -> Teacher:
+    """Load a teacher for a student with these tasks, which come from the `data.label` given."""
+    tagger = load(path, device=device, trust_code=trust_code)
+    info = tagger.info
+    if info.reading.feature_count or info.reading.vector_width:
+        raise NeurotagError(
+            f"The teacher {path} reads extra columns or vectors, which unlabelled text lacks. "
+            "Train one on the words alone."
+        )
+    own = {str(info.column_of(name) or name).lower(): name for name in info.spec.tasks}
+    if ONLY_TASK in tasks:
+        return Teacher(
+            path, tagger, {ONLY_TASK: own.get(str(label).lower(), _likest(tagger, tasks))}
+        )
+    shared = {name: own[name.lower()] for name in tasks if name.lower() in own}
+    if not shared and ONLY_TASK in info.spec.tasks:
+        theirs = info.spec.main_task
+        shared = {max(tasks, key=lambda name: _common(tasks[name], theirs)): ONLY_TASK}
+    if not shared:
+        raise NeurotagError(
+            f"The teacher {path} has the tasks {', '.join(info.spec.tasks)}, and none of "
+            f"{', '.join(tasks)}. Give the same names in data.label."
+        )
+    return Teacher(path, tagger, shared)
+
+
+def _likest(tagger: Tagger, tasks: Mapping[str, TaskSpec]) -> str:
+    theirs = tagger.info.spec.tasks
+    return max(theirs, key=lambda name: _common(tasks[ONLY_TASK], theirs[name]))
+
+
+def _common(ours: TaskSpec, theirs: TaskSpec) -> int:
+    if LEMMAS in (ours.kind, theirs.kind):
+        return int(ours.kind == theirs.kind)
+    return len(set(ours.tagset.classes) & set(theirs.tagset.classes))
+
+
+def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], train: Corpus) -> None:
+    """Refuse a teacher that would teach other things than the training data does."""
+    for name, own_name in teacher.tasks.items():
+        ours, theirs = tasks[name], teacher.tagger.info.spec.tasks[own_name]
+        if ours.kind == theirs.kind == LEMMAS:
+            continue
+        wanted, known = ({*task.tagset.classes} - {None} for task in (ours, theirs))
+        if ours.tagset.scheme or theirs.tagset.scheme or LEMMAS in (ours.kind, theirs.kind):
+            fits = wanted == known and bool(ours.tagset.scheme) == bool(theirs.tagset.scheme)
+        else:
+            most = _MOST_STRANGE if len(known) < _MANY_TAGS else _MOST_STRANGE_BUNDLES
+            share = _strange_share(teacher.tagger, own_name, wanted & known, train.for_task(name))
+            fits = share <= most
+        if not fits:
+            raise NeurotagError(
+                f"The teacher {teacher.path} has other types than data.train: only it has "
+                f"{quoted(sorted(map(str, known - wanted)), 120)}, and only data.train has "
+                f"{quoted(sorted(map(str, wanted - known)), 120)}. Train the teacher on data with "
+                "the same types; the tag scheme may differ."
+            )
+
+
+def _strange_share(tagger: Tagger, task: str, shared: set[Any], train: Corpus) -> float:
+    """Give the share of some training tokens whose gold or predicted tag is not `shared`."""
+    sample = train.take(np.arange(0, len(train), len(train) // _SAMPLE + 1))
+    strange = [
+        found not in shared or (isinstance(gold, str) and gold not in shared)
+        for sentence, prediction in zip(sample, tagger.stream(sample), strict=True)
+        for gold, found in zip(sentence.tags or [], prediction.tasks[task].tags, strict=True)
+    ]
+    return sum(strange) / len(strange)
