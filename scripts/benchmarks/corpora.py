@@ -21,7 +21,9 @@ def path_of(preset: str, split: str) -> Any:
 
 
 def sentences_of(preset: str, split: str) -> list[neurotag.Sentence]:
-    return list(neurotag.read(path_of(preset, split)))
+    """Read a split. Of nested spans, only the outermost are kept."""
+    overlaps = "longest" if preset in ("germeval14", "litbank") else None
+    return list(neurotag.read(path_of(preset, split), overlaps=overlaps))
 
 
 def unlisted(name: str) -> Path:
