@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 import torch
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 from support import save_tiny_bert, toy_sentences, train_small
 
 from neurotag.cli.main import main
@@ -62,3 +64,20 @@ def pos_run(tmp_path_factory):
 @pytest.fixture
 def tiny_bert():
     return save_tiny_bert("bert")
+
+
+@pytest.fixture
+def page():
+    """A page of Chromium."""
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    chromium = next(found, None) or pytest.skip("needs Chromium")
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
+
+
+@pytest.fixture(scope="session")
+def ner_onnx(ner_run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("exported") / "ner.onnx"
+    assert main(["export", f"checkpoint={ner_run}", f"output={path}"]) == 0
+    return path

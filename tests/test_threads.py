@@ -7,7 +7,7 @@ import pytest
 import torch
 from support import toy_sentences, train_small, weights_of, write_columns
 
-from neurotag.inference import batching, workers
+from neurotag.inference import engine, workers
 from neurotag.model import second_thread
 from neurotag.threads import Threads, choose_threads, torch_threads
 from neurotag.training import fitting
@@ -49,7 +49,7 @@ def two_cores(monkeypatch):
         usual(write)
 
     monkeypatch.setattr(workers, "_start", start)
-    monkeypatch.setattr(batching, "_WINDOW_TOKENS", 40)
+    monkeypatch.setattr(engine, "_WINDOW_TOKENS", 40)
     with torch_threads(2):
         yield
 

@@ -9,6 +9,7 @@ defaults:
 model:
   dropout: 0.5
   word: {width: 100, hide: 1}  # a word seen once is hidden half the time
+  documents: false
   shape: null
   suffix: null
   prefix: null

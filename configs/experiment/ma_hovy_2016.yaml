@@ -8,6 +8,7 @@ defaults:
 model:
   dropout: 0.5
   word: {width: 100}
+  documents: false
   shape: null
   suffix: null
   prefix: null

@@ -6,6 +6,8 @@ defaults:
 model:
   dropout: 0.3
   pool: mean
+  # With span tags and data in documents, read how each word appears elsewhere in its own.
+  documents: true
   word:
     _target_: neurotag.model.WordEmbedding
     attribute: norm

@@ -1,89 +1,32 @@
 """One self-contained file of tensors and plain types. docs/checkpoints.md has the format."""
 
 import io
-import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from neurotag.data.options import KEEP, Column
 from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
-from neurotag.features.vocabulary import unpack
 from neurotag.files import BEST, LAST, atomic_write
 from neurotag.migration import from_format_1
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model.spec import (
-    NESTED,
-    ModelSpec,
     UnknownPartError,
     any_class,
     build_network,
     known_class,
 )
+from neurotag.model_info import ModelInfo, is_exported
 
 FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule holds the network
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How the training data was read, so that later files can be read in the same way."""
-
-    label: Column | list[Column] | None
-    features: Any
-    vectors: str | None
-    tag_names: list[str] | None
-    characters: bool
-    feature_count: int
-    vector_width: int
-    conllu: bool
-    # Checkpoints of format 1 have neither of these.
-    shape: dict[str, Any] | None = None  # the training file's, as plain data
-    dev_by_document: bool = False  # whether a held-out dev split may be of whole documents
-
-
-@dataclass(frozen=True)
-class ModelInfo:
-    """All that a checkpoint says of a model, apart from its weights."""
-
-    spec: ModelSpec
-    reading: Reading
-    words: str  # the training words, packed
-    settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
-
-    @cached_property
-    def known_words(self) -> frozenset[str]:
-        return frozenset(unpack(self.words))
-
-    def column_of(self, task: str) -> Column | None:
-        """Give the `data.label` that a task was trained on."""
-        label = self.reading.label
-        return task if isinstance(label, list) else label
-
-    @property
-    def keeps_overlaps(self) -> bool:
-        """Whether the model learned from spans that may overlap, and is scored on all of them."""
-        is_nested = any(task.kind == NESTED for task in self.spec.tasks.values())
-        return is_nested or self.settings["data"].get("overlaps") == KEEP
-
-    def to_plain(self) -> dict[str, Any]:
-        """Give the keys that make one of Lightning's checkpoints a neurotag checkpoint."""
-        return {
-            "neurotag_format": FORMAT_VERSION,
-            "model": self.spec.to_plain(),
-            "reading": asdict(self.reading),
-            "words": self.words,
-            "settings": self.settings,
-        }
 
 
 @dataclass(frozen=True)
@@ -97,8 +40,7 @@ class Checkpoint:
         """Read a checkpoint of any format. No code that it names is run."""
         content = read_file(path)
         with wrap_load_errors(path):
-            spec, reading = ModelSpec.from_plain(content["model"]), Reading(**content["reading"])
-            info = ModelInfo(spec, reading, content["words"], content["settings"])
+            info = ModelInfo.from_plain(content)
         return cls(path, info, content)
 
     def network(self, trust_code: bool, loss: Loss | None = None) -> Network:
@@ -113,6 +55,10 @@ class Checkpoint:
 
 def read_file(path: Path) -> dict[str, Any]:
     """Give what `write_file` wrote, with a checkpoint of an older format migrated."""
+    if is_exported(path):
+        raise NeurotagError(
+            f"{path} is an exported model, which can only tag. Name the run that it came from."
+        )
     with wrap_load_errors(path):
         with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
             if archive.testzip() is not None:
@@ -164,17 +110,3 @@ def untrusted(path: Path, target: str) -> NeurotagError:
         f"{path} is built with {quoted(target)}, which is not a part of neurotag. Loading "
         "it would import and run that code. If you trust the file, set trust_code=true."
     )
-
-
-def find_checkpoint(name: str | os.PathLike[str]) -> Path:
-    """Give the path of a checkpoint file. A run folder stands for its best checkpoint."""
-    if not isinstance(name, str | os.PathLike):
-        raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
-    path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))
-    if path.is_dir() and not (path / BEST).is_file():
-        inner = sorted(str(found.parent) for found in path.glob(f"*/{BEST}"))
-        hint = f"Did you mean {inner[0]}?" if inner else "Has an epoch of its training finished?"
-        raise NeurotagError(f"{path} holds no {BEST}. {hint}")
-    if not path.exists():
-        raise NeurotagError(f"{path}: no such checkpoint. Give a run folder or a .ckpt file.")
-    return path / BEST if path.is_dir() else path

@@ -5,8 +5,6 @@ core. A small model therefore gets one torch thread, and helpers that sleep whil
 Only the products of a large model, such as a transformer, are worth sharing out.
 """
 
-import multiprocessing
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -47,8 +45,3 @@ def torch_threads(count: int) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
-
-
-def can_fork() -> bool:
-    """Tell whether worker processes are cheap to start, and need nothing of the user's script."""
-    return sys.platform == "linux" and not multiprocessing.current_process().daemon

@@ -12,7 +12,7 @@ from support import NEURAL, metrics_of, toy_sentences, train_small, write
 import neurotag
 from neurotag import NeurotagError, Sentence, model
 from neurotag.checkpoint import FORMAT_VERSION, Checkpoint
-from neurotag.model.spec import CHAIN, LEMMAS, NESTED
+from neurotag.model_info import CHAIN, LEMMAS, NESTED
 
 FORMAT_1 = Path(__file__).parent / "format1"
 FORMAT_2 = Path(__file__).parent / "format2"

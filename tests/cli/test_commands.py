@@ -12,7 +12,7 @@ from support import metrics_of, pairs, records, toy_sentences, write, write_colu
 import neurotag
 from neurotag.cli.help import COMMANDS
 from neurotag.data.presets import SAMPLE
-from neurotag.inference import batching
+from neurotag.inference import engine
 from neurotag.inference.decoded import DecodedChain
 
 
@@ -106,7 +106,7 @@ def test_the_label_column_is_remembered(cli):
 
 
 def test_one_result_for_each_input_in_order(cli, ner_run, monkeypatch):
-    monkeypatch.setattr(batching, "_WINDOW_TOKENS", 10)
+    monkeypatch.setattr(engine, "_WINDOW_TOKENS", 10)
     tokens = [[], *(s.tokens for s in toy_sentences(20)), [], ["Ada"]]
     write_records("in", *({"tokens": sentence} for sentence in tokens))
     cli("predict", f"checkpoint={ner_run}", "input=in", "output=out.jsonl.gz", "nbest=2")

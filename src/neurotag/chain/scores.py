@@ -50,7 +50,7 @@ def pick(values: Tensor, tags: Tensor) -> Tensor:
 
 def last_positions(mask: Tensor) -> Tensor:
     """True at each row's last real position: [batch, time]."""
-    return mask.diff(dim=1, append=mask.new_zeros(mask.shape[0], 1))
+    return mask != torch.cat([mask[:, 1:], torch.zeros_like(mask[:, :1])], 1)
 
 
 def last_index(mask: Tensor) -> Tensor:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from neurotag.config.schema import DecoderConfig, LoadingConfig
 from neurotag.data.presets import SPLITS, DataSettings
-from neurotag.errors import NeurotagError
+from neurotag.errors import NeurotagError, require_package
+from neurotag.model_info import DecoderSpec, find_checkpoint, is_exported
 
 if TYPE_CHECKING:
     from neurotag.inference.tagger import Tagger
@@ -26,15 +27,25 @@ def required(value: Any, key: str, example: str) -> Any:
 def loaded_tagger(
     config: LoadingConfig, decoder: DecoderConfig | None
 ) -> Iterator[tuple["Tagger", int]]:
-    """Load the settings' checkpoint, and set torch's threads. Give it and the spare cores."""
-    # These import torch, of which `score` has no need.
-    from neurotag.inference.tagger import load
+    """Load the settings' model, and set its threads. Give it and the cores spare for workers."""
+    # The imports are late, since `score` needs none of them and an exported model no torch.
+    from neurotag.inference.tagger import EXPORT_ELSEWHERE, Tagger, load
+
+    path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    if is_exported(path):
+        from neurotag.inference.exported import OnnxEngine, usable_cores
+
+        chosen = None if decoder is None else DecoderSpec(decoder.name, decoder.width)
+        engine = OnnxEngine.load(path, chosen, config.device, config.precision, config.threads)
+        yield Tagger(engine), 0 if config.threads else usable_cores() - engine.threads
+        return
+    require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.threads import available_cores, choose_threads, torch_threads
 
     cores = available_cores()
     with torch_threads(1):
         tagger = load(
-            required(config.checkpoint, "checkpoint", "RUN_FOLDER"),
+            path,
             decoder=None if decoder is None else asdict(decoder),
             device=config.device,
             precision=config.precision,
@@ -42,7 +53,7 @@ def loaded_tagger(
         )
     threads = choose_threads(tagger.network, config.threads, cores)
     with torch_threads(threads.for_torch):
-        yield tagger, threads.spare_cores
+        yield tagger, threads.spare_cores if tagger.network.device.type == "cpu" else 0
 
 
 def reading_of(data: DataSettings) -> dict[str, Any]:

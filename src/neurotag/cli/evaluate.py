@@ -3,7 +3,6 @@
 import json
 
 from neurotag import api
-from neurotag.checkpoint import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, reading_of, required
 from neurotag.config.schema import EvaluateConfig
 from neurotag.data.presets import locate
@@ -11,6 +10,7 @@ from neurotag.data.reading import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full
 from neurotag.files import write_json
+from neurotag.model_info import find_checkpoint
 
 
 def main(config: EvaluateConfig) -> None:

@@ -78,6 +78,23 @@ COMMANDS = {
   neurotag inspect checkpoint=runs/hmm samples=3  # sentences drawn from an HMM
 """
     + _READING,
+    "export": """Write a model as one ONNX file, which tags without torch.
+
+  neurotag export checkpoint=runs/mine output=model.onnx
+  neurotag export checkpoint=runs/mine output=model.onnx data.test=c.conll   # check it on these
+
+  compact=false             keep the weights in 32 bits
+""",
+    "serve": """Tag over HTTP, for programs, Label Studio and a browser.
+
+  neurotag serve checkpoint=runs/mine port=8000   # or checkpoint=model.onnx
+  curl localhost:8000/tag -d '{"text": "They can fish."}'
+
+  host=0.0.0.0              let other machines in; set NEUROTAG_TOKEN to ask them for a token
+  max_bytes=1000000         the largest request
+  max_queue=256             the most requests that may wait
+  segmenter=CHECKPOINT      find the words of raw text with a trained segmenter
+""",
 }
 
 

@@ -8,7 +8,6 @@ from contextlib import nullcontext
 from itertools import count
 from pathlib import Path
 
-from neurotag.checkpoint import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
 from neurotag.data.reading import find_inputs, with_partners
@@ -19,10 +18,10 @@ from neurotag.files import atomic_text
 from neurotag.inference.files import least_sure, read_input, tag_input, task_styles
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, load
-from neurotag.inference.workers import write_in_workers
+from neurotag.inference.workers import can_fork, write_in_workers
 from neurotag.inference.writers import WRITERS, Style
+from neurotag.model_info import find_checkpoint
 from neurotag.terminal import plain_columns, plural
-from neurotag.threads import can_fork
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +65,7 @@ def _write_all(
         several_files=several_files,
     )
     writer = WRITERS[form]
+    tagger.engine.expects_probabilities |= form not in ("columns", "conllu")
 
     def write(prediction: Prediction, number: int) -> str:
         return writer.write(prediction, number, style)
@@ -97,7 +97,7 @@ def _results(
         predictions = tag_input(tagger, sentences, config.data)
     if config.top:
         return least_sure(predictions, config.top, write)
-    can_share = spare_cores > 0 and can_fork() and tagger.network.device.type == "cpu"
+    can_share = spare_cores > 0 and can_fork() and not tagger.info.reading.document_columns
     if config.text is not None or not can_share:
         return map(write, predictions, count(1))
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from neurotag.config.compose import SweepRequestedError
 from neurotag.config.request import Request
 from neurotag.config.sweeps import Sweep, plan_sweep
+from neurotag.errors import require_package
 from neurotag.evaluation.counts import has_scores, headline, mean_score, objective
 from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_side
 from neurotag.files import BEST, METRICS, MISLABELLED, TENSORBOARD
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 
 def main(request: Request, multirun: bool) -> None:
+    require_package("torch", "Training", "Install neurotag with its dependencies.")
     if not multirun:
         with suppress(SweepRequestedError):
             _train_one(request)
@@ -89,6 +91,7 @@ def _beside_teachers(rows: list[dict[str, Any]]) -> str:
 
 def _summary(result: "Result") -> str:
     from neurotag.inference.description import induced_states
+    from neurotag.model.spec import needs_trust
 
     folder, metrics, info = result.folder, result.metrics, result.tagger.info
     scored: dict[str, Any] = {
@@ -104,7 +107,7 @@ def _summary(result: "Result") -> str:
     sections += induced_states(result.tagger.network)
 
     predict = ["neurotag predict", shlex.quote(f"checkpoint={folder}")]
-    if info.spec.needs_trust:
+    if needs_trust(info.spec):
         predict.append("trust_code=true")
     reads_words_alone = not info.reading.feature_count and not info.reading.vector_width
     predict.append('text="Some text to tag."' if reads_words_alone else "input=FILE")

@@ -45,6 +45,8 @@ SCHEMAS: dict[str, type] = {
     "evaluate": schema.EvaluateConfig,
     "predict": schema.PredictConfig,
     "score": schema.ScoreConfig,
+    "export": schema.ExportConfig,
+    "serve": schema.ServeConfig,
     "inspect": schema.InspectConfig,
 }
 _ADVICE_BY_GROUP = {

@@ -18,7 +18,7 @@ PATHS = {
     *("model.transformer", "model.dictionary", "model.labelled", "model.features.gazetteers"),
     *("data.unlabelled", "teacher"),
 }
-_TEXTS = {"text", "data.unknown_tag", "data.delimiter"}
+_TEXTS = {"text", "host", "data.unknown_tag", "data.delimiter"}
 _NAMES = {"data.label", "data.token", "data.sentence", "data.vectors"}
 
 _NULL_OR_QUOTED = re.compile(r"null|'.+'|\".+\"")

@@ -127,6 +127,7 @@ class ModelConfig:
     unsupervised: UnsupervisedConfig | None = None
     vectors: Text | None = None
     transformer: Any = None
+    documents: Flag = False
 
 
 @dataclass
@@ -167,11 +168,11 @@ class LoadingConfig:
     precision: Text
     threads: Count | None
     trust_code: Flag
-    data: DataSettings
 
 
 @dataclass
 class EvaluateConfig(LoadingConfig):
+    data: DataSettings
     output: Text | None
     report: Text | None
     strict: Flag
@@ -180,6 +181,7 @@ class EvaluateConfig(LoadingConfig):
 
 @dataclass
 class PredictConfig(LoadingConfig):
+    data: DataSettings
     input: Any
     text: str | None
     output: Text | None
@@ -191,7 +193,26 @@ class PredictConfig(LoadingConfig):
 
 
 @dataclass
+class ExportConfig(LoadingConfig):
+    data: DataSettings
+    output: Text | None
+    compact: Flag
+    decoder: DecoderConfig | None = None
+
+
+@dataclass
+class ServeConfig(LoadingConfig):
+    host: Text
+    port: Whole
+    max_bytes: Count
+    max_queue: Count
+    segmenter: Text | None
+    decoder: DecoderConfig | None = None
+
+
+@dataclass
 class InspectConfig(LoadingConfig):
+    data: DataSettings
     top: Count | None
     samples: Whole
     seed: Whole

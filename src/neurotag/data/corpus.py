@@ -125,7 +125,10 @@ class Corpus:
         places = (divmod(row, _CHUNK) for row in self.rows[rows].tolist())
         # A table's own `take` would join its chunks in memory.
         columns = self.dataset.data.columns
-        return [self._from_row([c.chunk(n)[i].as_py() for c in columns]) for n, i in places]
+        sentences = [self._from_row([c.chunk(n)[i].as_py() for c in columns]) for n, i in places]
+        for sentence, number in zip(sentences, self.documents[rows].tolist(), strict=True):
+            sentence.document = None if number == NO_DOCUMENT else str(number)
+        return sentences
 
     def chunks(self) -> Iterator[list[Sentence]]:
         for start in range(0, len(self), _CHUNK):

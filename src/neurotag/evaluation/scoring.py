@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import ModelInfo
 from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading import read_labelled
@@ -30,7 +29,7 @@ from neurotag.files import atomic_text
 from neurotag.inference.files import options_for
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
-from neurotag.model.spec import LEMMAS
+from neurotag.model_info import LEMMAS, ModelInfo
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +101,7 @@ def evaluate_tagger(
         data = replace(data, unknown_tag=info.settings["data"]["unknown_tag"])
     sentences = read_labelled(source, _with_tasks(options_for(info, data, Tags.REQUIRED), info))
     present = {name for sentence in sentences for name in sentence.tasks}
-    names = [name for name in info.spec.tasks if name in present] or [tagger.network.main_task]
+    names = [name for name in info.spec.tasks if name in present] or [info.spec.main_task_name]
     rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
     scoring = Scoring(rules, info)
 

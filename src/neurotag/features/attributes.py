@@ -12,14 +12,20 @@ from neurotag.errors import NeurotagError
 Attribute = Callable[[Callable[[str], list[str]]], list[str]]
 
 
+_CATEGORIES = {"Lu": "X", "Lt": "X", "Ll": "x", "Nd": "d", "So": "☺"}
+
+
+def character_class(character: str) -> str:
+    """Give the character that stands for this one in a word's shape."""
+    kind = unicodedata.category(character)
+    return _CATEGORIES.get(kind) or ("o" if kind[0] in "LM" else character)
+
+
 class _Classes(dict[int, str]):
     """Each character's class, filled in as characters are met."""
 
     def __missing__(self, code: int) -> str:
-        character = chr(code)
-        kind = unicodedata.category(character)
-        found = {"Lu": "X", "Lt": "X", "Ll": "x", "Nd": "d", "So": "☺"}.get(kind)
-        self[code] = found = found or ("o" if kind[0] in "LM" else character)
+        self[code] = found = character_class(chr(code))
         return found
 
 

@@ -1,6 +1,8 @@
 """Tag a stream of sentences quickly: sort them by length, and share the work on each word."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,23 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from neurotag.checkpoint import Reading
+from neurotag.checkpoint import Checkpoint
 from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.features.buckets import Rows, by_length
 from neurotag.features.targets import as_bias
 from neurotag.features.text_batch import TextBatch, text_batches
 from neurotag.inference.decoded import joint_predictions
+from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.word_lstm import WordLstm
+from neurotag.model import BigramHead, WordEmissions
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Backbone, Network
 from neurotag.model.tensors import batch_to_device, to_device
-from neurotag.terminal import plural
+from neurotag.model_info import DecoderSpec, ModelInfo
 
-_WINDOW_TOKENS = 32_768  # sorted by length together, and sharing the work on each distinct word
+_PRECISIONS = {"float32": torch.float32, "bfloat16": torch.bfloat16}
 _BATCH_TOKENS = 4_096
 _BATCH_SCORES = 1 << 23  # bounds a batch's memory when there are very many tags
 
@@ -36,56 +40,58 @@ def tagging_batches(lengths: NDArray[np.integer], network: Network) -> list[Rows
     return by_length(lengths, tokens, _BATCH_SCORES // per_sentence + 1)
 
 
-def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
-    """Cut a stream into the lists of sentences that are tagged together."""
-    window, size = [], 0
-    for sentence in sentences:
-        window.append(sentence)
-        size += len(sentence.tokens) or 1
-        if size >= _WINDOW_TOKENS:
-            yield window
-            window, size = [], 0
-    if window:
-        yield window
-
-
-class BatchTagger:
+class TorchEngine(Engine):
     """Gives what `Network.forward` and `decode` give, with each word embedded once a window.
 
     Args:
         network: A network whose weights and device will not change any more.
-        reading: What the network reads beside the tokens.
-        dtype: The precision of the BiLSTM.
+        info: What is known of it.
+        precision: That of the BiLSTM.
     """
 
-    def __init__(self, network: Network, reading: Reading, dtype: torch.dtype) -> None:
-        self._network, self._tasks = network, network.task_heads
+    def __init__(self, network: Network, info: ModelInfo, precision: str) -> None:
+        super().__init__(info)
+        if precision not in _PRECISIONS:
+            raise NeurotagError(f"precision={precision} is not one of {', '.join(_PRECISIONS)}.")
+        dtype = _PRECISIONS[precision]
+        self.network, self._tasks = network.eval(), network.task_heads
         self.task: Any = self._tasks[network.main_task]
         self._featurizer = network.featurizer()
         self._device = network.device
-        self._reading = reading
         self._backbone: Backbone | WordLstm = network.backbone
         if self._device.type == "cpu" and WordLstm.can_replace(network.backbone):
             self._backbone = WordLstm(network.backbone, dtype)
         elif dtype != torch.float32:
             raise NeurotagError("precision=bfloat16 is for BiLSTMs over words, on a CPU.")
 
-    def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
-        """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
+    @classmethod
+    def load(
+        cls, path: Path, decoder: DecoderSpec | None, device: str, precision: str, trust_code: bool
+    ) -> "TorchEngine":
+        """Open a checkpoint. The arguments are those of `neurotag.load`."""
+        saved = Checkpoint.load(path)
+        if decoder is not None:
+            spec = saved.info.spec
+            tasks = {name: replace(task, decoder=decoder) for name, task in spec.tasks.items()}
+            saved = replace(saved, info=replace(saved.info, spec=replace(spec, tasks=tasks)))
+        network = saved.network(trust_code).requires_grad_(False)
+        try:
+            network.to(device)
+        except (RuntimeError, AssertionError, ImportError) as error:
+            raise NeurotagError(f"device={device} cannot be used: {error}") from None
+        return cls(network, saved.info, precision)
+
+    @torch.inference_mode()
+    def tag_batches(
+        self, sentences: list[Sentence], pin_tags: bool
+    ) -> Iterator[tuple[Rows, list[Prediction]]]:
         if pin_tags and type(self.task) is not ChainTask:
             raise NeurotagError(
                 "Tags cannot be pinned for lemmas or nested spans, which are not one sequence of "
                 "tags. Leave out the pins, or data.unknown_tag."
             )
-        for window in in_windows(sentences):
-            yield from self._tag(window, pin_tags)
-
-    @torch.inference_mode()
-    def _tag(self, sentences: list[Sentence], pin_tags: bool) -> list[Prediction]:
-        self._check_inputs(sentences)
         lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
-        groups = tagging_batches(lengths, self._network)
-        results: list[Any] = [None] * len(sentences)
+        groups = tagging_batches(lengths, self.network)
         word_vectors = None
         for rows, text in zip(groups, text_batches(sentences, groups), strict=True):
             if word_vectors is None:
@@ -97,17 +103,7 @@ class BatchTagger:
             for name, task in self._tasks.items():
                 pins = [self._pins(text)] if pin_tags and task is self.task else []
                 decodings[name] = task.decode(task(encoded, batch), *pins)
-            predictions = joint_predictions(self._tasks, decodings, text.sentences)
-            for i, prediction in zip(rows.tolist(), predictions, strict=True):
-                results[i] = prediction
-        # An empty sentence is in no batch.
-        return [r or self._of_empty(s) for r, s in zip(results, sentences, strict=True)]
-
-    def _of_empty(self, sentence: Sentence) -> Prediction:
-        if len(self._tasks) == 1:
-            return Prediction(sentence, [], None, 0)
-        tasks = {name: Prediction(sentence, [], None, 0) for name in self._tasks}
-        return Prediction.of_tasks(sentence, tasks)
+            yield rows, joint_predictions(self._tasks, decodings, text.sentences)
 
     def _pins(self, text: TextBatch) -> Tensor:
         allowed = []
@@ -120,18 +116,15 @@ class BatchTagger:
                 raise sentence.error(str(error)) from None
         return to_device(as_bias(text.pad(np.concatenate(allowed), fill=True)), self._device)
 
-    def _check_inputs(self, sentences: Sequence[Sentence]) -> None:
-        columns, width = self._reading.feature_count, self._reading.vector_width
-        if not columns and not width:
-            return
-        for sentence in sentences:
-            length = len(sentence.tokens)
-            if length == 0:
-                continue
-            if columns and [len(column) for column in sentence.features] != [length] * columns:
-                raise sentence.error(
-                    f"this model reads {plural(columns, 'extra column')} beside the tokens. Give a "
-                    "file with data.features, or pass Sentence(tokens, features=[…])."
-                )
-            if width and np.shape(sentence.vectors) != (length, width):
-                raise sentence.error(f"this model reads a vector of {width} numbers a position.")
+    def require_hmm(self, action: str) -> None:
+        if not isinstance(getattr(self.task, "head", None), BigramHead):
+            raise NeurotagError(f"Only an HMM can {action}; other models do not model the words.")
+
+    def sample(self, n: int, seed: int) -> list[Sentence]:
+        [emissions] = self.task.scorers.values()
+        if not isinstance(emissions, WordEmissions):
+            raise NeurotagError("An HMM learned without labels has no stop, so it cannot sample.")
+        generator = torch.Generator().manual_seed(seed)
+        paths = [self.task.head.draw(generator) for _ in range(n)]
+        spelling = self.task.tagset.spelling
+        return [Sentence(emissions.draw(p, generator), spelling[p].tolist()) for p in paths]

@@ -7,7 +7,6 @@ from itertools import tee, zip_longest
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import ModelInfo
 from neurotag.data.formats import conllu
 from neurotag.data.options import (
     KEEP,
@@ -28,7 +27,7 @@ from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
 from neurotag.inference.writers import TaskStyle
-from neurotag.model.spec import LEMMAS
+from neurotag.model_info import LEMMAS, ModelInfo
 
 
 def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
@@ -77,7 +76,15 @@ def read_input(
     may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
     if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
         options = replace(options, format="text", characters=False)
-    return read_sentences(source, options, tokenizer_for(tagger, segmenter))
+    sentences = read_sentences(source, options, tokenizer_for(tagger, segmenter))
+    return map(_in_a_document, sentences) if tagger.info.reading.document_columns else sentences
+
+
+def _in_a_document(sentence: Sentence) -> Sentence:
+    """Running text is one document, as it is for `predict_text`."""
+    if sentence.document is None and sentence.shape and sentence.shape.format == "text":
+        sentence.document = sentence.source
+    return sentence
 
 
 def tag_input(

@@ -1,28 +1,25 @@
-"""A trained model, ready to tag. It imports neither Lightning nor Hydra."""
+"""A trained model, ready to tag. It imports neither Lightning nor Hydra, nor yet torch."""
 
 import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import torch
-
-from neurotag.checkpoint import Checkpoint, ModelInfo, find_checkpoint
 from neurotag.data.inputs import Pins, as_sentence, pinned
 from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.text.characters import character_ranges, segment
 from neurotag.data.text.sentences import find_sentences
 from neurotag.data.text.tokenizer import Tokenize, tokenize
-from neurotag.errors import NeurotagError
-from neurotag.inference.batching import BatchTagger
+from neurotag.errors import NeurotagError, require_package
+from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
-from neurotag.model import BigramHead, WordEmissions
-from neurotag.model.decoders import Decoder
-from neurotag.model.network import Network
+from neurotag.model_info import DecoderSpec, find_checkpoint, is_exported
 
-_PRECISIONS = {"float32": torch.float32, "bfloat16": torch.bfloat16}
+if TYPE_CHECKING:
+    from neurotag.model.network import Network
+
+EXPORT_ELSEWHERE = "Or run neurotag export where it is installed, and name the .onnx file."
 
 
 class Tagger:
@@ -37,13 +34,17 @@ class Tagger:
         ['B-PER', 'O', 'O', 'B-LOC', 'O']
     """
 
-    def __init__(self, network: Network, info: ModelInfo, precision: str = "float32") -> None:
-        if precision not in _PRECISIONS:
-            raise NeurotagError(f"precision={precision} is not one of {', '.join(_PRECISIONS)}.")
+    def __init__(self, engine: Engine) -> None:
         # These two are for neurotag's own commands, and may change between releases.
-        self.network = network.eval()
-        self.info = info
-        self._batches = BatchTagger(network, info.reading, _PRECISIONS[precision])
+        self.engine = engine
+        self.info = engine.info
+
+    @property
+    def network(self) -> "Network":
+        # For neurotag's own use too.
+        if not hasattr(self.engine, "network"):
+            raise NeurotagError("An exported model can only tag. Name the run that it came from.")
+        return self.engine.network
 
     @property
     def tags(self) -> list[str]:
@@ -100,8 +101,8 @@ class Tagger:
             raise NeurotagError("predict takes lists of tokens. For raw text use predict_text.")
         numbered = (as_sentence(item, number) for number, item in enumerate(sentences, 1))
         if pins is None:
-            return self._batches.stream(numbered, pin_tags=False)
-        return self._batches.stream(pinned(numbered, pins), pin_tags=True)
+            return self.engine.stream(numbered, pin_tags=False)
+        return self.engine.stream(pinned(numbered, pins), pin_tags=True)
 
     def predict_text(self, text: str, segmenter: "Tagger | None" = None) -> list[Prediction]:
         """Find the sentences and tokens of raw text, and tag them.
@@ -122,7 +123,7 @@ class Tagger:
         if not isinstance(text, str):
             raise NeurotagError(f"predict_text takes one string, not {quoted(text)}.")
         lines = io.StringIO(text, newline="")
-        return self.predict(find_sentences(lines, tokenizer_for(self, segmenter)))
+        return self.predict(find_sentences(lines, tokenizer_for(self, segmenter), "text"))
 
     def log_probability(self, sentences: Iterable[Any]) -> list[float]:
         """Use an HMM as a language model.
@@ -139,7 +140,7 @@ class Tagger:
             >>> usual > odd
             True
         """
-        self._require_hmm("give a sentence's probability")
+        self.engine.require_hmm("give a sentence's probability")
         return [prediction.log_partition for prediction in self.stream(sentences)]
 
     def sample(self, n: int, seed: int = 0) -> list[Sentence]:
@@ -157,20 +158,8 @@ class Tagger:
             >>> len(sentence.tokens) == len(sentence.tags)
             True
         """
-        head = self._require_hmm("sample sentences")
-        [emissions] = self._batches.task.scorers.values()
-        if not isinstance(emissions, WordEmissions):
-            raise NeurotagError("An HMM learned without labels has no stop, so it cannot sample.")
-        generator = torch.Generator().manual_seed(seed)
-        paths = [head.draw(generator) for _ in range(n)]
-        spelling = self._batches.task.tagset.spelling
-        return [Sentence(emissions.draw(p, generator), spelling[p].tolist()) for p in paths]
-
-    def _require_hmm(self, action: str) -> BigramHead:
-        head = self._batches.task.head
-        if not isinstance(head, BigramHead):
-            raise NeurotagError(f"Only an HMM can {action}; other models do not model the words.")
-        return head
+        self.engine.require_hmm("sample sentences")
+        return self.engine.sample(n, seed)
 
 
 def tokenizer_for(tagger: Tagger, segmenter: Tagger | None) -> Tokenize:
@@ -199,7 +188,8 @@ def load(
     """Open a trained model.
 
     Args:
-        checkpoint: A checkpoint file, or a run folder, which stands for its best checkpoint.
+        checkpoint: A checkpoint file, an exported model, or a run folder, which stands for its
+            best checkpoint.
         decoder: A name such as "greedy", or {"name": "beam", "width": 4}. By default it is the one
             that the model was trained with.
         device: Where to tag, such as "cuda".
@@ -214,25 +204,23 @@ def load(
         >>> tagger.predict([["Maria", "left"]])[0].tags
         ['B-PER', 'O']
     """
-    chosen = _as_decoder(decoder)
-    saved = Checkpoint.load(find_checkpoint(checkpoint))
-    if chosen is not None:
-        spec = saved.info.spec
-        tasks = {name: replace(task, decoder=chosen) for name, task in spec.tasks.items()}
-        saved = replace(saved, info=replace(saved.info, spec=replace(spec, tasks=tasks)))
-    network = saved.network(trust_code).requires_grad_(False)
-    try:
-        network.to(device)
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise NeurotagError(f"device={device} cannot be used: {error}") from None
-    return Tagger(network, saved.info, precision)
+    chosen, path = _as_decoder(decoder), find_checkpoint(checkpoint)
+    # Each engine is imported only when it is needed, so that either can do without the other.
+    if is_exported(path):
+        from neurotag.inference.exported import OnnxEngine
+
+        return Tagger(OnnxEngine.load(path, chosen, device, precision))
+    require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
+    from neurotag.inference.batching import TorchEngine
+
+    return Tagger(TorchEngine.load(path, chosen, device, precision, trust_code))
 
 
-def _as_decoder(decoder: str | Mapping[str, Any] | None) -> Decoder | None:
+def _as_decoder(decoder: str | Mapping[str, Any] | None) -> DecoderSpec | None:
     if decoder is None:
         return None
     if isinstance(decoder, str):
-        return Decoder(decoder)
+        return DecoderSpec(decoder)
     if not isinstance(decoder, Mapping) or not {"name"} <= set(decoder) <= {"name", "width"}:
         raise NeurotagError('decoder must be a name, or like {"name": "beam", "width": 4}.')
-    return Decoder(**decoder)
+    return DecoderSpec(**decoder)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,12 +14,17 @@ from typing import Any
 
 from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
-from neurotag.inference.batching import in_windows
+from neurotag.inference.engine import in_windows
 
 # Gives the written form of some sentences, given the first one's place in the input.
 WriteWindow = Callable[[list[Sentence], int], list[str]]
 
 _write: Any = None  # a worker's WriteWindow, which it has from the fork and not by pickling
+
+
+def can_fork() -> bool:
+    """Tell whether worker processes are cheap to start, and need nothing of the user's script."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
 def write_in_workers(

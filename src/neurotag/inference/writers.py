@@ -69,6 +69,12 @@ def _tag_columns(prediction: Prediction, style: TaskStyle) -> list[list[str]]:
 
 
 def as_json(prediction: Prediction, number: int, style: Style) -> str:
+    line = json.dumps(as_record(prediction, style), ensure_ascii=False)
+    return _UNSAFE_IN_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
+
+
+def as_record(prediction: Prediction, style: Style) -> dict[str, Any]:
+    """Give the fields of a line of JSON output."""
     sentence = prediction.sentence
     record: dict[str, Any] = {} if sentence.id is None else {"id": sentence.id}
     if style.several_files:
@@ -84,8 +90,7 @@ def as_json(prediction: Prediction, number: int, style: Style) -> str:
         record["nbest"] = [{"tags": tags, "probability": _short(p)} for tags, p in found]
     if style.ranked:
         record |= {"uncertainty": _short(prediction.uncertainty), "line": abs(sentence.line)}
-    line = json.dumps(record, ensure_ascii=False)
-    return _UNSAFE_IN_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
+    return record
 
 
 def as_csv(prediction: Prediction, number: int, style: Style) -> str:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from torch import Tensor, nn
 
 from neurotag.features.featurizer import Inputs, TokenFeaturizer, WordFeaturizer
+from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:  # it imports `datasets`, which tagging must not wait for
     from neurotag.features.statistics import CorpusStatistics
 
-Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint
 INITIAL_WEIGHTS = "initial_weights"  # an argument that is loaded into the part, and not kept
 
 

@@ -1,17 +1,10 @@
-"""A model's description as plain data, and the one way from it to a network.
-
-A spec is the `model` config after each part has worked its arguments out from the corpus. It goes
-into the checkpoint, so that loading needs neither the configs nor any file.
-"""
+"""The one way from a model's spec to its network."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
 from pkgutil import resolve_name
 from typing import Any
 
 from neurotag import model as known_parts
-from neurotag.config.schema import TARGET
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.lemmas import LemmaTable
 from neurotag.model.decoders import Decoder
@@ -21,96 +14,12 @@ from neurotag.model.heads.nested import NestedTask
 from neurotag.model.heads.task import ChainTask, TaskHead
 from neurotag.model.losses import Likelihood, Loss
 from neurotag.model.network import Backbone, Network
-from neurotag.model.parts import Arguments, Scorer
-
-CHAIN, NESTED, LEMMAS = "chain", "nested", "lemmas"  # the kinds of task
+from neurotag.model.parts import Scorer
+from neurotag.model_info import CHAIN, NESTED, ModelSpec, PartSpec
 
 FindClass = Callable[[str], Any]
 _CHAIN_TASKS: dict[str, Callable[..., ChainTask]] = {CHAIN: ChainTask, NESTED: NestedTask}
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
-
-
-@dataclass(frozen=True)
-class PartSpec:
-    target: str  # the class's name
-    arguments: Arguments
-
-    def to_plain(self) -> dict[str, Any]:
-        return {TARGET: self.target, **self.arguments}
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "PartSpec":
-        return cls(plain[TARGET], {key: value for key, value in plain.items() if key != TARGET})
-
-
-@dataclass(frozen=True)
-class TaskSpec:
-    tagset: TagSet  # empty for lemmas
-    induced: bool  # whether the tags are states that no label has named
-    head: PartSpec | None  # None for lemmas
-    ensemble: str
-    decoder: Decoder
-    kind: str = CHAIN
-    arguments: Arguments = field(default_factory=dict)  # that only this kind of task has
-    scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
-    weight: float = 1.0  # of its loss
-    temperature: float = 1.0  # that its scores are divided by, once the tags are chosen
-
-    def to_plain(self) -> dict[str, Any]:
-        return vars(self) | {
-            "tagset": self.tagset.to_plain(),
-            "head": None if self.head is None else self.head.to_plain(),
-            "decoder": asdict(self.decoder),
-        }
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "TaskSpec":
-        built: dict[str, Any] = {
-            "tagset": TagSet.from_plain(plain["tagset"]),
-            "head": None if plain["head"] is None else PartSpec.from_plain(plain["head"]),
-            "decoder": Decoder(**plain["decoder"]),
-        }
-        return cls(**plain | built)
-
-
-@dataclass(frozen=True)
-class ModelSpec:
-    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which they do not
-    encoder: PartSpec
-    dropout: float
-    tasks: dict[str, TaskSpec]
-
-    @property
-    def main_task(self) -> TaskSpec:
-        return next(iter(self.tasks.values()))
-
-    @property
-    def targets(self) -> list[str]:
-        """The names of the classes that the model is built from."""
-        heads = [task.head for task in self.tasks.values() if task.head is not None]
-        return [part.target for part in (*self.parts.values(), self.encoder, *heads)]
-
-    @property
-    def needs_trust(self) -> bool:
-        """Whether loading the model imports code that is not neurotag's."""
-        return not _KNOWN.keys() >= set(self.targets)
-
-    def to_plain(self) -> dict[str, Any]:
-        return {
-            "parts": {name: part.to_plain() for name, part in self.parts.items()},
-            "encoder": self.encoder.to_plain(),
-            "dropout": self.dropout,
-            "tasks": {name: task.to_plain() for name, task in self.tasks.items()},
-        }
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "ModelSpec":
-        return cls(
-            parts={name: PartSpec.from_plain(part) for name, part in plain["parts"].items()},
-            encoder=PartSpec.from_plain(plain["encoder"]),
-            dropout=plain["dropout"],
-            tasks={name: TaskSpec.from_plain(task) for name, task in plain["tasks"].items()},
-        )
 
 
 class UnknownPartError(NeurotagError):
@@ -119,6 +28,11 @@ class UnknownPartError(NeurotagError):
     def __init__(self, target: str) -> None:
         super().__init__(f"{target} is not a part of neurotag.")
         self.target = target
+
+
+def needs_trust(spec: ModelSpec) -> bool:
+    """Tell whether loading the model imports code that is not neurotag's."""
+    return not _KNOWN.keys() >= set(spec.targets)
 
 
 def known_class(target: str) -> Any:
@@ -170,7 +84,7 @@ def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = No
             scorers={key: build(scorers[key], states=states) for key in own},
             head=head,
             ensemble=ENSEMBLES[task.ensemble](states),
-            decoder=task.decoder,
+            decoder=Decoder(task.decoder.name, task.decoder.width),
             criterion=loss or Likelihood(),
             **task.arguments,
         )

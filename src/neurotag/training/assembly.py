@@ -6,9 +6,10 @@ from typing import Any
 
 import torch
 
-from neurotag.checkpoint import Checkpoint, ModelInfo, Reading
+from neurotag.checkpoint import Checkpoint
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
+from neurotag.data.documents import COLUMNS
 from neurotag.data.raw_text import RawText
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
@@ -19,8 +20,9 @@ from neurotag.features.words import WordTypes
 from neurotag.model import LearnedVectors, SparseFeatures
 from neurotag.model.ensembles import MeanEnsemble
 from neurotag.model.network import Network
-from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, Part, Scorer, copy_overlap
-from neurotag.model.spec import LEMMAS, ModelSpec, PartSpec, TaskSpec, any_class, build_network
+from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
+from neurotag.model.spec import any_class, build_network
+from neurotag.model_info import LEMMAS, Arguments, ModelInfo, ModelSpec, PartSpec, Reading, TaskSpec
 from neurotag.training.components import create
 from neurotag.training.modules import TaggerModule
 from neurotag.training.tasks import WORD_FEATURES
@@ -34,6 +36,7 @@ def new_model(
     splits: Splits,
     start: Checkpoint | None,
     scratch: Path,
+    document_columns: bool,
 ) -> tuple[Network, ModelInfo]:
     """Build the network for a new run.
 
@@ -43,9 +46,10 @@ def new_model(
         splits: The data, whose training split gives the vocabularies and the tags.
         start: The checkpoint to fine-tune, if any.
         scratch: A temporary folder.
+        document_columns: Whether the examples' last extra columns are those of their documents.
     """
     old = start.info if start else None
-    reading = _reading(config, splits, old)
+    reading = _reading(config, splits, old, document_columns)
     module: type[TaggerModule] = any_class(config.learner.target)
     setup = module.set_up_tasks(config, splits, old.spec if old else None)
     # A model that is fine-tuned keeps the vectors and the classes that it has, if any.
@@ -104,9 +108,12 @@ def _as_spec(component: Component) -> PartSpec:
     return PartSpec(component.target, component.arguments)
 
 
-def _reading(config: TrainConfig, splits: Splits, old: ModelInfo | None) -> Reading:
+def _reading(
+    config: TrainConfig, splits: Splits, old: ModelInfo | None, document_columns: bool
+) -> Reading:
     data, train = config.data, splits.train
-    shape = train.feature_count, train.vector_width
+    columns = splits.examples.feature_count - (COLUMNS if document_columns else 0)
+    shape = columns, train.vector_width
     if old and (old.reading.feature_count, old.reading.vector_width) != shape:
         raise NeurotagError("init_from was trained with other extra columns or vectors than these.")
     return Reading(
@@ -115,11 +122,12 @@ def _reading(config: TrainConfig, splits: Splits, old: ModelInfo | None) -> Read
         vectors=data.vectors,
         tag_names=data.tag_names,
         characters=data.characters,
-        feature_count=train.feature_count,
+        feature_count=columns,
         vector_width=train.vector_width,
         conllu=train.from_conllu,
         shape=train.shape.to_plain() if train.shape else None,
         dev_by_document=True,
+        document_columns=document_columns,
     )
 
 

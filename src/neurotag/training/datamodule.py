@@ -17,8 +17,8 @@ from neurotag.features.buckets import Rows, by_length, shuffled
 from neurotag.features.featurizer import Batch, Featurizer
 from neurotag.features.text_batch import text_batch
 from neurotag.features.words import WordTypes
+from neurotag.inference.workers import can_fork
 from neurotag.model.tensors import batch_to_device
-from neurotag.threads import can_fork
 from neurotag.training.schedules import Plan
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import Checkpoint, ModelInfo, find_checkpoint
+from neurotag.checkpoint import Checkpoint
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import Tags
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics
@@ -16,13 +17,16 @@ from neurotag.evaluation.scoring import Observer
 from neurotag.files import BEST, LAST, METRICS
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model.spec import any_class
+from neurotag.inference.workers import can_fork
+from neurotag.model.spec import any_class, needs_trust
+from neurotag.model_info import ModelInfo, find_checkpoint
 from neurotag.terminal import plural
-from neurotag.threads import Threads, can_fork, choose_threads, torch_threads
+from neurotag.threads import Threads, choose_threads, torch_threads
 from neurotag.training import assembly, run_folder
 from neurotag.training.calibration import calibrate
 from neurotag.training.compatibility import check_network
 from neurotag.training.datamodule import TaggingDataModule
+from neurotag.training.documents import documents_help, with_documents
 from neurotag.training.inheritance import changed_keys
 from neurotag.training.labels import scoring_for
 from neurotag.training.launch import Fit, launch
@@ -67,7 +71,7 @@ class Trained:
     def score(self, corpus: Corpus, scheme: str | None, observe: Observer | None = None) -> Metrics:
         """Score a corpus. `observe` is called with each comparison of the main task."""
         scoring = scoring_for(corpus, self.tagger.info, scheme)
-        observers = None if observe is None else {self.tagger.network.main_task: observe}
+        observers = None if observe is None else {self.tagger.info.spec.main_task_name: observe}
         with torch_threads(self.threads.for_torch):
             return scoring.metrics(scoring.count(self.tagger.stream(corpus), observers))
 
@@ -100,10 +104,12 @@ def train_model(run: Run, splits: Splits) -> Trained | None:
             "Training was stopped before its first update. Raise trainer.max_time, or look at the "
             "callbacks."
         )
-    device, trust_code = str(trainer.strategy.root_device), fit.module.info.spec.needs_trust
+    device, trust_code = str(trainer.strategy.root_device), needs_trust(fit.module.info.spec)
     if isinstance(fit.module, GradientModule) and not (run.folder / METRICS).exists():
         with torch_threads(fit.threads.for_torch):
-            calibrate(run.folder / BEST, splits.dev, fit.module.dev_scoring, device, trust_code)
+            calibrate(
+                run.folder / BEST, fit.data.splits.dev, fit.module.dev_scoring, device, trust_code
+            )
     tagger = load(run.folder / BEST, device=device, trust_code=trust_code)
     return Trained(tagger, Progress.in_folder(run.folder), fit.threads)
 
@@ -113,11 +119,16 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
     config, record, layout = run.config, run.record, run.layout
     kind: type[TaggerModule] = any_class(config.learner.target)
     labelled = kind.tags is Tags.REQUIRED
+    start = last
+    if last is None and config.init_from:
+        start = Checkpoint.load(find_checkpoint(config.init_from))
+    by_document = start.info.reading.document_columns if start else _reads_documents(config, splits)
+    if by_document:
+        splits = with_documents(splits, config.seed, run.scratch)
     if last is not None:
         network, info = assembly.resumed_model(config, record, last)
     else:
-        start = Checkpoint.load(find_checkpoint(config.init_from)) if config.init_from else None
-        network, info = assembly.new_model(config, record, splits, start, run.scratch)
+        network, info = assembly.new_model(config, record, splits, start, run.scratch, by_document)
     check_network(network, config, labelled and _has_partial_labels(splits.examples, info))
 
     plan = kind.make_plan(config, splits.examples.lengths, layout.processes)
@@ -143,6 +154,12 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
         and module.has_unused_weights(data.smallest_batch()),
     )
     return Fit(module, data, setup, last.path if last else None, threads)
+
+
+def _reads_documents(config: TrainConfig, splits: Splits) -> bool:
+    label = config.data.label
+    tasks = list(map(str, label)) if isinstance(label, list) else [ONLY_TASK]
+    return config.model.documents and not config.data.characters and documents_help(splits, tasks)
 
 
 def _has_partial_labels(train: Corpus, info: ModelInfo) -> bool:

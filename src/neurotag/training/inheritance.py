@@ -14,7 +14,7 @@ from typing import Any
 
 import yaml
 
-from neurotag.checkpoint import Checkpoint, find_checkpoint, untrusted, wrap_load_errors
+from neurotag.checkpoint import Checkpoint, untrusted, wrap_load_errors
 from neurotag.config.compose import CONFIGS, compose, is_group, keys_set_by
 from neurotag.config.nested import assign, differences, flatten, is_within, remove, select
 from neurotag.config.request import Request, split_override
@@ -24,6 +24,7 @@ from neurotag.data.reading import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.files import CONFIG, LAST
 from neurotag.migration import with_new_names
+from neurotag.model_info import find_checkpoint
 from neurotag.training.run_folder import IN_MEMORY
 
 log = logging.getLogger(__name__)

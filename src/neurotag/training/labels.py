@@ -2,7 +2,6 @@
 
 import logging
 
-from neurotag.checkpoint import ModelInfo
 from neurotag.data.corpus import Corpus
 from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
@@ -17,6 +16,7 @@ from neurotag.evaluation.comparison import (
     warn_of_repairs,
 )
 from neurotag.evaluation.scoring import Scoring, task_rules
+from neurotag.model_info import ModelInfo
 
 log = logging.getLogger(__name__)
 

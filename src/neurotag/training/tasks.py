@@ -15,11 +15,11 @@ from neurotag.errors import NeurotagError
 from neurotag.features.lemmas import LemmaTable
 from neurotag.features.sparse import templates
 from neurotag.model import CrfHead, SparseFeatures
-from neurotag.model.decoders import Decoder
 from neurotag.model.heads.bundles import are_positional
 from neurotag.model.losses import Likelihood
 from neurotag.model.parts import Scorer
-from neurotag.model.spec import CHAIN, LEMMAS, NESTED, ModelSpec, PartSpec, TaskSpec, any_class
+from neurotag.model.spec import any_class
+from neurotag.model_info import CHAIN, LEMMAS, NESTED, DecoderSpec, ModelSpec, PartSpec, TaskSpec
 from neurotag.terminal import plural
 from neurotag.training.labels import learn_tagset
 
@@ -40,7 +40,7 @@ class TaskSetup(NamedTuple):
 def chain_task(config: TrainConfig, tagset: TagSet, induced: bool = False) -> TaskSpec:
     """Give a task with the head and the decoder that the settings name."""
     head = PartSpec(config.model.head.target, config.model.head.arguments)
-    decoder = Decoder(config.decoder.name, config.decoder.width)
+    decoder = DecoderSpec(config.decoder.name, config.decoder.width)
     return TaskSpec(tagset, induced, head, config.model.pool, decoder)
 
 

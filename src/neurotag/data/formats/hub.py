@@ -11,7 +11,7 @@ from neurotag.data.options import Column, ReadOptions
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
 from neurotag.data.text.tokenizer import Tokenize
-from neurotag.errors import NeurotagError
+from neurotag.errors import NeurotagError, require_package
 
 HUB_PREFIX = "hf:"
 _SPLIT_NAMES = {
@@ -35,6 +35,7 @@ def is_dataset(value: Any) -> bool:
 def open_dataset(value: Any, options: ReadOptions) -> Any:
     if not isinstance(value, str | Path):
         return value
+    require_package("datasets", "A dataset")
     import datasets
 
     try:
@@ -85,6 +86,7 @@ def is_parquet(path: Path, start: bytes) -> bool:
 def read_parquet(
     source: Source, path: Path, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
+    require_package("datasets", "A Parquet file")
     import datasets
     import pyarrow
     import pyarrow.parquet

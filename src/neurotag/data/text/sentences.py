@@ -48,11 +48,13 @@ class Piece(NamedTuple):
     line: int
 
 
-def find_sentences(lines: Iterable[str], split: Tokenize = tokenize) -> Iterator[Sentence]:
+def find_sentences(
+    lines: Iterable[str], split: Tokenize = tokenize, document: str | None = None
+) -> Iterator[Sentence]:
     """`lines` keep their line ends. Offsets count from the start of the first."""
     for text, start, line in sentence_ranges(lines):
         sentence = sentence_of(text, split(text), start)
-        sentence.line = line
+        sentence.line, sentence.document = line, document
         yield sentence
 
 

@@ -30,6 +30,10 @@ class Alphabet:
     def __len__(self) -> int:
         return self._size
 
+    def by_code_point(self) -> dict[int, int]:
+        """Give the id of each known character."""
+        return {code: number for code, number in enumerate(self._ids.tolist()) if number}
+
     def ids(self, text: str) -> NDArray[np.int64]:
         return self._ids.take(_code_points(text), mode="clip")
 

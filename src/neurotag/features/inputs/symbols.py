@@ -27,7 +27,7 @@ class Symbols:
         raise NotImplementedError
 
 
-def _initial(word: str) -> str:
+def initial_of(word: str) -> str:
     """Tell how a word starts: with a capital, a digit, or anything else."""
     if word[:1].isupper():
         return "C"
@@ -36,7 +36,7 @@ def _initial(word: str) -> str:
 
 def endings_of(word: str) -> list[str]:
     """List a word's endings, shortest first, each marked with how the word starts."""
-    lower, initial = word.lower(), _initial(word)
+    lower, initial = word.lower(), initial_of(word)
     sizes = range(min(len(lower), LONGEST_ENDING) + 1)
     return [initial + lower[len(lower) - size :] for size in sizes]
 
@@ -66,7 +66,7 @@ class WordSymbols(Symbols):
 
     def longest_ending(self, word: str, lower: str) -> int:
         """Give the id of the longest known ending of a word, which is `lower` in lower case."""
-        initial, index = _initial(word), self.endings.index
+        initial, index = initial_of(word), self.endings.index
         for size in range(LONGEST_ENDING, 0, -1):
             if found := index.get(initial + lower[-size:]):
                 return found

@@ -59,6 +59,11 @@ class WordPieces:
         self.context = context
         self._context_pieces = self._encode(context.rstrip())
 
+    def arguments(self) -> dict[str, Any]:
+        """Give the constructor's arguments, as plain data."""
+        names = ("before", "after", "unknown", "padding", "size", "context")
+        return {"tokenizer": self.tokenizer.to_str(), **{name: vars(self)[name] for name in names}}
+
     def __call__(self, text: TextBatch) -> Inputs:
         by_token = text.words.look_up(self.pieces)[text.word_ids]
         windows, used, sizes = [], [], list[int]()

@@ -49,7 +49,7 @@ class Extractor:
         self.vocabularies = {name: Vocabulary(packed) for name, packed in values.items()}
         self.features = features
         self._gazetteers = [Gazetteer(packed) for packed in gazetteers]
-        self._classes = classes
+        self.classes = classes
         self._by_word = [name for name in values if not numbered(name)]
         others = [(name, found) for name in values if (found := numbered(name))]
         self._by_class = {name: i for name, (kind, i) in others if kind == CLUSTER}
@@ -100,8 +100,8 @@ class Extractor:
             table = np.column_stack(
                 [word_dropout(ids, rates[name], draws) for ids, name in columns]
             )
-        if self._classes is not None:
-            classes = batch.words.look_up(self._classes.find)[:, list(self._by_class.values())]
+        if self.classes is not None:
+            classes = batch.words.look_up(self.classes.find)[:, list(self._by_class.values())]
             table = np.column_stack([table, classes])
         values = table[batch.word_ids[batch.mask]]
         for name, (kind, i) in self._by_token:

@@ -10,7 +10,8 @@ from torch.nn.functional import embedding_bag
 from neurotag.config.rules import Count
 from neurotag.features.inputs.characters import Alphabet, CharacterSequences, CharacterWindows
 from neurotag.model.encoders import BiLstm
-from neurotag.model.parts import Arguments, WordEmbedder
+from neurotag.model.parts import WordEmbedder
+from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

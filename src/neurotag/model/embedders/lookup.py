@@ -10,7 +10,8 @@ from neurotag.config.rules import Amount, Count, Text
 from neurotag.features.inputs.lookup import AttributeIds, ColumnIds, padded_frames
 from neurotag.features.vocabulary import Vocabulary, extend
 from neurotag.features.word_dropout import dropout_rates, value_counts
-from neurotag.model.parts import Arguments, TokenEmbedder, WordEmbedder
+from neurotag.model.parts import TokenEmbedder, WordEmbedder
+from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

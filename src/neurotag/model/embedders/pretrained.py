@@ -13,7 +13,8 @@ from neurotag.errors import NeurotagError
 from neurotag.features.inputs.lookup import PretrainedIds
 from neurotag.features.vocabulary import UNKNOWN, Vocabulary, pack
 from neurotag.features.words import WordTypes
-from neurotag.model.parts import Arguments, WordEmbedder
+from neurotag.model.parts import WordEmbedder
+from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

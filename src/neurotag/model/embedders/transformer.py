@@ -11,7 +11,8 @@ from torch.nn.functional import embedding_bag, pad
 from neurotag.config.rules import Count, Flag, Positive
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.word_pieces import WordPieces
-from neurotag.model.parts import INITIAL_WEIGHTS, Arguments, TokenEmbedder
+from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
+from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics
@@ -62,6 +63,8 @@ class Transformer(TokenEmbedder):
     See Devlin et al. (2019), "BERT: Pre-training of Deep Bidirectional Transformers for Language
     Understanding". It learns at its own rate, `lr`.
     """
+
+    featurizer: WordPieces
 
     def __init__(
         self,

@@ -35,6 +35,25 @@ class AutoregressiveHead(Head):
     def forward(self, output: EncoderOutput, bias: Tensor | None = None) -> "AutoregressiveChain":
         return AutoregressiveChain(self, output, bias)
 
+    def log_p(self, emissions: Tensor, previous: Tensor, outputs: Tensor) -> Tensor:
+        """`previous` is -1 at the start, which is also the edge's row of `forbidden`."""
+        scores = emissions + self.output(outputs) + self.forbidden[:, :-1][previous]
+        return scores.log_softmax(-1)
+
+    def step(
+        self, emissions: Tensor, context: Tensor, previous: Tensor, state: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """Score one position for each beam. Give log P, [batch, beam, states], and the new state.
+
+        `emissions` is [batch, states], `context` [batch, hidden], `previous` [batch, beam] and
+        `state` [batch, beam, hidden].
+        """
+        inputs = context[:, None] + self.previous(previous + 1)
+        hidden = None if state is None else state.flatten(0, 1)[None]
+        state = self.rnn(inputs.flatten(0, 1)[:, None], hidden)[0].view_as(inputs)
+        log_p = self.log_p(emissions[:, None], previous, state)
+        return log_p.masked_fill(log_p.isnan(), -torch.inf), state  # a beam that is already dead
+
     def log_likelihood(self, output: EncoderOutput, targets: Targets) -> Tensor:
         return self(output).log_prob(targets.states)  # partial labels are refused
 
@@ -50,31 +69,22 @@ class AutoregressiveChain:
     ) -> None:
         self.mask = output.mask
         self._head, self._bias = head, bias
-        self._context = head.context(output.encoded)  # [batch, time, hidden]
+        self.context = head.context(output.encoded)  # [batch, time, hidden]
         ends = head.forbidden[:-1, -1].where(last_positions(self.mask)[..., None], 0)
-        self._emissions = output.emissions + ends
-
-    def _log_p(self, emissions: Tensor, previous: Tensor, outputs: Tensor) -> Tensor:
-        """`previous` is -1 at the start, which is also the edge's row of `forbidden`."""
-        scores = emissions + self._head.output(outputs) + self._head.forbidden[previous, :-1]
-        return scores.log_softmax(-1)
+        self.emissions = output.emissions + ends
 
     def conditionals(self, tags: Tensor) -> Tensor:
         """Give log P(state | the tags before it): [batch, time, states]."""
         previous = nn.functional.pad(tags[:, :-1], (1, 0), value=-1).where(self.mask, -1)
-        inputs = self._context + self._head.previous(previous + 1)
+        inputs = self.context + self._head.previous(previous + 1)
         outputs = run_in_stretches(self._head.rnn, inputs)
-        log_p = self._log_p(self._emissions, previous, outputs)
+        log_p = self._head.log_p(self.emissions, previous, outputs)
         return log_p if self._bias is None else (log_p + self._bias).log_softmax(2)
 
     def _step(self, t: int, previous: Tensor | None, state: Tensor | None) -> tuple[Tensor, Tensor]:
         if previous is None:
             previous = torch.full_like(self.mask[:, :1], -1, dtype=torch.long)
-        inputs = self._context[:, t, None] + self._head.previous(previous + 1)
-        hidden = None if state is None else state.flatten(0, 1)[None]
-        state = self._head.rnn(inputs.flatten(0, 1)[:, None], hidden)[0].view_as(inputs)
-        log_p = self._log_p(self._emissions[:, t, None], previous, state)
-        log_p = log_p.nan_to_num(-torch.inf, neginf=-torch.inf)  # a beam that is already dead
+        log_p, state = self._head.step(self.emissions[:, t], self.context[:, t], previous, state)
         return with_bias(log_p, None if self._bias is None else self._bias[:, t, None]), state
 
     def beam(self, width: int) -> Tensor:
@@ -85,7 +95,7 @@ class AutoregressiveChain:
         return Paths(found.tags[:, :n], found.scores[:, :n])
 
     def log_partition(self) -> Tensor:
-        return self._emissions.new_zeros(len(self.mask))
+        return self.emissions.new_zeros(len(self.mask))
 
     def log_prob(self, tags: Tensor) -> Tensor:
         return pick(self.conditionals(tags), tags.clamp_min(0)).where(self.mask, 0).sum(1)

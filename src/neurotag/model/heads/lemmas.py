@@ -49,7 +49,10 @@ class LemmaTask(TaskHead):
 
     def forward(self, encoded: Tensor, batch: Batch) -> CandidateScores:
         inputs: Any = batch.inputs[task_input(self.name)]
-        features, scripts = inputs["features"], inputs["scripts"]
+        return self.score(encoded, inputs["features"], inputs["scripts"])
+
+    def score(self, encoded: Tensor, features: Tensor, scripts: Tensor) -> CandidateScores:
+        """LemmaCandidates describes the last two arguments."""
         weights = (encoded @ self.weight.T).float() + self.bias
         scores = weights.gather(2, features.flatten(2)).view(features.shape).sum(3)
         scores = scores.masked_fill(scripts == NO_CANDIDATE, -torch.inf)

@@ -53,7 +53,7 @@ class NestedTask(ChainTask):
         self.register_buffer("inner_offsets", torch.zeros(states))
 
     def loss(self, scores: BranchScores, targets: LayerTargets) -> Tensor:  # type: ignore[override]
-        inner = self._inner_scores(scores.select(targets.rows), targets.around)
+        inner = self.inner_scores(scores.select(targets.rows), targets.around)
         inner_loss = self._loss_under(self.inner_head, inner, Targets(targets.states, None))
         return super().loss(scores, targets.outermost) + inner_loss
 
@@ -66,14 +66,14 @@ class NestedTask(ChainTask):
             rows, around = rows[has_spans], path[has_spans].clamp_min(0)
             if len(rows) == 0:
                 break
-            inner = self._inner_scores(scores.select(rows), around)
+            inner = self.inner_scores(scores.select(rows), around)
             emissions = self.ensemble(inner.branches) + self.inner_offsets
             chain = self.inner_head(EncoderOutput(emissions, inner.encoded, inner.mask))
             path = chain.viterbi()
             layers.append(InnerDecoding(rows, Decoding(tempered(chain, self.temperature), path)))
         return LayeredDecoding(outermost, layers)
 
-    def _inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:
+    def inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:
         """Give the scores of a layer, given the states [batch, time] of the one around it."""
         branches = scores.branches[: len(self.scorers)]
         if self.inner_projection is not None:

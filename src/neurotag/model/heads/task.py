@@ -113,10 +113,13 @@ class ChainTask(TaskHead):
         return branches if isinstance(self.ensemble, MeanEnsemble) else 1
 
     def forward(self, encoded: Tensor, batch: Batch) -> BranchScores:
-        branches = [scorer(**batch.inputs[name]).float() for name, scorer in self.scorers.items()]
-        if self.projection is not None:
-            branches.append(self.projection(encoded).float())
-        return BranchScores(branches, encoded, batch.mask)
+        scored = [scorer(**batch.inputs[name]).float() for name, scorer in self.scorers.items()]
+        return self.with_encoder(scored, encoded, batch.mask)
+
+    def with_encoder(self, scored: list[Tensor], encoded: Tensor, mask: Tensor) -> BranchScores:
+        """Add the encoder's emissions to those of the scorers."""
+        own = [] if self.projection is None else [self.projection(encoded).float()]
+        return BranchScores([*scored, *own], encoded, mask)
 
     def loss(self, scores: BranchScores, targets: Targets) -> Tensor:
         """Give the sum of the losses of the branches that the ensemble trains on their own."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from neurotag.chain.posterior import full_precision
-from neurotag.checkpoint import ModelInfo
+from neurotag.checkpoint import FORMAT_VERSION
 from neurotag.config.schema import TrainConfig
 from neurotag.data.options import Tags
 from neurotag.data.sentence import ONLY_TASK
@@ -27,7 +27,7 @@ from neurotag.inference.decoded import joint_predictions
 from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
-from neurotag.model.spec import ModelSpec
+from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.terminal import plain
 from neurotag.training.labels import learn_tagset
 from neurotag.training.schedules import Plan
@@ -190,7 +190,7 @@ class TaggerModule(pl.LightningModule):
         return values
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint |= self.info.to_plain()
+        checkpoint |= {"neurotag_format": FORMAT_VERSION, **self.info.to_plain()}
         if "optimizer_states" in checkpoint:  # it is one to resume from
             checkpoint["training"] = {"seconds": self.seconds}
 

@@ -14,7 +14,7 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch
 from neurotag.migration import align_optimizer_state
-from neurotag.model.spec import ModelSpec
+from neurotag.model_info import ModelSpec
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.optimizers import JointOptimizer, build_optimizer, sparse_tables
 from neurotag.training.schedules import Plan, ScheduledRate, plan_updates

@@ -18,8 +18,8 @@ from neurotag.features.featurizer import Batch
 from neurotag.model import BigramHead, WordClasses
 from neurotag.model.hmm.initializers import INITIALIZERS, random_start
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
-from neurotag.model.spec import ModelSpec
 from neurotag.model.tensors import batch_to_device, to_device
+from neurotag.model_info import ModelSpec
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.modules.weak_supervision import WeakSupervision
 from neurotag.training.schedules import Plan, plan_passes

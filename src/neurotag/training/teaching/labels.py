@@ -15,7 +15,7 @@ from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.data.tags.tagset import State, TagSet
 from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.chain import split_transitions
-from neurotag.model.spec import LEMMAS, TaskSpec
+from neurotag.model_info import LEMMAS, TaskSpec
 from neurotag.training.teaching.teachers import Teacher
 
 

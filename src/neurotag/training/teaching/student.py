@@ -17,7 +17,8 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import mean_score
 from neurotag.files import BEST, FIRST_MODEL, LAST, atomic_write, cache_folder
-from neurotag.model.spec import TaskSpec, any_class
+from neurotag.model.spec import any_class
+from neurotag.model_info import TaskSpec
 from neurotag.terminal import percent, plural
 from neurotag.threads import choose_threads, torch_threads
 from neurotag.training import run_folder

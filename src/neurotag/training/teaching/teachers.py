@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from neurotag.checkpoint import find_checkpoint
 from neurotag.data.corpus import Corpus
 from neurotag.data.sentence import ONLY_TASK, quoted
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model.spec import LEMMAS, TaskSpec
+from neurotag.model_info import LEMMAS, TaskSpec, find_checkpoint
 
 # A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.
 _MOST_STRANGE = 0.02

@@ -11,6 +11,7 @@ from neurotag.data.options import ReadOptions, column_number
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
 from neurotag.data.text.tokenizer import Tokenize
+from neurotag.errors import require_package
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -35,6 +36,7 @@ def is_workbook(path: Path, start: bytes) -> bool:
 def read_workbook(
     source: Source, path: Path, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
+    require_package("python_calamine", "A spreadsheet")
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:

@@ -1,0 +1,10 @@
+defaults:
+  - neurotag_export_schema  # the types, from config/schema.py
+  - _self_
+  - _loading
+  - _reading  # data.test is what the exported model is checked on
+  - decoder: null  # the checkpoint's own
+  - data: null
+
+output: null
+compact: true  # weights in 16 and 8 bits, if the model still agrees with its checkpoint

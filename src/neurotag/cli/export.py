@@ -1,0 +1,42 @@
+"""neurotag export."""
+
+from neurotag.cli.arguments import loaded_tagger, output_path, required
+from neurotag.config.schema import ExportConfig
+from neurotag.data.presets import locate
+from neurotag.data.reading import find_inputs
+from neurotag.errors import NeurotagError, require_package
+from neurotag.evaluation.reports.summary import LABELS
+from neurotag.model_info import find_checkpoint
+from neurotag.terminal import percent, plain_lines, shell_word, table
+
+_EXTRA = 'From a clone, pip install ".[export]" brings all that is needed.'
+
+
+def main(config: ExportConfig) -> None:
+    checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    source = locate(config.data, "test")
+    inputs = [checkpoint, *(find_inputs(source) if source is not None else [])]
+    output = output_path(required(config.output, "output", "model.onnx"), "output", inputs)
+    if output is None or config.device != "cpu" or config.precision != "float32":
+        raise NeurotagError("export writes a file, for a CPU and float32. Set only output=FILE.")
+    for package in ("torch", "onnx", "onnxruntime"):
+        require_package(package, "neurotag export", _EXTRA)
+    from neurotag.deploy.export.check import export_tagger
+
+    with loaded_tagger(config, config.decoder) as (tagger, _):
+        agreement = export_tagger(tagger, output, source, config.data, config.compact)
+
+    on = "sentences made of the model's own words" if agreement.made_up else "data.test"
+    lines = [f"On {on}, {agreement}."]
+    if agreement.scores:
+        rows = [
+            [task, LABELS[name], percent(before), percent(after), percent(before - after)]
+            for task, (name, before, after) in agreement.scores.items()
+        ]
+        lines += ["", table([["task", "score", "checkpoint", "exported", "cost"], *rows]), ""]
+    elif agreement.compact:
+        lines.append("To see what the rounded weights cost in score, add data.test=LABELLED_FILE.")
+    weights = "weights in 16 and 8 bits" if agreement.compact else "exact weights"
+    lines.append(f"Wrote:  {output} ({agreement.size / 1e6:.1f} MB, {weights})")
+    lines.append(f"Next:   neurotag serve {shell_word(f'checkpoint={output}')}")
+    print(plain_lines("\n".join(lines)))

@@ -1,0 +1,34 @@
+"""neurotag serve."""
+
+import hashlib
+import os
+
+from neurotag.cli.arguments import loaded_tagger, required
+from neurotag.config.schema import ServeConfig
+from neurotag.errors import NeurotagError, require_package
+from neurotag.inference.tagger import load
+from neurotag.model_info import find_checkpoint
+
+_EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
+
+
+def main(config: ServeConfig) -> None:
+    path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    token = os.environ.get("NEUROTAG_TOKEN")
+    if token == "":
+        raise NeurotagError(
+            "NEUROTAG_TOKEN is empty. Give it a value, or unset it to ask for none."
+        )
+    for package in ("fastapi", "uvicorn"):
+        require_package(package, "neurotag serve", _EXTRA)
+    from neurotag.deploy.server.app import build_app
+    from neurotag.deploy.server.guard import Limits
+    from neurotag.deploy.server.listen import listen
+
+    with loaded_tagger(config, config.decoder) as (tagger, _), path.open("rb") as file:
+        version = f"neurotag-{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
+        segmenter = (
+            load(config.segmenter, trust_code=config.trust_code) if config.segmenter else None
+        )
+        limits = Limits(config.max_bytes, config.max_queue, token)
+        listen(build_app(tagger, version, limits, segmenter), config.host, config.port, bool(token))

@@ -1,0 +1,1 @@
+"""Write a whole tagger as one ONNX graph, and check it against its checkpoint."""

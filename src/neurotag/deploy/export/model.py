@@ -1,0 +1,56 @@
+"""A whole tagger as the bytes of an ONNX file."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import torch
+
+from neurotag.data.options import SETTINGS
+from neurotag.deploy.export.backbone import add_backbone, example
+from neurotag.deploy.export.graph import Graph
+from neurotag.deploy.export.inputs import GraphBatch
+from neurotag.deploy.export.tasks import add_chain_task, add_lemma_task
+from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
+from neurotag.model import Transformer
+from neurotag.model.heads.lemmas import LemmaTask
+from neurotag.model.heads.task import ChainTask
+from neurotag.model.network import Network
+from neurotag.model_info import ModelInfo, PartSpec
+
+
+@torch.no_grad()
+def to_onnx(network: Network, info: ModelInfo, compact: bool) -> bytes:
+    """Export a network that is on the CPU. With `compact`, weights are rounded to 16 or 8 bits."""
+    g = Graph(compact)
+    batch = GraphBatch(g)
+    vectors = add_backbone(g, batch, network.backbone)
+    if vectors is None:  # a linear model's vectors have width 0
+        vectors = g.Expand(example(0)[:1, :1], g.Concat(g.Shape(batch.mask), [0], axis=0))
+    encoded = vectors, example(network.backbone.encoder.width)
+    for name, task in network.task_heads.items():
+        if isinstance(task, LemmaTask):
+            add_lemma_task(g, batch, name, task, encoded)
+        elif isinstance(task, ChainTask):
+            add_chain_task(g, batch, name, task, encoded)
+    about = json.dumps(_about(network, info), separators=(",", ":"))
+    return g.to_bytes({FORMAT_KEY: str(EXPORT_FORMAT), ABOUT_KEY: about})
+
+
+def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
+    """Describe the model, without what the graph holds and without the paths of its run."""
+    spec = info.spec
+    parts = {name: PartSpec(part.target, {}) for name, part in spec.parts.items()}
+    spec = replace(spec, parts=parts, encoder=PartSpec(spec.encoder.target, {}))
+    data = {key: value for key, value in info.settings["data"].items() if key in SETTINGS}
+    word_pieces = {
+        name: part.featurizer.arguments()
+        for name, part in network.parts().items()
+        if isinstance(part, Transformer)
+    }
+    return replace(info, spec=spec, settings={"data": data}).to_plain() | {
+        "word_pieces": word_pieces,
+        "scores_per_sentence": max(
+            task.scores_per_sentence for task in network.task_heads.values()
+        ),
+    }

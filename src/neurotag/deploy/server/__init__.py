@@ -1,0 +1,1 @@
+"""The HTTP server of `neurotag serve`. It needs the `serve` extra."""

@@ -1,0 +1,105 @@
+"""What is the same for any way of running a model: windows, checks and empty sentences."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import tee
+from typing import Any
+
+import numpy as np
+
+from neurotag.data.documents import with_document_columns
+from neurotag.data.sentence import Sentence
+from neurotag.features.buckets import Rows
+from neurotag.inference.prediction import Prediction
+from neurotag.model_info import ModelInfo
+from neurotag.terminal import plural
+
+_WINDOW_TOKENS = 32_768  # sorted by length together, and sharing the work on each distinct word
+
+
+def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+    """Cut a stream into the lists of sentences that are tagged together."""
+    window, size = [], 0
+    for sentence in sentences:
+        window.append(sentence)
+        size += len(sentence.tokens) or 1
+        if size >= _WINDOW_TOKENS:
+            yield window
+            window, size = [], 0
+    if window:
+        yield window
+
+
+class Engine:
+    """Runs a model for a Tagger. A subclass gives `tag_batches`."""
+
+    # Whether every prediction's probabilities will be read, so that none is worth putting off.
+    expects_probabilities = False
+
+    def __init__(self, info: ModelInfo) -> None:
+        self.info = info
+
+    def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
+        """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
+        reading = self.info.reading
+        if not reading.document_columns:
+            yield from self._stream(sentences, pin_tags)
+            return
+        own, fed = tee(with_document_columns(map(_with_strings, sentences), reading.feature_count))
+        predictions = self._stream((sentence for _, sentence in fed), pin_tags)
+        for prediction, (sentence, _) in zip(predictions, own, strict=True):
+            for name, task in prediction.tasks.items():
+                task.sentence = sentence.for_task(name)
+            prediction.sentence = sentence
+            yield prediction
+
+    def _stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
+        for window in in_windows(sentences):
+            self._check_inputs(window)
+            results: list[Any] = [None] * len(window)
+            for rows, predictions in self.tag_batches(window, pin_tags):
+                for i, prediction in zip(rows.tolist(), predictions, strict=True):
+                    results[i] = prediction
+            yield from [r or self._of_empty(s) for r, s in zip(results, window, strict=True)]
+
+    def tag_batches(
+        self, sentences: list[Sentence], pin_tags: bool
+    ) -> Iterable[tuple[Rows, list[Prediction]]]:
+        """Give each batch's sentence numbers and predictions. An empty sentence is in none."""
+        raise NotImplementedError
+
+    def require_hmm(self, action: str) -> None:
+        """Refuse an action, such as "sample sentences", unless the model is an HMM that can."""
+        raise NotImplementedError
+
+    def sample(self, n: int, seed: int) -> list[Sentence]:
+        """Draw tagged sentences from an HMM."""
+        raise NotImplementedError
+
+    def _of_empty(self, sentence: Sentence) -> Prediction:
+        if len(self.info.spec.tasks) == 1:
+            return Prediction(sentence, [], None, 0)
+        tasks = {name: Prediction(sentence, [], None, 0) for name in self.info.spec.tasks}
+        return Prediction.of_tasks(sentence, tasks)
+
+    def _check_inputs(self, sentences: Sequence[Sentence]) -> None:
+        reading = self.info.reading
+        columns, width = reading.feature_count, reading.vector_width
+        if not columns and not width:
+            return
+        for sentence in sentences:
+            length = len(sentence.tokens)
+            if length == 0:
+                continue
+            if columns and list(map(len, sentence.features)) != [length] * reading.all_columns:
+                raise sentence.error(
+                    f"this model reads {plural(columns, 'extra column')} beside the tokens. Give a "
+                    "file with data.features, or pass Sentence(tokens, features=[…])."
+                )
+            if width and np.shape(sentence.vectors) != (length, width):
+                raise sentence.error(f"this model reads a vector of {width} numbers a position.")
+
+
+def _with_strings(sentence: Sentence) -> Sentence:
+    if not all(isinstance(token, str) for token in sentence.tokens):
+        raise sentence.error("Tokens must be strings.")
+    return sentence

@@ -1,0 +1,233 @@
+"""Run an exported model with ONNX Runtime. docs/export.md has the format. It imports no torch."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotag.data.sentence import SEPARATOR, Sentence
+from neurotag.data.tags.schemes import TagSpan, find_spans
+from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError, require_package
+from neurotag.features.buckets import Rows, by_length
+from neurotag.features.inputs.word_pieces import WordPieces
+from neurotag.features.lemmas import LemmaCandidates, LemmaTable
+from neurotag.features.text_batch import TextBatch, text_batch
+from neurotag.features.words import WordTypes
+from neurotag.inference.engine import Engine
+from neurotag.inference.prediction import Alternative, Decoded, Prediction
+from neurotag.inference.results import DecodedLayers, DecodedLemmas, joined
+from neurotag.model_info import LEMMAS, DecoderSpec, ModelInfo
+
+EXPORT_FORMAT = 1
+FORMAT_KEY, ABOUT_KEY = "neurotag_export_format", "neurotag"  # of the file's metadata
+_BATCH_TOKENS, _TRANSFORMER_BATCH_TOKENS = 4_096, 384
+_STEP_SCORES = 1 << 17  # the most in one step of Viterbi, so that it stays in the cache
+_FLAGS = np.array(False), np.array(True)
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def layer_names(task: str, depth: int) -> list[str]:
+    """Give what the names of a task's outputs start with, for each of its layers."""
+    return [task, *(f"{task}/{layer}" for layer in range(2, depth + 1))]
+
+
+class OnnxEngine(Engine):
+    """Feeds the graph with the characters of each batch's distinct words.
+
+    Args:
+        content: The file's bytes.
+        path: Its name, for messages.
+        threads: ONNX Runtime's. By default a transformer gets every core, and other models one.
+    """
+
+    def __init__(self, content: bytes, path: Path, threads: int | None = None) -> None:
+        require_package("onnxruntime", "An exported model")
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.log_severity_level = 4  # its errors are raised too
+        options.enable_mem_pattern = False  # which would remember every shape of batch
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        has_transformer = b"/attention_mask" in content
+        self.threads = threads or (usable_cores() if has_transformer else 1)
+        options.intra_op_num_threads = self.threads
+        try:
+            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        except Exception as error:  # its exceptions have no common base
+            raise NeurotagError(
+                f"{path} is damaged, or needs a newer ONNX Runtime ({type(error).__name__}). Copy "
+                "it again, or upgrade onnxruntime."
+            ) from None
+        try:
+            about = _about(self._session.get_modelmeta().custom_metadata_map, path)
+            super().__init__(ModelInfo.from_plain(about))
+            self._pieces = {name: _word_pieces(a) for name, a in about["word_pieces"].items()}
+        except NeurotagError:
+            raise
+        except (KeyError, TypeError, ValueError):
+            raise NeurotagError(f"{path} is damaged: its description is not whole.") from None
+        self.info.settings["output_dir"] = str(path)
+        tasks = self.info.spec.tasks
+        self._lemmas = {
+            name: LemmaCandidates(LemmaTable(**task.arguments))
+            for name, task in tasks.items()
+            if task.kind == LEMMAS
+        }
+        self._inputs = {each.name for each in self._session.get_inputs()}
+        outputs = [each.name for each in self._session.get_outputs()]
+        self._outputs = [name for name in outputs if not name.endswith("/names")]
+        self._tokens = _TRANSFORMER_BATCH_TOKENS if self._pieces else _BATCH_TOKENS
+        self._most = max(_STEP_SCORES // about["scores_per_sentence"], 1)
+        self.expects_probabilities = bool(self._pieces)  # beside such a network they cost nothing
+
+    @classmethod
+    def load(
+        cls,
+        path: Path,
+        decoder: DecoderSpec | None = None,
+        device: str = "cpu",
+        precision: str = "float32",
+        threads: int | None = None,
+    ) -> "OnnxEngine":
+        """Open an exported model, and refuse the settings that only a checkpoint has."""
+        try:
+            engine = cls(path.read_bytes(), path, threads)
+        except OSError as error:
+            raise NeurotagError(f"{path}: cannot be read ({error.strerror}).") from None
+        same_decoder = decoder in (None, engine.info.spec.main_task.decoder)
+        if not same_decoder or (device, precision) != ("cpu", "float32"):
+            raise NeurotagError(
+                f"{path} is an exported model, which runs on a CPU with the decoder and the "
+                "precision that it was exported with. Leave those settings out."
+            )
+        return engine
+
+    def tag_batches(
+        self, sentences: list[Sentence], pin_tags: bool
+    ) -> Iterator[tuple[Rows, list[Prediction]]]:
+        if pin_tags:
+            raise NeurotagError("An exported model takes no pins. Use its checkpoint for those.")
+        lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
+        for rows in by_length(lengths, self._tokens, self._most):
+            batch = [sentences[i] for i in rows.tolist()]
+            outputs = _Outputs(self._run, self._feed(text_batch(batch)), self.expects_probabilities)
+            decoded = {name: self._decoded(name, outputs, batch) for name in self.info.spec.tasks}
+            yield rows, joined(decoded, batch)
+
+    def require_hmm(self, action: str) -> None:
+        raise NeurotagError(f"An exported model cannot {action}. Use the checkpoint of an HMM.")
+
+    def _feed(self, text: TextBatch) -> Arrays:
+        reading, words = self.info.reading, text.words.words
+        feed = {"word_ids": text.word_ids.astype(np.int32)}
+        feed["lengths"] = np.array([len(sentence.tokens) for sentence in text.sentences], np.int32)
+        if reading.all_columns:
+            columns = [text.column(i) for i in range(reading.all_columns)]
+            values = WordTypes(chain.from_iterable(columns))
+            ids = [text.pad(values.ids(column) + len(words)) for column in columns]
+            feed["column_ids"], words = np.array(ids, np.int32), words + values.words
+        if reading.vector_width:
+            feed["vectors"] = text.pad(np.concatenate([s.vectors for s in text.sentences]))
+        letters = SEPARATOR.join(words) + SEPARATOR
+        feed["characters"], feed["lowered"] = code_points(letters), code_points(letters.lower())
+        for name, featurize in (self._pieces | self._lemmas).items():
+            feed |= {f"{name}/{key}": value for key, value in featurize(text).items()}
+        return {name: value for name, value in feed.items() if name in self._inputs}
+
+    def _run(self, feed: Arrays, probabilities: bool) -> Arrays:
+        values = self._session.run(self._outputs, feed | {"probabilities": _FLAGS[probabilities]})
+        return dict(zip(self._outputs, values, strict=True))
+
+    def _decoded(self, name: str, outputs: "_Outputs", sentences: list[Sentence]) -> Decoded:
+        task = self.info.spec.tasks[name]
+        if task.kind == LEMMAS:
+            found = outputs.tags[f"{name}/chosen"], outputs.tags[f"{name}/log_probabilities"]
+            return DecodedLemmas(self._lemmas[name].scripts, *found, sentences)
+        names = layer_names(name, task.arguments.get("depth", 1))
+        outermost, *inner = (_DecodedPaths(task.tagset, outputs, own, sentences) for own in names)
+        if not inner:
+            return outermost
+        rows = range(len(sentences))
+        return DecodedLayers(
+            outermost, [(rows, each) for each in inner], task.arguments["crossing"]
+        )
+
+
+class _Outputs:
+    """A batch's outputs. The graph runs again for the probabilities, if they are ever read."""
+
+    def __init__(self, run: Callable[[Arrays, bool], Arrays], feed: Arrays, eager: bool) -> None:
+        self._run, self._feed, self._eager = run, feed, eager
+        self.tags = run(feed, eager)
+
+    @cached_property
+    def probabilities(self) -> Arrays:
+        return self.tags if self._eager else self._run(self._feed, True)
+
+
+class _DecodedPaths(Decoded):
+    """One layer of one task, whose outputs' names start with `name`."""
+
+    def __init__(
+        self, tagset: TagSet, outputs: _Outputs, name: str, sentences: list[Sentence]
+    ) -> None:
+        self._tagset, self._outputs, self._name, self._sentences = tagset, outputs, name, sentences
+        self.tags = tagset.spelling.take(outputs.tags[f"{name}/states"], mode="clip").tolist()
+
+    def _get(self, key: str) -> NDArray[np.float32]:
+        return self._outputs.probabilities[f"{self._name}/{key}"]
+
+    @cached_property
+    def confidences(self) -> list[list[float]]:  # type: ignore[override]
+        return self._get("confidences").tolist()
+
+    @cached_property
+    def log_probabilities(self) -> list[float]:  # type: ignore[override]
+        rows = np.log(self._get("continues")[0].clip(1e-37, 1), dtype=np.float64).tolist()
+        return [sum(row[: len(s.tokens)]) for row, s in zip(rows, self._sentences, strict=True)]
+
+    def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
+        return [] if self._tagset.scheme is None else find_spans(tags)
+
+    def span_probability(self, row: int, span: TagSpan) -> float:
+        first = self._get("starts")[:, row, span.start]
+        rest = self._get("continues")[:, row, span.start + 1 : span.end].prod(1, np.float64)
+        return min(float(first @ rest), 1.0)
+
+    def nbest(self, n: int) -> list[list[Alternative]]:
+        raise NeurotagError("An exported model has no n-best list. Use its checkpoint for one.")
+
+
+def code_points(text: str) -> NDArray[np.int32]:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may use. OMP_NUM_THREADS lowers the number."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(cores or 1, int(limit)), 1) if limit.isdecimal() else cores or 1
+
+
+def _about(metadata: dict[str, str], path: Path) -> dict[str, Any]:
+    if FORMAT_KEY not in metadata:
+        raise NeurotagError(f"{path} is an ONNX file, but not one that neurotag export wrote.")
+    if int(metadata[FORMAT_KEY]) > EXPORT_FORMAT:
+        raise NeurotagError(
+            f"{path} has export format {metadata[FORMAT_KEY]}, and this neurotag reads formats up "
+            f"to {EXPORT_FORMAT}. It is from a newer release: upgrade neurotag."
+        )
+    return json.loads(metadata[ABOUT_KEY])
+
+
+def _word_pieces(arguments: dict[str, Any]) -> WordPieces:
+    require_package("tokenizers", "An exported transformer")
+    return WordPieces(**arguments)

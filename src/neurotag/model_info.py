@@ -1,0 +1,198 @@
+"""What is known of a model apart from its weights, as plain data. It imports no torch.
+
+A spec is the `model` config after each part has worked its arguments out from the corpus. It goes
+into the checkpoint, so that loading needs neither the configs nor any file.
+"""
+
+import os
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from neurotag.config.schema import TARGET
+from neurotag.data.documents import COLUMNS
+from neurotag.data.options import KEEP, Column
+from neurotag.data.sentence import quoted
+from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError
+from neurotag.features.vocabulary import unpack
+from neurotag.files import BEST
+
+CHAIN, NESTED, LEMMAS = "chain", "nested", "lemmas"  # the kinds of task
+Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint
+
+
+@dataclass(frozen=True)
+class DecoderSpec:
+    name: str
+    width: int = 8  # of the beam
+
+
+@dataclass(frozen=True)
+class PartSpec:
+    target: str  # the class's name
+    arguments: Arguments
+
+    def to_plain(self) -> dict[str, Any]:
+        return {TARGET: self.target, **self.arguments}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "PartSpec":
+        return cls(plain[TARGET], {key: value for key, value in plain.items() if key != TARGET})
+
+
+@dataclass(frozen=True)
+class TaskSpec:
+    tagset: TagSet  # empty for lemmas
+    induced: bool  # whether the tags are states that no label has named
+    head: PartSpec | None  # None for lemmas
+    ensemble: str
+    decoder: DecoderSpec
+    kind: str = CHAIN
+    arguments: Arguments = field(default_factory=dict)  # that only this kind of task has
+    scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
+    weight: float = 1.0  # of its loss
+    temperature: float = 1.0  # that its scores are divided by, once the tags are chosen
+
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {
+            "tagset": self.tagset.to_plain(),
+            "head": None if self.head is None else self.head.to_plain(),
+            "decoder": asdict(self.decoder),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "TaskSpec":
+        built: dict[str, Any] = {
+            "tagset": TagSet.from_plain(plain["tagset"]),
+            "head": None if plain["head"] is None else PartSpec.from_plain(plain["head"]),
+            "decoder": DecoderSpec(**plain["decoder"]),
+        }
+        return cls(**plain | built)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which they do not
+    encoder: PartSpec
+    dropout: float
+    tasks: dict[str, TaskSpec]
+
+    @property
+    def main_task(self) -> TaskSpec:
+        return next(iter(self.tasks.values()))
+
+    @property
+    def main_task_name(self) -> str:
+        return next(iter(self.tasks))
+
+    @property
+    def targets(self) -> list[str]:
+        """The names of the classes that the model is built from."""
+        heads = [task.head for task in self.tasks.values() if task.head is not None]
+        return [part.target for part in (*self.parts.values(), self.encoder, *heads)]
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "parts": {name: part.to_plain() for name, part in self.parts.items()},
+            "encoder": self.encoder.to_plain(),
+            "dropout": self.dropout,
+            "tasks": {name: task.to_plain() for name, task in self.tasks.items()},
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "ModelSpec":
+        return cls(
+            parts={name: PartSpec.from_plain(part) for name, part in plain["parts"].items()},
+            encoder=PartSpec.from_plain(plain["encoder"]),
+            dropout=plain["dropout"],
+            tasks={name: TaskSpec.from_plain(task) for name, task in plain["tasks"].items()},
+        )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the training data was read, so that later files can be read in the same way."""
+
+    label: Column | list[Column] | None
+    features: Any
+    vectors: str | None
+    tag_names: list[str] | None
+    characters: bool
+    feature_count: int
+    vector_width: int
+    conllu: bool
+    # Checkpoints of format 1 have neither of these.
+    shape: dict[str, Any] | None = None  # the training file's, as plain data
+    dev_by_document: bool = False  # whether a held-out dev split may be of whole documents
+    document_columns: bool = False  # whether the network reads those of data/documents.py too
+
+    @property
+    def all_columns(self) -> int:
+        """The number of extra columns that the network reads."""
+        return self.feature_count + (COLUMNS if self.document_columns else 0)
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """All that a checkpoint says of a model, apart from its weights."""
+
+    spec: ModelSpec
+    reading: Reading
+    words: str  # the training words, packed
+    settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
+
+    @cached_property
+    def known_words(self) -> frozenset[str]:
+        return frozenset(unpack(self.words))
+
+    def column_of(self, task: str) -> Column | None:
+        """Give the `data.label` that a task was trained on."""
+        label = self.reading.label
+        return task if isinstance(label, list) else label
+
+    @property
+    def keeps_overlaps(self) -> bool:
+        """Whether the model learned from spans that may overlap, and is scored on all of them."""
+        is_nested = any(task.kind == NESTED for task in self.spec.tasks.values())
+        return is_nested or self.settings["data"].get("overlaps") == KEEP
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "model": self.spec.to_plain(),
+            "reading": asdict(self.reading),
+            "words": self.words,
+            "settings": self.settings,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
+        spec, reading = ModelSpec.from_plain(plain["model"]), Reading(**plain["reading"])
+        return cls(spec, reading, plain["words"], plain["settings"])
+
+
+def find_checkpoint(name: str | os.PathLike[str]) -> Path:
+    """Give the path of a checkpoint file. A run folder stands for its best checkpoint."""
+    if not isinstance(name, str | os.PathLike):
+        raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
+    path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))
+    if path.is_dir() and not (path / BEST).is_file():
+        inner = sorted(str(found.parent) for found in path.glob(f"*/{BEST}"))
+        hint = f"Did you mean {inner[0]}?" if inner else "Has an epoch of its training finished?"
+        raise NeurotagError(f"{path} holds no {BEST}. {hint}")
+    if not path.exists():
+        raise NeurotagError(
+            f"{path}: no such checkpoint. Give a run folder, or a .ckpt or .onnx file."
+        )
+    return path / BEST if path.is_dir() else path
+
+
+def is_exported(path: Path) -> bool:
+    """Tell an exported model from a checkpoint, which is a zip archive, whatever its name."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(2)
+    except OSError:
+        start = b""
+    return start[:1] == b"\x08" or (path.suffix == ".onnx" and start != b"PK")

@@ -1,0 +1,65 @@
+"""Decide whether a model reads its sentences' documents, and add those columns to its data."""
+
+import logging
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import mkdtemp
+
+import numpy as np
+
+from neurotag.data.corpus import NO_DOCUMENT, Corpus
+from neurotag.data.documents import COLUMNS, NO_DOCUMENT_VALUE, with_document_columns
+from neurotag.data.sentence import Sentence
+from neurotag.data.splits import Splits
+from neurotag.data.tags.schemes import OUTSIDE
+
+log = logging.getLogger(__name__)
+
+_FEWEST_DOCUMENTS = 10
+_FEWEST_SENTENCES = 3  # in a document, for it to count
+_HIDDEN = 0.2  # of the training sentences lose their document, as one that is tagged alone has
+
+
+def documents_help(splits: Splits, tasks: list[str]) -> bool:
+    """Tell whether the data has span tags, and both train and dev are made of documents."""
+    counts = [splits.train.for_task(name).tag_counts for name in tasks]
+    has_spans = any(OUTSIDE in each.tags() for each in counts)
+    train, dev = _document_sizes(splits.train), _document_sizes(splits.dev)
+    are_whole = 2 * train.sum() >= len(splits.train) and 2 * dev.sum() >= len(splits.dev)
+    return bool(has_spans and len(train) >= _FEWEST_DOCUMENTS and are_whole)
+
+
+def _document_sizes(corpus: Corpus) -> np.ndarray:
+    sizes = np.bincount(corpus.documents[corpus.documents != NO_DOCUMENT])
+    return sizes[sizes >= _FEWEST_SENTENCES]
+
+
+def with_documents(splits: Splits, seed: int, scratch: Path) -> Splits:
+    """Give the splits as the network reads them. Test has no part in training, and stays."""
+    log.info("The model also reads how each word appears elsewhere in its document.")
+    folder = Path(mkdtemp(dir=scratch))
+    examples = _with_columns(splits.examples, _HIDDEN, seed, folder / "examples.arrow")
+    dev = _with_columns(splits.dev, 0, seed, folder / "dev.arrow")
+    if splits.mixed is None:
+        return replace(splits, train=examples, dev=dev)
+    return replace(splits, mixed=examples, dev=dev)
+
+
+def _with_columns(corpus: Corpus, hidden: float, seed: int, path: Path) -> Corpus:
+    _, first, places = np.unique(corpus.rows, return_index=True, return_inverse=True)
+    chance = random.Random(seed)
+
+    def sentences() -> Iterator[Sentence]:
+        for _, sentence in with_document_columns(corpus.select(first), corpus.feature_count):
+            if chance.random() < hidden:
+                sentence.features[-COLUMNS:] = [
+                    [NO_DOCUMENT_VALUE] * len(sentence.tokens)
+                ] * COLUMNS
+            yield sentence
+
+    written = Corpus.write(sentences(), path).select(places)
+    return replace(
+        written, fingerprint=corpus.fingerprint, from_conllu=corpus.from_conllu, shape=corpus.shape
+    )
