@@ -27,7 +27,7 @@ def documents(count, seed):
     return sentences
 
 
-DATA = {"train": documents(120, 1), "dev": documents(20, 2), "test": documents(40, 3), "epochs": 2}
+DATA = {"train": documents(120, 1), "dev": documents(20, 2), "test": documents(40, 3), "epochs": 5}
 
 
 @pytest.fixture(scope="module")
