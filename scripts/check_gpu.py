@@ -29,8 +29,8 @@ from neurotag.config.compose import CONFIGS
 from neurotag.data.presets import SAMPLE
 
 PRESETS = sorted(path.stem for path in (CONFIGS / "model").glob("[!_]*.yaml"))
-COUNTED = ("unigram", "hmm", "hmm_trigram")
-UNSUPERVISED = ("hmm_em", "hmm_gibbs")
+COUNTED = ("unigram", "hmm", "hmm_trigram", "hmm_spectral")
+UNSUPERVISED = ("hmm_em", "hmm_gibbs", "hmm_spectral", "hmm_infinite")
 TRAIN, DEV = (list(neurotag.read(SAMPLE / f"{name}.conllu")) for name in ("train", "dev"))
 # cuDNN rounds products to TF32 on recent GPUs, so a near tie may fall the other way.
 LEAST_AGREEMENT, CONFIDENCE_TOLERANCE = 0.99, 0.02

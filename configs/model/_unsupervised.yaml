@@ -5,7 +5,7 @@ model:
   dictionary: null  # a file with a word and its allowed tags on each line
   labelled: null  # a file with a few labelled sentences to start from
   labelled_weight: 100  # how many times over they count
-  start: spectral  # or random
+  start: spectral  # k-means clusters of the words; or anchors, the model of hmm_spectral; or random
   restarts: 1
   iterations: 50
   transition_prior: 0.1

@@ -10,5 +10,7 @@ defaults:
 
 model:
   name: hmm_em
+  start: anchors
+  emissions: {suffix: 3}
 learner:
   _target_: neurotag.training.modules.BaumWelchModule

@@ -31,7 +31,9 @@ def crfsuite(preset: str) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vectors", help="also train with these, on EWT and WNUT-17, one seed")
-    parser.add_argument("--transformer", help="also fine-tune this, on WNUT-17, one seed")
+    parser.add_argument(
+        "--transformer", help="also fine-tune this, on the English corpora, one seed"
+    )
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     with ThreadPoolExecutor(options.jobs) as pool:
@@ -43,7 +45,9 @@ if __name__ == "__main__":
         if options.transformer:
             extras = "model=transformer_crf", f"model.transformer={options.transformer}"
             extras += ("trainer.precision=bf16-mixed",)
-            rows["transformer_crf"] = {"wnut17": pool.submit(ours, "data=wnut17", *extras)}
+            rows["transformer_crf"] = {
+                c: pool.submit(ours, f"data={c}", *extras) for c in CORPORA[:3]
+            }
         header("", *CORPORA)
         scores = [[run.result() for run in runs] for runs in seeds.values()]
         row("neurotag, mean", *map(statistics.mean, scores))

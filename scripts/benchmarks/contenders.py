@@ -61,6 +61,15 @@ def trained(*overrides: str, seed: int = 1) -> tuple[Path, dict[str, Any]]:
     return folder, json.loads((folder / "metrics.json").read_text())
 
 
+def exported(run: Path) -> Path:
+    """Export a run of EWT, checked on its test set, and give the file. One that is there is kept."""
+    path = run / "model.onnx"
+    if not path.exists():
+        command = ["export", f"checkpoint={run}", f"output={path}", "data=ud_en_ewt"]
+        subprocess.run([*NEUROTAG, *command], check=True)
+    return path
+
+
 def epochs(overrides: Sequence[str]) -> Iterator[tuple[float, float]]:
     """Train, and give each epoch's dev accuracy with the seconds since the command started."""
     command = [*NEUROTAG, "train", *overrides, f"output_dir={RUNS / 'race'}", "overwrite=true"]

@@ -6,6 +6,7 @@ import random
 import statistics
 import sys
 import tempfile
+import time
 from collections import Counter
 from dataclasses import replace
 from itertools import accumulate
@@ -14,7 +15,6 @@ from typing import Any
 
 from contenders import Contender
 from corpora import header, row, score, sentences_of
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
 from neurotag import Sentence
@@ -84,32 +84,23 @@ def unsupervised() -> None:
     gold, raw = [tag for s in train for tag in s.tags], [Sentence(s.tokens) for s in train]
 
     def ours(seed: int, *overrides: str) -> tuple[float, list[str]]:
+        begin = time.perf_counter()
         tagger = fit(*overrides, train=raw, dev=raw[:10], seed=seed)
-        speeds = EventAccumulator(f"{FOLDER.name}/tensorboard").Reload().Scalars("train/epoch")
-        seconds = (speeds[-1].wall_time - speeds[0].wall_time) / (len(speeds) - 1)
+        seconds = time.perf_counter() - begin
         return seconds, [tag for prediction in tagger.predict(raw) for tag in prediction.tags]
 
-    runs = {
-        "`hmm_em`": lambda seed: ours(seed, "model=hmm_em"),
-        "`hmm_em`, `model.start=random`": lambda seed: ours(
-            seed, "model=hmm_em", "model.start=random"
-        ),
-        "hmmlearn": lambda seed: peer.call("fit", [s.tokens for s in raw], 17, 50, seed),
-    }
-    header(
-        "EWT train, 17 states",
-        "Many-to-one",
-        "Its seeds",
-        "One-to-one",
-        "V-measure",
-        "Seconds an iteration",
-    )
-    for name, run in runs.items():
-        seconds, states = zip(*map(run, SEEDS), strict=True)
-        found = [induced_scores(Counter(zip(gold, map(str, each), strict=True))) for each in states]
-        many, *others = (100 * statistics.mean(scores[key] for scores in found) for key in found[0])
-        seeds = " ".join(f"{100 * scores['many_to_one']:.1f}" for scores in found)
-        row(name, many, seeds, *others, statistics.median(seconds))
+    def hmmlearn(seed: int) -> tuple[float, list[str]]:
+        seconds, states = peer.call("fit", [s.tokens for s in raw], 17, 50, seed)
+        return 50 * seconds, list(map(str, states))
+
+    names = ("hmm_spectral", "hmm_em", "hmm_em model.start=spectral", "hmm_em model.start=random")
+    names += ("hmm_gibbs", "hmm_infinite")
+    header("EWT train", "Many-to-one", "One-to-one", "V-measure", "States", "Seconds")
+    for name in (*names, None):
+        seconds, states = ours(1, *f"model={name}".split()) if name else hmmlearn(1)
+        scores = induced_scores(Counter(zip(gold, states, strict=True))).values()
+        figures = *(f"{100 * value:.1f}" for value in scores), len(set(states)), f"{seconds:.0f}"
+        row(f"`{name}`" if name else "hmmlearn", *figures)
 
 
 def damaged(sentence: Sentence, chance: random.Random) -> Sentence:
@@ -135,10 +126,9 @@ def errors() -> None:
         n for n, (a, b) in enumerate(zip(train, clean, strict=True), 1) if a.spans != b.spans
     }
     header(f"{len(planted)} of {len(train):,} sentences hold a planted error", "In the top 100")
-    for model in ("linear_crf", "bilstm_crf"):
-        fit(model=model, train=train, dev=sentences_of("ncbi_disease", "dev"), folds=5)
-        lines = Path(FOLDER.name, "mislabelled.jsonl").read_text(encoding="utf-8").splitlines()
-        row(f"`{model}`", sum(json.loads(line)["record"] in planted for line in lines[:100]))
+    fit(model="linear_crf", train=train, dev=sentences_of("ncbi_disease", "dev"), folds=5)
+    lines = Path(FOLDER.name, "mislabelled.jsonl").read_text(encoding="utf-8").splitlines()
+    row("`linear_crf`", sum(json.loads(line)["record"] in planted for line in lines[:100]))
 
 
 if __name__ == "__main__":

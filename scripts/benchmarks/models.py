@@ -9,7 +9,7 @@ from corpora import header, row, sentences_of
 
 MODELS = (
     *("unigram", "hmm", "hmm_trigram", "logistic", "perceptron", "ssvm", "memm", "linear_crf"),
-    *("cnn_crf", "bilstm_softmax", "bilstm_history", "bilstm_crf", "hmm_em", "hmm_gibbs"),
+    *("cnn_crf", "bilstm_softmax", "bilstm_history", "bilstm_crf"),
 )
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """neurotag beside spaCy, CRFsuite, NLTK and Flair on EWT, one thread each. Run it alone.
 
 With --tagging, the peers' models from an earlier run are used and nothing is trained against them.
+With --training, nothing is tagged.
 """
 
 import statistics
@@ -10,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from contenders import NEUROTAG, RUNS, Contender, epochs, tagged, trained
+from contenders import NEUROTAG, RUNS, Contender, epochs, exported, tagged, trained
 from corpora import header, row, score, sentences_of
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -99,20 +100,18 @@ def tagging(
     speeds = [sum(map(len, tokens)) / statistics.median(p[i][0] for p in passes) for i in (0, 1)]
     scores = [score(test, tags) for _, tags in passes[0]]
     shown = [f"{round(speed, -2):,.0f}" for speed in speeds]
-    row(
-        work, shown[0], scores[0], f"{peer}, {shown[1]}", scores[1], f"{speeds[0] / speeds[1]:.2f}×"
-    )
+    ratio = f"{speeds[0] / speeds[1]:.1f}×"
+    row(work, shown[0], scores[0], f"{peer}, {shown[1]}", scores[1], ratio)
 
 
 def start_up(model: Path) -> None:
+    script = "import sys, neurotag; neurotag.load(sys.argv[1]).predict_text('They can fish.')"
+    predict, onnx = [*NEUROTAG, "predict", "text=They can fish."], exported(model)
     commands = {
         '`python -c "import torch"`': [sys.executable, "-c", "import torch"],
-        "`neurotag predict`, one sentence": [
-            *NEUROTAG,
-            "predict",
-            f"checkpoint={model}",
-            "text=They can fish.",
-        ],
+        "`neurotag predict`, one sentence": [*predict, f"checkpoint={model}"],
+        "The same, exported": [*predict, f"checkpoint={onnx}"],
+        "A Python script, exported": [sys.executable, "-c", script, str(onnx)],
         "`neurotag --help`": [*NEUROTAG, "--help"],
     }
     times: dict[str, list[float]] = {name: [] for name in commands}
@@ -131,11 +130,21 @@ if __name__ == "__main__":
     default, linear, hmm = (trained(EWT, *o)[0] for o in ([], ["model=linear_crf"], ["model=hmm"]))
     if "--tagging" not in sys.argv:
         training()
+    if "--training" in sys.argv:
+        sys.exit()
     Contender("tnt").call("train", tagged(train), RUNS / "tnt")
+    small, small_linear = exported(default), exported(linear)
+    spacy, crfsuite = ("spaCy", [RUNS / "spacy"]), ("CRFsuite", [RUNS / "ud_en_ewt.crfsuite"])
     header("Tagging", "neurotag, tokens/s", "Accuracy", "Peer, tokens/s", "Its accuracy", "Ratio")
-    tagging("Default model", [default], "spaCy", [RUNS / "spacy"])
-    tagging("The same, `precision=bfloat16`", [default, "bfloat16"], "spaCy", [RUNS / "spacy"])
-    tagging("The same, one sentence a call", [default], "spaCy", [RUNS / "spacy"], one_by_one=True)
-    tagging("`linear_crf`", [linear], "CRFsuite", [RUNS / "ud_en_ewt.crfsuite"])
+    tagging("Default model", [default], *spacy)
+    tagging("Default model, `precision=bfloat16`", [default, "bfloat16"], *spacy)
+    tagging("Default model, exported", [small], *spacy)
+    tagging("Default model, one sentence a call", [default], *spacy, one_by_one=True)
+    tagging("The same, exported", [small], *spacy, one_by_one=True)
+    tagging("`linear_crf`", [linear], *crfsuite)
+    tagging("`linear_crf`, exported", [small_linear], *crfsuite)
     tagging("`hmm`", [hmm], "TnT", [RUNS / "tnt"])
     start_up(default)
+    header("Model", "Checkpoint, MB", "Exported, MB")
+    for name, run in (("Default", default), ("`linear_crf`", linear)):
+        row(name, *(path.stat().st_size / 1e6 for path in (run / "best.ckpt", exported(run))))

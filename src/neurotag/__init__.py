@@ -7,7 +7,7 @@ from neurotag.errors import NeurotagError
 
 if TYPE_CHECKING:
     from neurotag.api import evaluate, score, train
-    from neurotag.chain import CRF, LinearChain
+    from neurotag.chain import CRF, GaussianChain, LinearChain
     from neurotag.data.reading import read
     from neurotag.data.sentence import Sentence
     from neurotag.inference.prediction import Prediction, Span
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CRF",
+    "GaussianChain",
     "Head",
     "LinearChain",
     "Loss",
@@ -39,6 +40,7 @@ __all__ = [
 # Imported on first use, so that `neurotag --help` does not wait for torch.
 _HOMES = {
     "CRF": "chain",
+    "GaussianChain": "chain",
     "Head": "model.heads.chain",
     "LinearChain": "chain",
     "Loss": "model.losses",

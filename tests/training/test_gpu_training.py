@@ -61,7 +61,7 @@ def test_it_trains_resumes_fine_tunes_and_tags(variant):
     assert tagger.network.device == DEVICE
     with without_float64():  # as on Apple's MPS, which can tag but not train
         assert_tags_alike(tagger, neurotag.load("run"))
-    if variant[0] in ("unigram", "hmm", "hmm_trigram"):
+    if variant[0] in ("unigram", "hmm", "hmm_trigram", "hmm_spectral"):
         return  # one pass leaves nothing to resume or to fine-tune
 
     epochs = metrics_of("run")["epochs"]
@@ -73,7 +73,9 @@ def test_it_trains_resumes_fine_tunes_and_tags(variant):
         assert tuned.network.device == DEVICE and "B-ORG" in tuned.tags
 
 
-@pytest.mark.parametrize("model", ["bilstm_softmax", "perceptron", "hmm_gibbs"])
+@pytest.mark.parametrize(
+    "model", ["bilstm_softmax", "perceptron", "hmm_gibbs", "hmm_em", "hmm_infinite"]
+)
 def test_a_resumed_run_ends_as_an_unbroken_one(model, monkeypatch):
     usual = TaggerModule.on_train_epoch_start
 

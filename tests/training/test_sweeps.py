@@ -39,7 +39,10 @@ def test_odd_paths_are_swept_and_kept_as_typed(cli):
 
 
 def test_a_glob_and_a_folder_for_each_job(cli):
-    options = ["model=glob(hmm*,exclude=[*em,*gibbs])", "output_dir=runs/${model.name}"]
+    options = [
+        "model=glob(hmm*,exclude=[*em,*gibbs,*spectral,*infinite])",
+        "output_dir=runs/${model.name}",
+    ]
     cli("train", "-m", *options)
     for name in ("hmm", "hmm_trigram"):
         assert settings_of(f"runs/{name}")["model"]["name"] == name

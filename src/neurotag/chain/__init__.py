@@ -1,6 +1,7 @@
 """Inference on chains of scores. Knows nothing of words, files or training."""
 
 from neurotag.chain.crf import CRF
+from neurotag.chain.gaussian import GaussianChain
 from neurotag.chain.independent import IndependentChain
 from neurotag.chain.linear import LinearChain
 from neurotag.chain.search import Chain, Paths, beam_search
@@ -10,6 +11,7 @@ from neurotag.chain.temperature import tempered
 __all__ = [
     "CRF",
     "Chain",
+    "GaussianChain",
     "IndependentChain",
     "LinearChain",
     "Paths",

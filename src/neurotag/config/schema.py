@@ -8,7 +8,7 @@ decides its keys: it is checked against that class's signature.
 from dataclasses import dataclass, field
 from typing import Any
 
-from neurotag.config.rules import Amount, Count, Flag, Share, Text, Whole
+from neurotag.config.rules import Amount, Count, Flag, Positive, Share, Text, Whole
 from neurotag.data.presets import DataSettings
 
 TARGET = "_target_"
@@ -114,6 +114,7 @@ class UnsupervisedConfig:
     iterations: Count
     transition_prior: Amount
     emission_prior: Amount
+    state_prior: Positive = 1.0
 
 
 @dataclass

@@ -70,7 +70,8 @@ class TaggingCounts:
             result["unscored_tokens"] = unscored
         if induced:
             scores = induced_scores(pairs)
-            return {**result, "accuracy": scores["many_to_one"], **scores}
+            states = len({state for _, state in self.confusion})
+            return {**result, "accuracy": scores["many_to_one"], **scores, "states": states}
         judged = {row: n for row, n in self.rows.items() if row.tokens}
         perfect = sum(n for row, n in judged.items() if row.right == row.tokens)
         result["accuracy"] = _ratio(right, tokens)

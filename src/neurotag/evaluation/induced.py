@@ -33,7 +33,7 @@ def _entropy(shares: Table) -> float:
 def best_matching(gains: Table) -> float:
     """The largest sum with one cell from each row and column: the Hungarian method.
 
-    SciPy has it, but is too heavy a dependency for one function.
+    SciPy has it, but an installation for exported models has no SciPy.
     """
     costs = -(gains if gains.shape[0] <= gains.shape[1] else gains.T)
     rows, columns = costs.shape

@@ -4,7 +4,6 @@ from typing import Any
 
 import torch
 
-from neurotag.data.tags.tagset import TagSet
 from neurotag.model import (
     AutoregressiveHead,
     BundleHead,
@@ -37,7 +36,7 @@ def describe(network: Network, count: int) -> list[str]:
         if isinstance(scorer, SparseFeatures):
             sections.append(_heaviest_features(scorer, task.head.emission_names, count))
         elif isinstance(scorer, SymbolEmissions) and not isinstance(scorer, TagFrequencies):
-            sections.append(_state_words(scorer, task.tagset, count))
+            sections.append(_state_words(scorer, task, count))
     if not isinstance(task.head, SoftmaxHead | AutoregressiveHead | BundleHead):
         sections += _extreme_transitions(task, count)
     return sections
@@ -47,13 +46,14 @@ def induced_states(network: Network) -> list[str]:
     """Give the table of each state's words, if the model is an HMM learned without labels."""
     task: Any = network.task_heads[network.main_task]
     tables = (scorer for scorer in task.scorers.values() if isinstance(scorer, WordClasses))
-    return [_state_words(emissions, task.tagset, 10) for emissions in tables]
+    return [_state_words(emissions, task, 10) for emissions in tables]
 
 
-def _state_words(emissions: SymbolEmissions, tagset: TagSet, count: int) -> str:
-    """Give a table of the likeliest words of each of an HMM's states."""
-    lists = zip(tagset.states, emissions.top_words(count), strict=True)
-    rows = [[state.name, "  ".join(words)] for state, words in lists]
+def _state_words(emissions: SymbolEmissions, task: ChainTask, count: int) -> str:
+    """Give a table of the likeliest words of each state that an HMM can enter."""
+    can_enter = task.head.transitions().isfinite().any(0)[:-1].tolist()
+    lists = zip(task.tagset.states, emissions.top_words(count), can_enter, strict=True)
+    rows = [[state.name, "  ".join(words)] for state, words, is_used in lists if is_used]
     return table([["state", "likeliest words"], *rows])
 
 

@@ -19,6 +19,11 @@ def random_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
     return path_counts(((b, torch.randint_like(b[0], states)) for b in batches), states, symbols)
 
 
+def faint_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
+    """Start from a prior that holds the real counts, and give the words that it lacks some room."""
+    return Tables(*(0.01 * counts for counts in random_start(batches, states, symbols)))
+
+
 def spectral_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
     """Give each symbol the state of its k-means cluster, on an SVD of its neighbours' counts.
 
@@ -67,6 +72,7 @@ def _kmeans(points: Tensor, weights: Tensor, k: int) -> Tensor:
 
 
 INITIALIZERS: dict[str, Callable[[list[Encoded], int, int], Tables]] = {
+    "anchors": faint_start,  # the anchor HMM's counts go into the prior
     "random": random_start,
     "spectral": spectral_start,
 }

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from neurotag.evaluation.counts import Metrics, has_scores, headline
 from neurotag.evaluation.reports.summary import main_scores
-from neurotag.terminal import percent
+from neurotag.terminal import percent, plural
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +72,8 @@ class ConsoleProgress(pl.Callback):
         parts += [
             f"{name} {float(logged[key]):.4f}" for key, name in _FIGURES.items() if key in logged
         ]
+        if "train/states" in logged:
+            parts.append(plural(int(logged["train/states"]), "state"))
         if self._was_scored and has_scores(module.dev_metrics):
             scores = _dev_scores(module.dev_metrics).items()
             parts.append("dev " + "  ".join(f"{name} {percent(value)}" for name, value in scores))

@@ -16,7 +16,8 @@ from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch
 from neurotag.model import BigramHead, WordClasses
-from neurotag.model.hmm.initializers import INITIALIZERS, random_start
+from neurotag.model.hmm.anchors import anchor_counts
+from neurotag.model.hmm.initializers import INITIALIZERS, faint_start, random_start
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelSpec
@@ -26,6 +27,7 @@ from neurotag.training.schedules import Plan, plan_passes
 from neurotag.training.tasks import TaskSetup, chain_task
 
 _BATCH_TOKENS = 8_192
+_ANCHOR_WEIGHT = 0.5  # against the text's own counts
 _EMISSIONS = "emissions"  # the part's name in the config
 _WRONG_PARTS = "Learning without labels needs the parts of model=hmm_em."
 
@@ -68,9 +70,11 @@ class UnsupervisedModule(TaggerModule):
             settings.emission_prior * self._legal.emissions,
         )
         labelled = supervision.counts(emissions.featurizer, self.task.tagset)
-        self._has_labels = labelled is not None
         if labelled is not None:  # they count in every iteration, not just the first
             self._prior = self._prior.plus(labelled.times(self._legal), settings.labelled_weight)
+            self._initializer = faint_start
+        is_told_nothing = labelled is None and not supervision.entries
+        self._uses_anchors = settings.start == "anchors" and is_told_nothing
         self._counts = Tables(*map(torch.zeros_like, self._prior))
         self._figures: dict[str, float] = {}
 
@@ -102,25 +106,26 @@ class UnsupervisedModule(TaggerModule):
     def on_train_start(self) -> None:
         tables = [self._legal, self._prior, self._counts, self._end]
         self._legal, self._prior, self._counts, self._end = to_device(tables, self.device)
+        if self._uses_anchors:
+            anchored = anchor_counts(self.encoded_batches(), *self._legal.emissions.shape)
+            self._prior = self._prior.plus(self.prior_from(anchored))
 
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()
         if self.current_epoch % self.iterations == 0:
-            self._counts = self._first_counts()
-        self._probabilities = self.parameters_from(self._counts.plus(self._prior))
+            self._counts = self.starting_counts(
+                self.encoded_batches(), *self._legal.emissions.shape
+            )
+        self._probabilities = self.parameters_from(self._counts)
         self._hmm = Hmm(self._probabilities, self._end)
         self._counts = Tables(*map(torch.zeros_like, self._prior))
         self._log_likelihood = 0.0
         self._tokens = 0
 
-    def _first_counts(self) -> Tables:
+    def encoded_batches(self) -> list[Encoded]:
+        """Give the whole training text, on the device."""
         loader: Any = self.trainer.train_dataloader
-        batches = [_encoded(batch_to_device(batch, self.device)) for batch in loader]
-        states, symbols = self._legal.emissions.shape
-        if not self._has_labels:
-            return self._initializer(batches, states, symbols)
-        # The labelled counts are in the prior; this gives the words that they lack some room.
-        return Tables(*(0.01 * counts for counts in random_start(batches, states, symbols)))
+        return [_encoded(batch_to_device(batch, self.device)) for batch in loader]
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         counts, log_likelihood = self.count_batch(_encoded(batch))
@@ -138,7 +143,7 @@ class UnsupervisedModule(TaggerModule):
         optimizer.step()  # it has no weights, but this is how Lightning counts steps
 
     def _update_network(self) -> None:
-        start, transitions, emissions = self._counts.plus(self._prior).normalised(self._legal)
+        start, transitions, emissions = self.estimate()
         moves = self.task.head.get_buffer("log_probabilities")
         moves[-1, :-1], moves[:-1, :-1], moves[:-1, -1] = start.log(), transitions.log(), self._end
         table = self.task.scorers[_EMISSIONS].get_buffer("log_probabilities")
@@ -165,6 +170,22 @@ class UnsupervisedModule(TaggerModule):
         super().on_load_checkpoint(checkpoint)
         self._counts = Tables(*checkpoint["training"]["counts"])
 
+    def prior_from(self, anchored: Tables) -> Tables:
+        """Give the pseudo-counts that the anchor HMM's counts add to every iteration.
+
+        Left alone, EM gains likelihood by drifting away from parts of speech. These hold it.
+        """
+        start, transitions, emissions = anchored
+        return Tables(0 * start, 0 * transitions, _ANCHOR_WEIGHT * emissions)
+
+    def starting_counts(self, batches: list[Encoded], states: int, symbols: int) -> Tables:
+        """Give the counts that the first iteration starts from."""
+        return self._initializer(batches, states, symbols)
+
+    def estimate(self) -> Tables:
+        """Give the probabilities that the model tags with, after this iteration's counts."""
+        return self._counts.plus(self._prior).normalised(self._legal)
+
     def parameters_from(self, counts: Tables) -> Tables:
         """Give the probabilities for an iteration, from the last one's counts and the prior."""
         raise NotImplementedError
@@ -186,7 +207,7 @@ class BaumWelchModule(UnsupervisedModule):
     """
 
     def parameters_from(self, counts: Tables) -> Tables:
-        return counts.normalised(self._legal)
+        return counts.plus(self._prior).normalised(self._legal)
 
     def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
         return self._hmm.expected_counts(batch)
@@ -204,10 +225,39 @@ class GibbsModule(UnsupervisedModule):
 
     def parameters_from(self, counts: Tables) -> Tables:
         rng = np.random.default_rng([self.seed, self.current_epoch])
-        return counts.dirichlet(rng, self._legal)
+        return counts.plus(self._prior).dirichlet(rng, self._legal)
 
     def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
         return self._hmm.sampled_counts(batch)
+
+
+class SpectralModule(UnsupervisedModule):
+    """The anchor HMM as it is estimated. Its one pass only measures the likelihood."""
+
+    def __init__(
+        self, job: Job, settings: UnsupervisedConfig, supervision: WeakSupervision
+    ) -> None:
+        supervision.require_none("hmm_spectral")
+        if (settings.start, settings.iterations, settings.restarts) != ("anchors", 1, 1):
+            raise NeurotagError(
+                "model=hmm_spectral is estimated in one step, so it has no start, iterations or "
+                "restarts. To go on from it by EM, use model=hmm_em."
+            )
+        super().__init__(job, settings, supervision)
+
+    @classmethod
+    def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
+        return plan_passes(lengths, _BATCH_TOKENS, epochs=1)
+
+    def prior_from(self, anchored: Tables) -> Tables:
+        return anchored
+
+    def parameters_from(self, counts: Tables) -> Tables:
+        return self._prior.normalised(self._legal)
+
+    def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
+        nothing = Tables(*map(torch.zeros_like, self._prior))
+        return nothing, self._hmm.chain(batch).log_partition().sum().item()
 
 
 def _settings_of(config: TrainConfig) -> UnsupervisedConfig:

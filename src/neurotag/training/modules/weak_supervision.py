@@ -13,6 +13,7 @@ from neurotag.data.reading import read_sentences
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import expand, open_text
 from neurotag.data.tags.tagset import TagSet
+from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import count_tags, find_scheme
 from neurotag.features.inputs.symbols import Symbols
 from neurotag.features.targets import ChainTargets
@@ -36,6 +37,14 @@ class WeakSupervision:
             if not all(isinstance(tag, str) for tag in sentence.tags or []):
                 raise sentence.error("model.labelled needs one known tag for every token.")
         return cls(sentences, _read_dictionary(dictionary) if dictionary else [])
+
+    def require_none(self, model: str) -> None:
+        """Refuse a dictionary and labelled sentences, for a model that finds its own states."""
+        if self.labelled or self.entries:
+            raise NeurotagError(
+                f"model={model} finds its own states, so it takes neither model.dictionary nor "
+                "model.labelled. For those, use model=hmm_em."
+            )
 
     def tagset(self, scheme: str | None) -> TagSet | None:
         """Give the tags that the dictionary and the sentences name, if there are any."""
