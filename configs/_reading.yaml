@@ -1,27 +1,27 @@
 # @package data
 # null means detect. docs/data.md describes each.
-train: null
-dev: null
-test: null
-preset: null
-format: null
-encoding: null
-delimiter: null
-header: null
-comments: null
-token: null
-label: null
-sentence: null
-features: []
-vectors: null
-scheme: null
-tag_names: null
-unknown_tag: null
-overlaps: null
-characters: false
-split: null
-subset: null
-sheet: null
-offsets: null
-bad_records: null
-check: true
+train: null  # the labelled data to learn from: a file, a glob, a list or a dataset
+dev: null  # chooses the best epoch; null: held out of train
+test: null  # is scored, and has no say in training
+preset: null  # a public corpus, which data=NAME fills in
+format: null  # one of those in docs/formats.md
+encoding: null  # such as cp1251
+delimiter: null  # between cells: a character, or tab, space, comma or semicolon
+header: null  # whether the first row names the columns
+comments: null  # whether a line that starts with # before a sentence is a comment
+token: null  # the column of the tokens or the text, by name or by number from 1
+label: null  # the column of the tags, or a list of columns for several tasks
+sentence: null  # the column of the sentence ids
+features: []  # extra columns for the model to read
+vectors: null  # the field that has a list of numbers for each position
+scheme: null  # io, iob1, bio, ioe, bioes, bilou or bmes; none if the tags mark no spans
+tag_names: null  # names for tags that are bare numbers
+unknown_tag: null  # the mark for a tag that is not known
+overlaps: null  # keep learns overlapping spans; longest, shortest or first chooses one
+characters: false  # whether to read words as tagged characters, to train a segmenter
+split: null  # the split of a dataset
+subset: null  # the configuration of a dataset
+sheet: null  # the sheet of a workbook, by name or by number from 1
+offsets: null  # what the offsets of spans count: characters, utf16 or utf8
+bad_records: null  # skip leaves out the records that cannot be read, and counts them
+check: true  # whether to refuse data that looks misread

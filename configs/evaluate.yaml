@@ -6,6 +6,6 @@ defaults:
   - decoder: null  # the checkpoint's own
   - data: null
 
-output: null
-report: null
-strict: false
+output: null  # a file for the metrics as JSON, or - to print them
+report: null  # an HTML file to write
+strict: false  # whether ill-formed spans count on neither side

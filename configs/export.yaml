@@ -6,5 +6,5 @@ defaults:
   - decoder: null  # the checkpoint's own
   - data: null
 
-output: null
+output: null  # the .onnx file to write
 compact: true  # weights in 16 and 8 bits, if the model still agrees with its checkpoint

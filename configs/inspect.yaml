@@ -5,6 +5,6 @@ defaults:
   - _reading
   - data: null
 
-top: 10
-samples: 0
-seed: 1
+top: 10  # how many entries each list has
+samples: 0  # how many sentences to draw from an HMM
+seed: 1  # for those

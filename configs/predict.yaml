@@ -5,10 +5,10 @@ defaults:
   - _reading
   - decoder: null  # the checkpoint's own
 
-input: null  # null or -: standard input
-text: null
-output: null
-format: null  # jsonl, json, csv, columns, conllu or pretty
-nbest: null
-top: null
-segmenter: null
+input: null  # the files to tag; null or -: standard input
+text: null  # a string to tag, in place of input
+output: null  # the file to write; null: standard output
+format: null  # jsonl, json, csv, columns, conllu or pretty; null: as the output's name says
+nbest: null  # how many alternatives to list
+top: null  # write only this many sentences, those that the model is least sure of
+segmenter: null  # a model that finds the words of raw text

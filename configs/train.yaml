@@ -19,18 +19,18 @@ defaults:
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
-output_dir: null  # null: a new folder under runs/
-seed: 1
+output_dir: null  # the run's folder; null: a new one under runs/
+seed: 1  # decides the first weights, the batches, dropout and what is held out
 folds: null  # also cross-validate on data.train, in this many parts
-resume: false
-overwrite: false
-init_from: null
+resume: false  # whether to carry on the run in output_dir
+overwrite: false  # whether to replace the run in output_dir
+init_from: null  # a checkpoint to fine-tune
 teacher: null  # a run, or a list of runs, whose tags for data.unlabelled are learned from too
 trust_code: false  # whether init_from, or the run to resume, may name classes of your own
 
 model:
   # How dense and sparse scores are joined: their sum, learned as one, or their mean, each
-  # learned on its own.
+  # learned on its own. The neural presets take the mean.
   pool: sum
 tasks:
   weights: null  # of each task's loss, in the order of data.label; null: 1 for each

@@ -4,15 +4,15 @@ defaults:
   - _self_
 
 model:
-  dropout: 0.3
+  dropout: 0.3  # before and after the encoder
   pool: mean
   # With span tags and data in documents, read how each word appears elsewhere in its own.
   documents: true
   word:
     _target_: neurotag.model.WordEmbedding
-    attribute: norm
-    width: 64
-    hide: 3
+    attribute: norm  # what is looked up: here the word in lower case, with digits as 0
+    width: 64  # the size of its vectors
+    hide: 3  # a value seen n times is hidden in training with probability hide / (hide + n)
   shape:
     _target_: neurotag.model.WordEmbedding
     attribute: shape
@@ -30,4 +30,4 @@ model:
     hide: 0.5
   columns:
     _target_: neurotag.model.ColumnEmbedding
-    width: 16
+    width: 16  # for each column of data.features

@@ -3,25 +3,26 @@ learner:
   _target_: neurotag.training.modules.GradientModule
 
 trainer:
-  max_epochs: null  # null: as the schedule says
-  batch_tokens: null  # null: as the schedule says
+  max_epochs: null  # the length of the run; null: as the schedule says
+  batch_tokens: null  # the size of a batch; null: as the schedule says
   patience: null  # epochs with no better dev score before stopping; null: half the run, at least 5
-  gradient_clip_val: 5
+  gradient_clip_val: 5  # the largest norm of the gradient
   balance: true  # with span tags, tune O's score and the encoder's vote on dev
   threads: null  # torch's; null: as suits the model and the machine
+
   # These go to Lightning's Trainer; `neurotag train --cfg` lists the others that can be set.
   accelerator: auto  # CUDA if there is one, or else the CPU
-  devices: 1
-  num_nodes: 1
-  precision: 32-true
-  accumulate_grad_batches: 1
+  devices: 1  # how many to train on, or a list of them
+  num_nodes: 1  # how many machines there are
+  precision: 32-true  # or bf16-mixed or 16-mixed
+  accumulate_grad_batches: 1  # how many batches make one update
 
 schedule:
   shape: linear  # warm up, then fall to 0; or constant; or inverse: 1 / (1 + decay * epoch)
-  warmup: 0.05
-  decay: 0
+  warmup: 0.05  # the share of the run in which the rate rises
+  decay: 0  # for the inverse shape
   updates: 3500  # target number of optimiser steps; least_epochs and most_epochs bound it
-  least_epochs: 3
-  most_epochs: 25
+  least_epochs: 3  # however large the corpus is
+  most_epochs: 25  # however small it is
   least_batches: 100  # target number of batches in an epoch, so a small corpus gets small ones
   largest_batch: 800  # the most tokens in a batch

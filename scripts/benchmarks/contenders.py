@@ -62,7 +62,7 @@ def trained(*overrides: str, seed: int = 1) -> tuple[Path, dict[str, Any]]:
 
 
 def exported(run: Path) -> Path:
-    """Export a run of EWT, checked on its test set, and give the file. One that is there is kept."""
+    """Export a run of EWT, checked on its test set, unless that is done. Give the file."""
     path = run / "model.onnx"
     if not path.exists():
         command = ["export", f"checkpoint={run}", f"output={path}", "data=ud_en_ewt"]

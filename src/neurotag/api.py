@@ -36,7 +36,7 @@ def train(
     Returns:
         The tagger of the best checkpoint, on the device that it trained on.
 
-    Example:
+    Examples:
         >>> sentences = [(["Maria", "sings"], ["B-PER", "O"]), (["It", "rains"], ["O", "O"])] * 10
         >>> tagger = neurotag.train(train=sentences, model="hmm", output_dir="runs/small")
         >>> tagger.predict([["Maria", "rains"]])[0].tags
@@ -91,7 +91,7 @@ def evaluate(
     Returns:
         The metrics that the command writes as JSON. docs/scoring.md lists the fields.
 
-    Example:
+    Examples:
         >>> metrics = neurotag.evaluate("runs/mine", "test.conll")
         >>> metrics["sentences"], metrics["f1"]
         (2, 1.0)
@@ -133,7 +133,7 @@ def score(
     Returns:
         The metrics that the command writes as JSON. docs/scoring.md lists the fields.
 
-    Example:
+    Examples:
         >>> gold = [(["Maria", "left", "Lima"], ["B-PER", "O", "B-LOC"])]
         >>> metrics = neurotag.score(gold, [["B-PER", "O", "O"]])
         >>> metrics["precision"], metrics["recall"]

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 class NeurotagError(ValueError):
     """Bad input or settings. The message gives the place, the cause and the fix.
 
-    Example:
+    Examples:
         >>> try:
         ...     neurotag.load("runs/missing")
         ... except neurotag.NeurotagError as error:

@@ -1,7 +1,9 @@
 """Run the examples of the README and docs/ on the bundled sample."""
 
 import re
+import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,21 +11,84 @@ import pytest
 from support import ROOT, metrics_of, records, train_small, write, write_columns
 
 import neurotag
+from neurotag.data.formats.registry import TEXT_FORMATS
 from neurotag.data.presets import SAMPLE
 from neurotag.training import schedules
 
 # A block that follows a "not run" comment needs a download, a cluster or an installation.
-BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?```(bash|csv|python|yaml)\n(.*?)```", re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run[^>]*-->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+FILE = re.compile(r"# file: (\S+)\n")
 
 
 def examples(page):
     found = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [(kind, code) for skipped, kind, code in found if not skipped]
+    return [
+        (kind, code)
+        for skipped, kind, code in found
+        if not skipped and (kind in ("bash", "output", "python") or FILE.match(code))
+    ]
+
+
+def run_examples(page, cli):
+    names, printed = {}, ""
+    for kind, code in examples(page):
+        if file := FILE.match(code):
+            Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
+            write(file[1], code[file.end() :])
+        elif kind == "python":
+            exec(code, names)
+        elif kind == "output":
+            assert set(without_figures(code)) - {"…"} <= set(without_figures(printed))
+        else:
+            printed = ""
+            for line in code.replace("\\\n", " ").splitlines():
+                command, *arguments = shlex.split(line.removeprefix("PYTHONPATH=. "), comments=True)
+                assert command == "neurotag"
+                printed += check_command(cli, arguments)
+
+
+def without_figures(text):
+    """Give the lines, in a form that is the same on every machine."""
+    return [" ".join(re.sub(r"\d[\d.,]*", "0", line).split()) for line in text.splitlines() if line]
+
+
+def test_the_readme_does_what_it_says(cli):
+    shutil.copytree(ROOT / "examples" / "tutorial", "examples/tutorial")
+    run_examples(ROOT / "README.md", cli)
+
+
+def test_the_tutorial_does_what_it_says(cli):
+    shutil.copytree(ROOT / "examples" / "tutorial", ".", dirs_exist_ok=True)
+    run_examples(ROOT / "docs" / "tutorial.md", cli)
+    assert metrics_of("runs/names")["test"]["f1"] == pytest.approx(0.775, abs=0.1)
+
+
+def test_each_formats_example_says_that_maria_is_a_person(cli):
+    run_examples(ROOT / "docs" / "formats.md", cli)
+    formats = set()
+    for path in Path().glob("*.*"):
+        sentences = list(neurotag.read(path, label="NER" if path.suffix == ".conllu" else None))
+        formats.add(sentences[0].shape.format)
+        assert sentences[0].tokens[:2] == ["Maria", "sings"], path
+        assert path.name == "plain.txt" or sentences[0].tags[:2] == ["B-PER", "O"], path
+    assert formats >= {form.name for form in TEXT_FORMATS} - {"lines", "tokens"}
+
+
+def test_the_settings_page_is_up_to_date():
+    written = runpy.run_path(str(ROOT / "scripts" / "manual" / "settings.py"))["page"]()
+    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == written
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^::: neurotag\.(\w+)", page, re.MULTILINE)) == neurotag.__all__
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if examples(p) and p.stem not in ("README", "tutorial", "formats")],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, cli, monkeypatch, tmp_path):
     monkeypatch.setattr(schedules, "scheduled_epochs", lambda *_: 1)
@@ -32,20 +97,8 @@ def test_examples_run(page, cli, monkeypatch, tmp_path):
         sentences = list(neurotag.read(SAMPLE / f"{name}.conllu", label="NER"))[:60]
         write_columns(f"{name}.conll", sentences)
     write("notes.txt", "Maria lives in Lima. She likes it.\n")
-    if page.name != "README.md":  # which makes this run itself
-        train_small(model="linear_crf", epochs=1, train="train.conll", output_dir="runs/mine")
-    names = {}
-    for kind, code in examples(page):
-        if file := re.match(r"# file: (\S+)\n", code):
-            (tmp_path / file[1]).parent.mkdir(parents=True, exist_ok=True)
-            write(file[1], code[file.end() :])
-        elif kind == "python":
-            exec(code, names)
-        else:
-            for line in code.replace("\\\n", " ").splitlines():
-                command, *arguments = shlex.split(line.removeprefix("PYTHONPATH=. "), comments=True)
-                assert command == "neurotag"
-                check_command(cli, arguments)
+    train_small(model="linear_crf", epochs=1, train="train.conll", output_dir="runs/mine")
+    run_examples(page, cli)
 
 
 def check_command(cli, arguments):
@@ -64,11 +117,12 @@ def check_command(cli, arguments):
             assert "test" in metrics_of(folder) or not has_test
     elif arguments[0] in ("evaluate", "score"):
         assert re.search(r"\d+\.\d\d", printed.out) and "accuracy" in printed.out
-    elif "text" in settings and "output" not in settings:
+    elif "text" in settings and not {"output", "format"} & set(settings):
         tokens = [token for record in records(printed.out) for token in record["tokens"]]
         assert "".join(tokens) == settings["text"].replace(" ", "")
     else:
         assert printed.out or "output" in settings
+    return printed.err + printed.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,4 @@
 _target_: neurotag.model.CharCnn
-embedding_width: 24
-width: 128
-window: 5
+embedding_width: 24  # of each character
+width: 128  # of each word
+window: 5  # how many characters a filter sees

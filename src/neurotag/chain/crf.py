@@ -22,7 +22,7 @@ class CRF(nn.Module):
         start: The learned score of each tag as the first, [tags].
         end: The learned score of each tag as the last, [tags].
 
-    Example:
+    Examples:
         >>> crf = CRF(num_tags=5)
         >>> emissions, tags = torch.randn(2, 7, 5), torch.randint(5, (2, 7))
         >>> loss = -crf(emissions).log_prob(tags).mean()
@@ -50,7 +50,7 @@ class CRF(nn.Module):
         Returns:
             The distribution over each row's tag sequences.
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[0.0, 1.0], [1.0, 0.0], [0.0, 0.0]]])
             >>> CRF(2)(emissions, mask=torch.tensor([[True, True, False]])).viterbi()
             tensor([[ 1,  0, -1]])

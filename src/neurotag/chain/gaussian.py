@@ -57,7 +57,7 @@ class GaussianChain:
         NeurotagError: If the shapes do not fit together, or, from a query, if an observation's
             predicted covariance is not positive definite.
 
-    Example:
+    Examples:
         >>> one = torch.ones(1, 1)  # a random walk, seen through noise
         >>> observations = torch.tensor([[[1.0], [3.0]]])
         >>> chain = GaussianChain(observations, one, one, one, one, torch.zeros(1), one)

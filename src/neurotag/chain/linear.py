@@ -38,7 +38,7 @@ class LinearChain:
     Raises:
         NeurotagError: If the shapes do not fit together.
 
-    Example:
+    Examples:
         >>> emissions = torch.tensor([[[2.0, 0.0], [0.0, 1.0], [0.0, 3.0]]])
         >>> transitions = torch.tensor([[0.0, -torch.inf], [0.0, 0.0]])  # 1 never follows 0
         >>> LinearChain(emissions, transitions).viterbi()
@@ -84,7 +84,7 @@ class LinearChain:
         Returns:
             The score of each path, [batch].
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[2.0, 0.0], [0.0, 1.0]]])
             >>> chain = LinearChain(emissions, torch.zeros(2, 2))
             >>> chain.score(torch.tensor([[0, 1]]))
@@ -98,7 +98,7 @@ class LinearChain:
         Returns:
             The log partition function, [batch]. It is -inf for a row with no legal path.
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.log_partition().exp()
             tensor([8.])
@@ -114,7 +114,7 @@ class LinearChain:
         Returns:
             The log probability of each path, [batch]. It is -inf for a forbidden path.
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.log_prob(torch.tensor([[0, 1, 1]])).exp()
             tensor([0.1250])
@@ -138,7 +138,7 @@ class LinearChain:
         Raises:
             NeurotagError: If a row has no legal path, or its scores hold NaN or +inf.
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[2.0, 0.0], [0.0, 1.0], [0.0, 0.0]]])
             >>> mask = torch.tensor([[True, True, False]])
             >>> LinearChain(emissions, torch.zeros(2, 2), mask=mask).viterbi()
@@ -158,7 +158,7 @@ class LinearChain:
         Raises:
             NeurotagError: If the search finds no legal path for a row.
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[1.0, 0.0], [0.0, 0.0]]])
             >>> chain = LinearChain(emissions, torch.tensor([[1.0, 0.0], [0.0, 5.0]]))
             >>> chain.beam(1), chain.beam(2)
@@ -184,7 +184,7 @@ class LinearChain:
         Raises:
             NeurotagError: If a row has no legal path, or its scores hold NaN or +inf.
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[2.0, 0.0], [0.0, 1.0]]])
             >>> chain = LinearChain(emissions, torch.zeros(2, 2))
             >>> paths, scores = chain.nbest(2)
@@ -211,7 +211,7 @@ class LinearChain:
         Raises:
             NeurotagError: If a row has no legal path, or its scores hold NaN or +inf.
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.sample(5, torch.Generator().manual_seed(0)).shape
             torch.Size([1, 5, 3])
@@ -226,7 +226,7 @@ class LinearChain:
         Returns:
             The probabilities, [batch, time, tags], with 0 at masked positions.
 
-        Example:
+        Examples:
             >>> emissions = torch.tensor([[[2.0, 0.0], [0.0, 1.0]]])
             >>> chain = LinearChain(emissions, torch.zeros(2, 2))
             >>> chain.marginals()
@@ -242,7 +242,7 @@ class LinearChain:
             The probabilities, [batch, time - 1, from, to]. Entry t - 1 is for the step into
             position t, and is 0 if that position is masked or is the row's first real one.
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.pair_marginals()[0, 0]
             tensor([[0.2500, 0.2500],
@@ -265,7 +265,7 @@ class LinearChain:
             The probabilities, [batch, time, 2]: at each position that of its tag, and that of its
             tag together with the one before, which is 0 at the first position.
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.window_marginals(torch.tensor([[0, 1, 1]]))[0, 2]
             tensor([0.5000, 0.2500])
@@ -287,7 +287,7 @@ class LinearChain:
         Returns:
             The entropy in nats, [batch].
 
-        Example:
+        Examples:
             >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))  # 8 equal paths
             >>> chain.entropy().exp()
             tensor([8.])

@@ -48,7 +48,7 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
         NeurotagError: If the input is missing or malformed, or cannot be what was meant. Most
             faults are found as the sentences are read.
 
-    Example:
+    Examples:
         >>> [sentence] = read([{"text": "Ana Ruiz sang.", "spans": [[0, 8, "PER"]]}])
         >>> sentence.tokens, sentence.tags
         (['Ana', 'Ruiz', 'sang', '.'], ['B-PER', 'I-PER', 'O', 'O'])

@@ -38,7 +38,7 @@ class Sentence:
         inner_spans: With `overlaps="keep"`, the spans that `tags` cannot spell.
         task_spans: The same for each of `tasks`.
 
-    Example:
+    Examples:
         >>> sentence = Sentence(["Ana", "Ruiz", "sang"], ["B-PER", "I-PER", "O"])
         >>> [(span.type, span.start, span.end) for span in sentence.spans]
         [('PER', 0, 2)]

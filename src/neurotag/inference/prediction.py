@@ -23,7 +23,7 @@ class Span:
         end_char: The offset after its last character, if the input was text.
         depth: Its layer among nested spans. The outermost is 0.
 
-    Example:
+    Examples:
         >>> [prediction] = neurotag.load("runs/mine").predict_text("Maria left Lima.")
         >>> span = prediction.spans[1]
         >>> span.type, span.text, span.start, span.end, span.start_char, span.end_char
@@ -75,7 +75,7 @@ class Prediction:
         sentence: The Sentence that was tagged, with the tags that it came with, if any.
         tags: The predicted tag of each token.
 
-    Example:
+    Examples:
         >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
         >>> prediction
         Prediction(tokens=['Maria', 'left'], tags=['B-PER', 'O'])
@@ -102,7 +102,7 @@ class Prediction:
 
         The other attributes are those of the first task. A lemma task's `tags` are the lemmas.
 
-        Example:
+        Examples:
             >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
             >>> {name: task.tags for name, task in prediction.tasks.items()}
             {'tags': ['B-PER', 'O']}
@@ -113,7 +113,7 @@ class Prediction:
     def tokens(self) -> list[str]:
         """The tokens, as the input spells them.
 
-        Example:
+        Examples:
             >>> neurotag.load("runs/mine").predict_text("Maria left.")[0].tokens
             ['Maria', 'left', '.']
         """
@@ -123,7 +123,7 @@ class Prediction:
     def offsets(self) -> list[tuple[int, int]] | None:
         """Each token's character range if the input was text, and otherwise None.
 
-        Example:
+        Examples:
             >>> neurotag.load("runs/mine").predict_text("Maria left.")[0].offsets
             [(0, 5), (6, 10), (10, 11)]
         """
@@ -133,7 +133,7 @@ class Prediction:
     def confidences(self) -> list[float]:
         """The marginal probability of each chosen tag.
 
-        Example:
+        Examples:
             >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
             >>> [round(confidence, 1) for confidence in prediction.confidences]
             [1.0, 1.0]
@@ -146,7 +146,7 @@ class Prediction:
     def uncertainty(self) -> float:
         """Minus the log probability of the chosen tags, divided by the number of tokens.
 
-        Example:
+        Examples:
             >>> known, new = neurotag.load("runs/mine").predict([["Maria", "left"], ["Xq", "Zy"]])
             >>> known.uncertainty < new.uncertainty
             True
@@ -159,7 +159,7 @@ class Prediction:
     def spans(self) -> list[Span]:
         """The spans, each before any inside it. Plain tags such as parts of speech mark none.
 
-        Example:
+        Examples:
             >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left", "Lima"]])
             >>> [(span.text, span.type) for span in prediction.spans]
             [('Maria', 'PER'), ('Lima', 'LOC')]
@@ -189,7 +189,7 @@ class Prediction:
         Returns:
             Pairs of `tags` and `probability`, best first. There are fewer if fewer exist.
 
-        Example:
+        Examples:
             >>> [prediction] = neurotag.load("runs/mine").predict([["Maria", "left"]])
             >>> best, second = prediction.nbest(2)
             >>> best.tags == prediction.tags and best.probability > second.probability

@@ -27,7 +27,7 @@ class Tagger:
 
     It keeps no cache between calls, and is safe to call from several threads.
 
-    Example:
+    Examples:
         >>> tagger = neurotag.load("runs/mine")
         >>> [prediction] = tagger.predict([["Maria", "lives", "in", "Lima", "."]])
         >>> prediction.tags
@@ -50,7 +50,7 @@ class Tagger:
     def tags(self) -> list[str]:
         """Every tag that the model can give.
 
-        Example:
+        Examples:
             >>> sorted(neurotag.load("runs/mine").tags)
             ['B-LOC', 'B-PER', 'I-LOC', 'I-PER', 'O']
         """
@@ -71,7 +71,7 @@ class Tagger:
         Returns:
             One prediction for each sentence, in order.
 
-        Example:
+        Examples:
             >>> tagger = neurotag.load("runs/mine")
             >>> [prediction] = tagger.predict([["Maria", "left", "Lima"]], pins=[{2: "B-PER"}])
             >>> prediction.tags
@@ -91,7 +91,7 @@ class Tagger:
         Returns:
             An iterator with one prediction for each sentence, in order.
 
-        Example:
+        Examples:
             >>> tagger = neurotag.load("runs/mine")
             >>> first = next(tagger.stream(neurotag.read("test.conll")))
             >>> first.tags == first.sentence.tags
@@ -115,7 +115,7 @@ class Tagger:
         Returns:
             One prediction for each sentence. Offsets count from the start of `text`.
 
-        Example:
+        Examples:
             >>> [prediction] = neurotag.load("runs/mine").predict_text("Maria left Lima.")
             >>> prediction.offsets
             [(0, 5), (6, 10), (11, 15), (15, 16)]
@@ -134,7 +134,7 @@ class Tagger:
         Returns:
             The log probability of each sentence, summed over all its tag sequences.
 
-        Example:
+        Examples:
             >>> hmm = neurotag.load("runs/hmm")
             >>> usual, odd = hmm.log_probability([["Maria", "left"], ["left", "Maria"]])
             >>> usual > odd
@@ -153,7 +153,7 @@ class Tagger:
         Returns:
             The sentences, with their tags.
 
-        Example:
+        Examples:
             >>> [sentence] = neurotag.load("runs/hmm").sample(1)
             >>> len(sentence.tokens) == len(sentence.tags)
             True
@@ -199,7 +199,7 @@ def load(
     Returns:
         The tagger.
 
-    Example:
+    Examples:
         >>> tagger = neurotag.load("runs/mine", decoder={"name": "beam", "width": 4})
         >>> tagger.predict([["Maria", "left"]])[0].tags
         ['B-PER', 'O']

@@ -14,7 +14,7 @@ from neurotag.model.heads.chain import EncoderOutput, Head
 class Loss(Protocol):
     """What a loss is: an object that can be called as below. It need not inherit from this.
 
-    Example:
+    Examples:
         >>> class Focal:
         ...     def __init__(self, gamma):
         ...         self.gamma = gamma

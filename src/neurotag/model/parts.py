@@ -34,7 +34,7 @@ class Part(nn.Module):
             The arguments, as plain types and tensors, or None if this corpus has no use for the
             part. By default they are the settings.
 
-        Example:
+        Examples:
             >>> neurotag.WordEmbedder.config_from_corpus(None, {}, width=8)
             {'width': 8}
         """
@@ -54,7 +54,7 @@ class WordEmbedder(Part):
             dict of NumPy arrays. `forward` is given those as tensors, by keyword, and returns
             [words, width].
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import torch
         >>> def word_lengths(words):
@@ -86,7 +86,7 @@ class TokenEmbedder(Part):
             out as [batch, time]. `forward` is given the arrays as tensors, by keyword, and returns
             [batch, time, width].
 
-    Example:
+    Examples:
         >>> def first_tokens(text):
         ...     flags = [i == 0 for s in text.sentences for i in range(len(s.tokens))]
         ...     return {"is_first": text.pad(flags)}

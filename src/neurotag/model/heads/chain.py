@@ -46,7 +46,7 @@ class Head(Part):
         forbidden: Scores [from, to] over the states and, last, the sentence's edge. They are -inf
             where a transition would break a span, and 0 elsewhere.
 
-    Example:
+    Examples:
         >>> import torch
         >>> from torch import nn
         >>> class Sticky(neurotag.Head):
