@@ -11,7 +11,7 @@ defaults:
 model:
   name: hmm_infinite
   states: 50  # the most that it may use; it starts with half as many
-  iterations: 60
+  iterations: 40
   transition_prior: 4  # alpha: how closely each state's transitions follow the shared weights
   state_prior: 1  # gamma: how readily a new state is made
   emission_prior: 0.1

@@ -85,3 +85,11 @@ def test_no_positions_and_bad_input():
         GaussianChain(torch.zeros(1, 4, SIZE), a, q, c.T, r, mean, p)
     with pytest.raises(NeurotagError, match="position 0 is not positive definite"):
         GaussianChain(torch.zeros(1, 4, SIZE), a, q, c, -100 * r, mean, p).log_likelihood()
+
+
+def test_a_vague_start_in_float32():
+    moves, reads = torch.tensor([[1.0, 1.0], [0.0, 1.0]]), torch.tensor([[1.0, 0.0]])
+    model = moves, 0.01 * torch.eye(2), reads, 0.1 * torch.eye(1), torch.zeros(2)
+    observations = torch.tensor([[[0.1], [0.9], [2.1], [2.9]]])
+    vague, wide = (GaussianChain(observations, *model, n * torch.eye(2)) for n in (1e5, 1e2))
+    assert_close(vague.smoothed(), wide.smoothed(), atol=2e-3, rtol=0)

@@ -32,7 +32,7 @@ def test_what_each_command_waits_for(pos_run):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_and_settings(cli, name):
     assert f"  neurotag {name} " in cli(name, "--help").out
-    assert "encoding: null" in cli(name, "--cfg").out
+    assert ("port: 8000" if name == "serve" else "encoding: null") in cli(name, "--cfg").out
 
 
 @pytest.mark.parametrize(

@@ -48,13 +48,15 @@ def test_a_treebanks_columns():
         "xpos": ["NNS", "VBD"],
         "feats": ["Number=Plur", "_"],
         "lemma": ["cat", "jump"],
+        "deprel": ["nsubj", "root"],
     }
     train = [Sentence(["Cats", "jumped"], tasks=tasks)] * 20
     train_small(
-        "data.label=[upos,xpos,feats,lemma]", model="linear_crf", train=train, output_dir="r"
+        "data.label=[upos,xpos,feats,lemma,deprel]", model="linear_crf", train=train, output_dir="r"
     )
     found = [(t.pos_, t.tag_, str(t.morph), t.lemma_) for t in pipeline("r")("Cats jumped")]
     assert found == [("NOUN", "NNS", "Number=Plur", "cat"), ("VERB", "VBD", "", "jump")]
+    assert [span.label_ for span in pipeline("r")("Cats jumped").spans["deprel"]] == tasks["deprel"]
 
 
 def test_nested_spans_are_a_span_group():

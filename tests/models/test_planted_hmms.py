@@ -112,4 +112,10 @@ def test_the_infinite_hmm_finds_about_the_planted_number_of_states(states):
     text = as_sentences(*draw(planted(states, 3), 500))
     neurotag.train(model="hmm_infinite", train=text, dev=text, logger="none", output_dir="run")
     found = metrics_of("run")["dev"]
-    assert abs(found["states"] - states) <= states / 3 and found["one_to_one"] > 0.8
+    assert abs(found["states"] - states) <= 1 and found["one_to_one"] > 0.85
+
+
+def test_one_pass_with_a_worker_and_a_run_made_longer(cli):
+    cli("train", "model=hmm_em", "model.iterations=1", "data.workers=1", "output_dir=run")
+    cli("train", "output_dir=run", "resume=true", "model.iterations=3")
+    assert metrics_of("run")["epochs"] == 3

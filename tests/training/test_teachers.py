@@ -10,7 +10,7 @@ from support import metrics_of, toy_sentences, train_small, write_columns
 import neurotag
 from neurotag import NeurotagError, Sentence
 from neurotag.data.tags.schemes import Scheme, TagSpan
-from neurotag.training.teaching import student
+from neurotag.training.teaching import cache
 from neurotag.training.teaching.labels import Panel
 from neurotag.training.teaching.teachers import open_teacher
 
@@ -50,7 +50,7 @@ def test_a_student_learns_what_only_the_teacher_knows(model, scheme, cli, monkey
     assert second["megabytes"] == Path("taught/best.ckpt").stat().st_size / 1e6
     assert "tokens/s" in printed and "teacher " in printed and "student " in printed
 
-    monkeypatch.setattr(student, "teach", None)  # it must not be called again
+    monkeypatch.setattr(cache, "teach", None)  # it must not be called again
     cli(*command, "seed=2")
 
 
@@ -110,3 +110,17 @@ def test_plain_tags_must_agree_and_the_teacher_is_never_overwritten(pos_run):
         train_small(train=mine, data=raw(mine), teacher=pos_run, **LINEAR)
     with pytest.raises(NeurotagError, match="would be lost"):
         train_small(data=raw(mine), teacher=pos_run, output_dir=pos_run, overwrite=True, **LINEAR)
+
+
+def test_a_rare_type_may_be_missing_from_a_fold():
+    rare = [Sentence(["Acme", "left"], ["B-ORG", "O"])]
+    train_small(train=FEW + 5 * rare, dev=FEW, model="hmm", output_dir="teacher")
+    settings = {"data": raw(FEW + rare), "teacher": "teacher", "model": "hmm"}
+    train_small(train=FEW + rare, dev=FEW, folds=2, output_dir="folds", **settings)
+    assert len(metrics_of("folds")["folds"]) == 2
+    assert "B-ORG" not in train_small(train=FEW, dev=FEW + rare, **settings).tags
+
+
+def test_an_exported_model_cannot_teach(ner_onnx):
+    with pytest.raises(NeurotagError, match="cannot teach"):
+        train_small(train=FEW, data=raw(FEW), teacher=ner_onnx, **LINEAR)

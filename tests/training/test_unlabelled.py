@@ -151,6 +151,8 @@ def test_a_run_resumes_from_within_either_model(stopped_in, monkeypatch, cli):
 
     monkeypatch.setattr(fitting, "launch", stop_after_an_epoch)
     cli(*command, "output_dir=broken", status=130)
+    assert "resume=true" in cli(*command, "output_dir=broken", status=2).err
+    cli("train", "output_dir=broken", "resume=true", "optimizer.lr=0.5", status=2)
     assert "of which 1 are done" in cli("train", "output_dir=broken", "resume=true").err
     torch.testing.assert_close(weights_of("whole"), weights_of("broken"), rtol=0, atol=0)
     assert metrics_of("whole")["dev"] == metrics_of("broken")["dev"]

@@ -83,9 +83,11 @@ class GaussianChain:
                 f"{list(observations.shape)} and {list(start_mean.shape)}."
             )
         (batch, time, size), state = observations.shape, start_mean.shape[-1]
-        dtype = torch.float32
-        for given in (observations, transition, transition_covariance, emission):
-            dtype = torch.promote_types(dtype, given.dtype)
+        given = observations, transition, transition_covariance, emission, emission_covariance
+        dtypes = [each.dtype for each in (*given, start_mean, start_covariance)]
+        self._dtype = torch.float64 if torch.float64 in dtypes else torch.float32  # of the results
+        # With a vague start, covariances are small differences of large numbers.
+        dtype = torch.float32 if observations.device.type == "mps" else torch.float64
 
         def batched(name: str, value: Tensor, *shape: int) -> Tensor:
             if value.shape not in (shape, (batch, *shape)):
@@ -114,9 +116,8 @@ class GaussianChain:
         Returns:
             The log likelihood of each row, [batch]. It is 0 for a row with no observation.
         """
-        return sum(
-            (step.log_density for step in self._steps), self._observations[:, :0].sum((1, 2))
-        )
+        nothing = self._observations[:, :0].sum((1, 2))
+        return sum((step.log_density for step in self._steps), nothing).to(self._dtype)
 
     def filtered(self) -> Gaussians:
         """Compute each state's distribution given the observations up to it.
@@ -173,7 +174,7 @@ class GaussianChain:
         except torch.linalg.LinAlgError:
             raise NeurotagError(
                 f"The covariance of the observation at position {t} is not positive definite. "
-                "Check the three covariances, or use float64."
+                "Check the three covariances."
             ) from None
         error = self._observations[:, t, :, None] - emission @ mean
         weighted = torch.cholesky_solve(emission, root).mT  # [batch, state, size]
@@ -192,9 +193,10 @@ class GaussianChain:
         )
 
     def _stacked(self, found: list[tuple[Tensor, Tensor]]) -> Gaussians:
-        if not found:
-            return Gaussians(self._start_mean.mT[:, :0], self._drift[:, None][:, :0])
-        means, covariances = (torch.stack(each, 1) for each in zip(*found, strict=True))
+        if found:
+            means, covariances = (torch.stack(each, 1) for each in zip(*found, strict=True))
+        else:
+            means, covariances = self._start_mean[:, None][:, :0], self._drift[:, None][:, :0]
         real = self._mask[..., None, None]
-        symmetric = (covariances + covariances.mT) / 2
-        return Gaussians(means.where(real, 0)[..., 0], symmetric.where(real, 0))
+        means, covariances = means.where(real, 0), (covariances + covariances.mT).where(real, 0) / 2
+        return Gaussians(means[..., 0].to(self._dtype), covariances.to(self._dtype))

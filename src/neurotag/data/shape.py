@@ -99,6 +99,11 @@ def are_ids(values: Sequence[str]) -> bool:
     return rises > restarts and rises + restarts >= _MOST * len(changes)
 
 
+def may_be_tags(ids: Sequence[str]) -> bool:
+    """Say whether seeming ids may be tags such as T1 and T2, since some have no id's form."""
+    return not all(_HASH.fullmatch(v) or _SERIAL.fullmatch(v) for v in ids if v) and are_ids(ids)
+
+
 def _count_by_one(numbers: list[tuple[int, ...]]) -> bool:
     steps = [(a[0], b[0]) for a, b in pairwise(numbers)]
     rises = sum(b == a + 1 for a, b in steps)

@@ -112,6 +112,12 @@ class NeurotagComponent:
                         token.set_morph(None if value == "_" else value)
                     else:
                         setattr(token, attribute, value)
+        for name in tasks.keys() - {*span_tasks, *self._attributes().values()}:
+            doc.spans[name] = [
+                Span(doc, token.i, token.i + 1, label=value)
+                for tokens, prediction in tagged
+                for token, value in zip(tokens, prediction.tasks[name].tags, strict=True)
+            ]
         for name in span_tasks:
             spans = [
                 Span(doc, tokens[start].i, tokens[end - 1].i + 1, label=kind or "SPAN")

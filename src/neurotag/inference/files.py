@@ -76,15 +76,7 @@ def read_input(
     may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
     if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
         options = replace(options, format="text", characters=False)
-    sentences = read_sentences(source, options, tokenizer_for(tagger, segmenter))
-    return map(_in_a_document, sentences) if tagger.info.reading.document_columns else sentences
-
-
-def _in_a_document(sentence: Sentence) -> Sentence:
-    """Running text is one document, as it is for `predict_text`."""
-    if sentence.document is None and sentence.shape and sentence.shape.format == "text":
-        sentence.document = sentence.source
-    return sentence
+    return read_sentences(source, options, tokenizer_for(tagger, segmenter))
 
 
 def tag_input(

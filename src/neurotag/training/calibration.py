@@ -3,7 +3,6 @@
 See Guo, Pleiss, Sun and Weinberger (2017), "On Calibration of Modern Neural Networks".
 """
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,10 +22,9 @@ from neurotag.features.text_batch import text_batch
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.decoded import task_predictions
 from neurotag.inference.prediction import Prediction
+from neurotag.model import AutoregressiveHead
 from neurotag.model.heads.task import TaskHead
 from neurotag.model.tensors import batch_to_device
-
-log = logging.getLogger(__name__)
 
 _FEWEST_ITEMS, _FEWEST_MISTAKES = 100, 10  # with fewer, the choice would be noise
 _MOST_TOKENS = 50_000  # of dev, whose scores are held in memory
@@ -63,6 +61,8 @@ def _fit(task: TaskHead, scored: Scored, rules: Rules) -> float:
         task.temperature = temperature
         return [p for batch, s in scored for p in task_predictions(task, task.decode(s), batch)]
 
+    if isinstance(getattr(task, "head", None), AutoregressiveHead):  # `tempered` cannot change it
+        return 1.0
     plain = predictions(1.0)
     outcomes = np.array([right for p in plain for right in _outcomes(p, rules)], np.float64)
     judged = ~np.isnan(outcomes)

@@ -105,7 +105,8 @@ def train_model(run: Run, splits: Splits) -> Trained | None:
             "callbacks."
         )
     device, trust_code = str(trainer.strategy.root_device), needs_trust(fit.module.info.spec)
-    if isinstance(fit.module, GradientModule) and not (run.folder / METRICS).exists():
+    is_new, has_dev = not (run.folder / METRICS).exists(), splits.dev is not splits.train
+    if isinstance(fit.module, GradientModule) and is_new and has_dev:
         with torch_threads(fit.threads.for_torch):
             calibrate(
                 run.folder / BEST, fit.data.splits.dev, fit.module.dev_scoring, device, trust_code

@@ -25,7 +25,7 @@ from neurotag.training.launch import isolated_globals
 from neurotag.training.processes import Layout, find_layout
 from neurotag.training.run_folder import IN_MEMORY
 from neurotag.training.teaching.comparison import compare_with_teachers
-from neurotag.training.teaching.student import train_with_text
+from neurotag.training.teaching.student import check_teachers, train_with_text
 from neurotag.training.teaching.text import check_unlabelled, read_unlabelled
 from neurotag.training.trainer import (
     check_trainer,
@@ -98,6 +98,7 @@ def _read(this: Run, sources: dict[str, Any]) -> Splits:
 
 def _train_and_score(this: Run, splits: Splits) -> Result | None:
     config = this.config
+    check_teachers(this, splits)
     folds = plan_folds(this, splits)
     trained = train_with_text(this, splits)
     across_folds = cross_validate(this, splits, folds) if folds else {}

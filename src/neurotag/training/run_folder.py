@@ -90,7 +90,8 @@ def require_free(folder: Path, resume: bool, overwrite: bool) -> None:
     if overwrite or not folder.exists():
         return
     content = [path for path in folder.iterdir() if path.suffix != PARTIAL_SUFFIX]
-    if not resume and (folder / CONFIG).exists() and not any(folder.glob("*.ckpt")):
+    has_checkpoint = any(folder.glob("*.ckpt")) or (folder / FIRST_MODEL / LAST).exists()
+    if not resume and (folder / CONFIG).exists() and not has_checkpoint:
         raise NeurotagError(
             f"{folder} already exists, and holds a run that has not finished an epoch. Replace it "
             "with overwrite=true, or choose another output_dir."
@@ -148,7 +149,15 @@ def require_same_run(
     ]
     if not changes and saved.get("mixed") != fingerprints.get("mixed"):
         changes.append("the teacher's tags have changed")
-    changes += differences(_binding(last.info.settings), _binding(settings))
+    _refuse(last, changes + differences(_binding(last.info.settings), _binding(settings)))
+
+
+def require_same_settings(last: Checkpoint, settings: Mapping[str, Any]) -> None:
+    """Do the part of `require_same_run` that needs no data."""
+    _refuse(last, differences(_binding(last.info.settings), _binding(settings)))
+
+
+def _refuse(last: Checkpoint, changes: list[str]) -> None:
     if changes:
         folder = last.path.parent
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
@@ -160,6 +169,8 @@ def require_same_run(
 
 def _binding(settings: Mapping[str, Any]) -> dict[str, Any]:
     free = [*_FREE, *(f"trainer.{name}" for name in _FREE_IN_TRAINER)]
+    if settings["model"].get("restarts") == 1:  # with more, the restarts would begin elsewhere
+        free.append("model.iterations")
     return {
         key: value
         for key, value in flatten(settings)

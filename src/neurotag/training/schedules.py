@@ -64,7 +64,9 @@ def plan_updates(
     return Plan(batch_tokens, epochs, batches, updates, total, patience)
 
 
-def plan_passes(lengths: NDArray[np.integer], batch_tokens: int, epochs: int) -> Plan:
+def plan_passes(
+    lengths: NDArray[np.integer], batch_tokens: int, epochs: int, keep_batches: bool
+) -> Plan:
     """Plan a run that counts the whole corpus in each epoch, and never stops early."""
     batches = len(by_length(lengths, batch_tokens))
     return Plan(
@@ -75,7 +77,7 @@ def plan_passes(lengths: NDArray[np.integer], batch_tokens: int, epochs: int) ->
         updates=batches * epochs,
         patience=epochs + 1,
         shuffle=False,
-        keep_batches=epochs > 1,
+        keep_batches=keep_batches,
     )
 
 

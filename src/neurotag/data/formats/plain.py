@@ -30,6 +30,5 @@ def read_tokens(source: TextSource, options: ReadOptions, split: Tokenize) -> It
 def read_text(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
     # A space stands for the byte-order mark of a joined file, so that later offsets stay true.
     numbered = enumerate(source.lines(), 1)
-    return find_sentences(
-        (f" {line}" if n in source.joints else line for n, line in numbered), split
-    )
+    lines = (f" {line}" if n in source.joints else line for n, line in numbered)
+    return find_sentences(lines, split, document=source.name)

@@ -81,9 +81,12 @@ class Service:
             raise NeurotagError('Send either {"text": "…"} or {"tokens": [["…"]]}.')
         tokens = request.tokens
         size = sum(5 * (len(sentence) + 1) + len("".join(sentence)) for sentence in tokens)
-        return await self._reply(
-            size, lambda: [Sentence(t, line=-n) for n, t in enumerate(tokens, 1)], records
-        )
+        document = uuid4().hex
+
+        def read() -> list[Sentence]:
+            return [Sentence(own, line=-n, document=document) for n, own in enumerate(tokens, 1)]
+
+        return await self._reply(size, read, records)
 
     async def classify_tokens(self, request: InferenceRequest) -> Response:
         """Answer as Hugging Face's token classification does, for the main task."""

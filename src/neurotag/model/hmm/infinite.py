@@ -5,17 +5,13 @@ Model". Each row of transitions is drawn from a Dirichlet process around shared 
 tables have a fixed number of slots, and those that no token uses stand for the states yet unseen.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize, one_hot
 
 from neurotag.model.hmm.tables import Encoded, Tables
 
 _TINY = 1e-18  # the product of two is still a float32
-_PAIRS_TRIED = 3  # before merging stops; each costs a pass over the text
 
 
 def draw_state_weights(
@@ -79,83 +75,3 @@ def beam_sample(probabilities: Tables, batch: Encoded, previous: Tensor) -> Tens
 
 def _draw(weights: Tensor) -> Tensor:
     return torch.multinomial(weights, 1)[:, 0]
-
-
-def merged_states(
-    counts: Tables, alpha: float, emission_prior: float, log_likelihood: Callable[[Tables], float]
-) -> Tensor:
-    """Join pairs of states while that makes the text likelier, its parameters integrated out.
-
-    A sampler that moves one token at a time hardly ever gives up one of two twin states. This is
-    no move of the sampler, so it is only for the burn-in.
-
-    Args:
-        counts: Of the present paths.
-        alpha, emission_prior: The priors' concentrations.
-        log_likelihood: Gives the text's, under some probabilities.
-
-    Returns:
-        The state that each state has become, [states].
-    """
-
-    def evidence(becomes: Tensor) -> float:
-        """Approximate log P(text), as Cheeseman and Stutz (1996) do."""
-        joined = relabelled(counts, becomes)
-        used = joined.emissions.sum(1) > 0
-        own = Tables(joined.start[used], joined.transitions[used][:, used], joined.emissions[used])
-        priors = alpha / len(own.start), alpha / len(own.start), emission_prior
-        means = Tables(*(normalize(t + a, p=1, dim=-1) for t, a in zip(own, priors, strict=True)))
-        of_paths = sum(float(_log_evidence(t, a).sum()) for t, a in zip(own, priors, strict=True))
-        return log_likelihood(means) + of_paths - means.log_prior(own)
-
-    becomes = torch.arange(len(counts.start), device=counts.start.device)
-    best = evidence(becomes)
-    while True:
-        for kept, gone in _likeliest_twins(relabelled(counts, becomes), alpha, emission_prior):
-            tried = becomes.where(becomes != gone, kept)
-            if (found := evidence(tried)) > best:
-                becomes, best = tried, found
-                break
-        else:
-            return becomes
-
-
-def relabelled(counts: Tables, becomes: Tensor) -> Tables:
-    """Give the counts after each state has become the one in `becomes`, [states]."""
-    into = one_hot(becomes, len(becomes)).double()
-    return Tables(
-        counts.start @ into, into.T @ counts.transitions @ into, into.T @ counts.emissions
-    )
-
-
-def _likeliest_twins(counts: Tables, alpha: float, emission_prior: float) -> list[list[int]]:
-    """List the few pairs whose joining most raises the probability of the paths and the words."""
-    start, transitions, emissions = (table.cpu() for table in counts)
-    used = emissions.sum(1).nonzero()[:, 0]
-    if len(used) < 2:
-        return []
-    words, pairs = emissions[used], torch.combinations(torch.arange(len(used)))
-    together = [_log_evidence(row + words[i + 1 :], emission_prior) for i, row in enumerate(words)]
-    gains = torch.cat(together) - _log_evidence(words, emission_prior)[pairs].sum(1)
-    moves = torch.cat([transitions[used], start[None]])[:, used]  # [from + 1, to]
-    gains += _transition_gains(moves, pairs, alpha / len(used))
-    return used[pairs[gains.argsort(descending=True)[:_PAIRS_TRIED]]].tolist()
-
-
-def _transition_gains(moves: Tensor, pairs: Tensor, prior: float) -> Tensor:
-    """Give the gain in the log probability of the paths from joining each pair, [pairs]."""
-    gains = []
-    for some in pairs.split(256):
-        joined, rows, (kept, gone) = moves.repeat(len(some), 1, 1), torch.arange(len(some)), some.T
-        for table in (joined, joined.transpose(1, 2)):
-            table[rows, kept] += table[rows, gone]
-            table[rows, gone] = 0
-        gains.append(_log_evidence(joined, prior).sum(1))
-    return torch.cat(gains) - _log_evidence(moves, prior).sum()
-
-
-def _log_evidence(counts: Tensor, prior: float) -> Tensor:
-    """Give the log probability of each row's draws, under a symmetric Dirichlet prior."""
-    each, whole = counts.new_tensor(prior), counts.new_tensor(prior * counts.shape[-1])
-    cells = ((counts + each).lgamma() - each.lgamma()).sum(-1)
-    return cells + whole.lgamma() - (counts.sum(-1) + whole).lgamma()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding, normalize
+from torch.nn.functional import embedding, normalize, pad
 
 from neurotag.chain import LinearChain
 
@@ -25,6 +25,12 @@ class Tables(NamedTuple):
 
     def times(self, other: "Tables") -> "Tables":
         return Tables(*(a * b for a, b in zip(self, other, strict=True)))
+
+    def padded(self, states: int) -> "Tables":
+        """Give the same counts with unused states after them, up to `states` in all."""
+        more = states - len(self.start)
+        start, transitions = pad(self.start, (0, more)), pad(self.transitions, (0, more, 0, more))
+        return Tables(start, transitions, pad(self.emissions, (0, 0, 0, more)))
 
     def normalised(self, legal: "Tables") -> "Tables":
         """A state that was never used gets an even distribution over what is `legal`, 0 or 1."""

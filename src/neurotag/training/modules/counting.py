@@ -25,7 +25,7 @@ class CountingModule(TaggerModule):
 
     @classmethod
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
-        return plan_passes(lengths, _BATCH_TOKENS, epochs=1)
+        return plan_passes(lengths, _BATCH_TOKENS, epochs=1, keep_batches=False)
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         states = batch.targets[self.network.main_task].states  # partial labels are refused earlier

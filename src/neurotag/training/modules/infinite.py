@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from neurotag.config.schema import UnsupervisedConfig
 from neurotag.errors import NeurotagError
-from neurotag.model.hmm.infinite import beam_sample, draw_state_weights, merged_states, relabelled
-from neurotag.model.hmm.tables import Encoded, Hmm, Tables, path_counts
+from neurotag.model.hmm.infinite import beam_sample, draw_state_weights
+from neurotag.model.hmm.pruning import pruned
+from neurotag.model.hmm.tables import Encoded, Tables, path_counts
 from neurotag.training.modules.base import Job
 from neurotag.training.modules.unsupervised import GibbsModule
 from neurotag.training.modules.weak_supervision import WeakSupervision
 
-_MERGE_EVERY = 5  # iterations, during the first four fifths of the run
+_PRUNE_EVERY = 10  # iterations, during the first four fifths of the run
 
 
 class InfiniteModule(GibbsModule):
@@ -38,38 +38,22 @@ class InfiniteModule(GibbsModule):
         self._paths: list[Tensor] = []  # the latest draw for each batch, [batch, time]
 
     def starting_counts(self, batches: list[Encoded], states: int, symbols: int) -> Tables:
-        spare = states // 2
-        start, transitions, emissions = super().starting_counts(batches, states - spare, symbols)
-        return Tables(
-            pad(start, (0, spare)),
-            pad(transitions, (0, spare, 0, spare)),
-            pad(emissions, (0, 0, 0, spare)),
-        )
+        return super().starting_counts(batches, states - states // 2, symbols).padded(states)
 
     def parameters_from(self, counts: Tables) -> Tables:
         alpha, gamma = self._settings.transition_prior, self._settings.state_prior
         self._previous = [path.to(self.device).long() for path in self._paths]
         self._paths = []
         epoch = self.current_epoch
-        if epoch % _MERGE_EVERY == 1 and epoch < 0.8 * self.iterations:
-            counts = self._with_twins_merged(counts)
+        if epoch % _PRUNE_EVERY == 1 and epoch < 0.8 * self.iterations:
+            fewer = pruned(counts, self.encoded_batches(), alpha, self._settings.emission_prior)
+            if fewer is not None:  # the old paths do not fit, so the next are drawn without them
+                counts, self._previous = fewer, []
         rng = np.random.default_rng([self.seed, epoch, 1])
         self._weights = draw_state_weights(counts, self._weights.to(self.device), alpha, gamma, rng)
         shared = alpha * self._weights
         self._prior = Tables(shared, shared.expand(len(shared), -1), self._prior.emissions)
         return super().parameters_from(counts)
-
-    def _with_twins_merged(self, counts: Tables) -> Tables:
-        batches = self.encoded_batches()
-
-        def log_likelihood(probabilities: Tables) -> float:
-            hmm = Hmm(probabilities, torch.zeros_like(probabilities.start))
-            return sum(hmm.chain(batch).log_partition().sum().item() for batch in batches)
-
-        priors = self._settings.transition_prior, self._settings.emission_prior
-        becomes = merged_states(counts, *priors, log_likelihood)
-        self._previous = [becomes[path] for path in self._previous]
-        return relabelled(counts, becomes)
 
     def count_batch(self, batch: Encoded) -> tuple[Tables, float]:
         chain, number = self._hmm.chain(batch), len(self._paths)

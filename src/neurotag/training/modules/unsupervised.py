@@ -96,7 +96,9 @@ class UnsupervisedModule(TaggerModule):
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
         settings = _settings_of(config)
         iterations = config.trainer.max_epochs or settings.iterations
-        return plan_passes(lengths, _BATCH_TOKENS, epochs=iterations * settings.restarts)
+        return plan_passes(
+            lengths, _BATCH_TOKENS, iterations * settings.restarts, keep_batches=True
+        )
 
     @classmethod
     def from_config(cls, job: Job, config: TrainConfig) -> Self:
@@ -247,7 +249,7 @@ class SpectralModule(UnsupervisedModule):
 
     @classmethod
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
-        return plan_passes(lengths, _BATCH_TOKENS, epochs=1)
+        return plan_passes(lengths, _BATCH_TOKENS, epochs=1, keep_batches=True)
 
     def prior_from(self, anchored: Tables) -> Tables:
         return anchored

@@ -20,9 +20,7 @@ from neurotag.files import atomic_text
 from neurotag.model_info import TaskSpec
 from neurotag.terminal import plural
 from neurotag.training.teaching.labels import teach
-from neurotag.training.teaching.teachers import (
-    Teacher,
-)
+from neurotag.training.teaching.teachers import Teacher
 
 log = logging.getLogger(__name__)
 

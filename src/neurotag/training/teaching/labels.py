@@ -67,12 +67,14 @@ class Panel:
             tags = self._best_tags(self.marginals(predictions))
         if scheme is None:
             return Labels(tags, [])
-        outermost = find_spans(tags)
+        types = self._task.tagset.classes
+        outermost = [span for span in find_spans(tags) if span.type in types]
         votes = Counter(span for prediction in predictions for span in prediction.bare_spans)
         inner = [
             span
             for span, count in votes.items()
-            if 2 * count > len(predictions) and span not in outermost and _touches(span, outermost)
+            if 2 * count > len(predictions) and span.type in types
+            if span not in outermost and _touches(span, outermost)
         ]
         return Labels(scheme.write(outermost, len(tags)), inner if self._task.arguments else [])
 

@@ -38,6 +38,20 @@ _GOLD_SHARE = 0.25  # gold tokens for each of the teacher's, as far as repeats c
 _MOST_REPEATS = 10  # of a gold sentence in an epoch
 
 
+def check_teachers(run: Run, splits: Splits) -> None:
+    """Refuse teachers that do not fit the run's data. Its folds, which have less, are not asked."""
+    if run.config.teacher is None:
+        return
+    if splits.train.feature_count or splits.train.vector_width:
+        raise NeurotagError(
+            "A student cannot read extra columns or vectors, which unlabelled text lacks. "
+            "Leave out data.features, or the teacher."
+        )
+    tasks = student_tasks(run.config, splits)
+    for teacher in open_teachers(run, tasks):
+        require_same_types(teacher, tasks, splits)
+
+
 def train_with_text(run: Run, splits: Splits) -> Trained | None:
     """Do as `train_model` does, with a teacher or by self-training if the settings say so."""
     config, text = run.config, splits.unlabelled
@@ -45,15 +59,8 @@ def train_with_text(run: Run, splits: Splits) -> Trained | None:
         return train_model(run, splits)
     has_more_than_words = splits.train.feature_count or splits.train.vector_width
     if config.teacher is not None:
-        if has_more_than_words:
-            raise NeurotagError(
-                "A student cannot read extra columns or vectors, which unlabelled text lacks. "
-                "Leave out data.features, or the teacher."
-            )
         tasks = student_tasks(config, splits)
         teachers = open_teachers(run, tasks)
-        for teacher in teachers:
-            require_same_types(teacher, tasks, splits.train)
         return _train_student(run, splits, text, teachers, tasks, cache_folder() / "teachers")
     if has_more_than_words:
         log.info("There is no self-training, since the text lacks the extra columns or vectors.")
@@ -78,7 +85,8 @@ def student_tasks(config: TrainConfig, splits: Splits) -> dict[str, TaskSpec]:
 def open_teachers(run: Run, tasks: dict[str, TaskSpec]) -> list[Teacher]:
     """Load the models that the run's `teacher` names."""
     config, paths = run.config, teacher_paths(run.config.teacher)
-    if any(path.resolve().parent == run.folder.resolve() for path in paths):
+    own = run.folder.resolve(), run.folder.resolve() / FIRST_MODEL
+    if any(path.resolve().parent in own for path in paths):
         raise NeurotagError(
             "The teacher is in output_dir, and would be lost. Choose another folder."
         )
@@ -101,10 +109,14 @@ def _self_train(run: Run, splits: Splits, text: RawText) -> Trained | None:
     config, folder = run.config, run.folder / FIRST_MODEL
     last = run.last_checkpoint()
     if last is None:  # so that the run can be resumed from within its first model
-        run_folder.prepare(run.folder, run.record, config.overwrite)
         alone = run.record["student"] | {"self_training": False}
         record = run.record | {"output_dir": str(folder), "folds": None, "student": alone}
-        train_model(replace(run, folder=folder, record=record), splits)
+        first_run = replace(run, folder=folder, record=record)
+        if begun := first_run.last_checkpoint():  # refused settings must not be recorded
+            run_folder.require_same_settings(begun, record)
+        del begun
+        run_folder.prepare(run.folder, run.record, config.overwrite)
+        train_model(first_run, splits)
     elif not (folder / BEST).exists():
         raise NeurotagError(f"{run.folder / LAST} cannot be resumed without {folder / BEST}.")
     del last

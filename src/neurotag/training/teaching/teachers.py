@@ -10,9 +10,11 @@ import numpy as np
 
 from neurotag.data.corpus import Corpus
 from neurotag.data.sentence import ONLY_TASK, quoted
+from neurotag.data.splits import Splits
+from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model_info import LEMMAS, TaskSpec, find_checkpoint
+from neurotag.model_info import LEMMAS, TaskSpec, find_checkpoint, is_exported
 
 # A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.
 _MOST_STRANGE = 0.02
@@ -37,7 +39,10 @@ def teacher_paths(setting: Any) -> list[Path]:
     names = setting if isinstance(setting, list | tuple) else [setting]
     if not names:
         raise NeurotagError("teacher=[] names no run. Name one, or leave the key out.")
-    return [find_checkpoint(name) for name in names]
+    paths = [find_checkpoint(name) for name in names]
+    for path in filter(is_exported, paths):
+        raise NeurotagError(f"An exported model cannot teach. Name the run that {path} came from.")
+    return paths
 
 
 def open_teacher(
@@ -79,7 +84,7 @@ def _common(ours: TaskSpec, theirs: TaskSpec) -> int:
     return len(set(ours.tagset.classes) & set(theirs.tagset.classes))
 
 
-def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], train: Corpus) -> None:
+def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], splits: Splits) -> None:
     """Refuse a teacher that would teach other things than the training data does."""
     for name, own_name in teacher.tasks.items():
         ours, theirs = tasks[name], teacher.tagger.info.spec.tasks[own_name]
@@ -87,10 +92,16 @@ def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], train: C
             continue
         wanted, known = ({*task.tagset.classes} - {None} for task in (ours, theirs))
         if ours.tagset.scheme or theirs.tagset.scheme or LEMMAS in (ours.kind, theirs.kind):
-            fits = wanted == known and bool(ours.tagset.scheme) == bool(theirs.tagset.scheme)
+            in_dev = TagSet.of(
+                splits.dev.for_task(name).tag_counts.tags(), ours.tagset.scheme
+            ).classes
+            fits = wanted <= known <= {*wanted, *in_dev}  # a rare type may be only in dev
+            fits = fits and bool(ours.tagset.scheme) == bool(theirs.tagset.scheme)
         else:
             most = _MOST_STRANGE if len(known) < _MANY_TAGS else _MOST_STRANGE_BUNDLES
-            share = _strange_share(teacher.tagger, own_name, wanted & known, train.for_task(name))
+            share = _strange_share(
+                teacher.tagger, own_name, wanted & known, splits.train.for_task(name)
+            )
             fits = share <= most
         if not fits:
             raise NeurotagError(

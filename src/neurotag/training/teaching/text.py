@@ -23,6 +23,7 @@ from neurotag.data.sentence import normalise
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.terminal import plural
+from neurotag.training.teaching.teachers import teacher_paths
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,8 @@ def check_unlabelled(config: TrainConfig) -> None:
             "data.unlabelled nor a teacher. List the text in data.train."
         )
     find_inputs(config.data.unlabelled)
+    if config.teacher is not None:
+        teacher_paths(config.teacher)
 
 
 def read_unlabelled(data: TrainDataConfig, splits: Splits, scratch: Path) -> RawText:

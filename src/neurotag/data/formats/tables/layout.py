@@ -31,6 +31,7 @@ from neurotag.data.shape import (
     are_ids,
     are_span_tags,
     column_kind,
+    may_be_tags,
     mostly_repeat,
 )
 from neurotag.data.source import Source
@@ -201,6 +202,11 @@ def _no_tags(table: _Table, token: int, a_sentence_a_row: bool) -> str:
             f"{table.names[token]} holds text, but no column holds its tags or spans. Add one with "
             'a tag for each word, or with spans such as [[0, 4, "PER"]].'
         )
+    if ids := [i for i, values in enumerate(table.columns) if i > token and are_ids(values)]:
+        return (
+            f"there is no tag beside {quoted(table.columns[token][:1])}: {table.names[ids[-1]]} "
+            f"seems to hold ids. If those are the tags, set {table.setting('label', ids[-1])}."
+        )
     return (
         f"there is no tag beside {quoted(table.columns[token][:1])}. Put a tab between each token "
         "and its tag, or set data.delimiter or data.format."
@@ -238,6 +244,8 @@ def _without_ids(table: _Table, free: list[int], needed: int) -> list[int]:
     rest = [i for i in free if not is_id(i)]
     has_words = any(table.kinds[i] in (WORDS, PROSE) for i in rest)
     if needed == 2 and all(table.kinds[i] == SPAN_TAGS for i in rest):
+        return free
+    if needed == len(free) == 2 and rest == free[:1] and may_be_tags(table.columns[free[1]]):
         return free
     return rest if has_words or len(rest) >= needed else free
 
