@@ -56,7 +56,8 @@ def test_a_treebanks_columns():
     )
     found = [(t.pos_, t.tag_, str(t.morph), t.lemma_) for t in pipeline("r")("Cats jumped")]
     assert found == [("NOUN", "NNS", "Number=Plur", "cat"), ("VERB", "VBD", "", "jump")]
-    assert [span.label_ for span in pipeline("r")("Cats jumped").spans["deprel"]] == tasks["deprel"]
+    doc = pipeline("r")("Cats jumped")
+    assert [span.label_ for span in doc.spans["deprel"]] == tasks["deprel"]
 
 
 def test_nested_spans_are_a_span_group():
