@@ -124,3 +124,12 @@ def test_a_rare_type_may_be_missing_from_a_fold():
 def test_an_exported_model_cannot_teach(ner_onnx):
     with pytest.raises(NeurotagError, match="cannot teach"):
         train_small(train=FEW, data=raw(FEW), teacher=ner_onnx, **LINEAR)
+
+
+def test_a_transformer_hands_on_its_word_vectors(tiny_bert):
+    options = {"train": FEW, "dev": FEW, "epochs": 1}
+    train_small("model.transformer=bert", model="transformer_crf", output_dir="big", **options)
+    options |= {"data": raw(FEW), "teacher": "big"}
+    words = train_small(**options).network.parts()["pretrained"].featurizer.vocabulary.values
+    assert {".", "z"} < set(words) and not any(word.startswith(("##", "[")) for word in words)
+    assert "pretrained" not in train_small("model.pretrained=null", **options).network.parts()

@@ -31,6 +31,7 @@ from neurotag.training.teaching.teachers import (
     teacher_paths,
 )
 from neurotag.training.teaching.text import choose_passages
+from neurotag.training.teaching.vectors import with_teachers_vectors
 
 log = logging.getLogger(__name__)
 
@@ -164,7 +165,8 @@ def _train_student(
         f"{plural(repeats, 'time')}."
     )
     schedule = replace(config.schedule, updates=_student_updates(config, gold))
-    student = replace(run, config=replace(config, schedule=schedule))
+    model = with_teachers_vectors(config.model, teachers, gold.word_counts, cache)
+    student = replace(run, config=replace(config, schedule=schedule, model=model))
     return train_model(student, replace(splits, mixed=both.select(rows)))
 
 
