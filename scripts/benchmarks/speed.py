@@ -4,6 +4,7 @@ With --tagging, the peers' models from an earlier run are used and nothing is tr
 With --training, nothing is tagged.
 """
 
+import compileall
 import statistics
 import subprocess
 import sys
@@ -105,6 +106,8 @@ def tagging(
 
 
 def start_up(model: Path) -> None:
+    # pip has compiled torch, and would compile neurotag from a wheel, but not in a clone.
+    compileall.compile_dir(Path(neurotag.__file__).parent, quiet=1)
     script = "import sys, neurotag; neurotag.load(sys.argv[1]).predict_text('They can fish.')"
     predict, onnx = [*NEUROTAG, "predict", "text=They can fish."], exported(model)
     commands = {
