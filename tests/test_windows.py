@@ -8,10 +8,10 @@ import ntpath
 import os
 import pickle
 import re
-import shutil
 import sys
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -37,15 +37,16 @@ def in_use_when_deleted(monkeypatch):
     """For each scratch folder, whether this process or a child still used it as it was deleted."""
     if not Path("/proc/self/maps").exists():
         pytest.skip("needs /proc")
-    found, delete = [], shutil.rmtree
+    found, delete = [], TemporaryDirectory.cleanup
 
-    def check_and_delete(path, *arguments, **options):
+    def check_and_delete(folder):
+        path = folder.name
         if Path(path).name.startswith("neurotag-"):
             processes = [os.getpid(), *(child.pid for child in multiprocessing.active_children())]
             found.append(any(str(path) in open_files(process) for process in processes))
-        delete(path, *arguments, **options)
+        delete(folder)
 
-    monkeypatch.setattr(shutil, "rmtree", check_and_delete)
+    monkeypatch.setattr(TemporaryDirectory, "cleanup", check_and_delete)
     return found
 
 
