@@ -16,6 +16,7 @@ from neurotag.data.tags.schemes import TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import Rows, by_length
+from neurotag.features.inputs.characters import code_points
 from neurotag.features.inputs.word_pieces import WordPieces
 from neurotag.features.lemmas import LemmaCandidates, LemmaTable
 from neurotag.features.text_batch import TextBatch, text_batch
@@ -204,10 +205,6 @@ class _DecodedPaths(Decoded):
 
     def nbest(self, n: int) -> list[list[Alternative]]:
         raise NeurotagError("An exported model has no n-best list. Use its checkpoint for one.")
-
-
-def code_points(text: str) -> NDArray[np.int32]:
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
 
 
 def usable_cores() -> int:

@@ -1,4 +1,4 @@
-"""A trained model, ready to tag. It imports neither Lightning nor Hydra, nor yet torch."""
+"""A trained model, ready to tag. Importing this loads none of torch, Lightning and Hydra."""
 
 import io
 import os

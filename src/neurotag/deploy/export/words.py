@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from neurotag.deploy.export.graph import BOOL, INT32, INT64, Graph, Value
 from neurotag.features.attributes import character_class
-from neurotag.inference.exported import code_points
+from neurotag.features.inputs.characters import code_points
 
 _PLACES = 1021  # in a longer word the numbers repeat
 _RANDOM = np.random.default_rng(0).integers(-(2**63), 2**63, _PLACES + 1)

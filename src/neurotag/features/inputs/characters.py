@@ -14,15 +14,16 @@ _CHARACTERS_AT_ONCE = 1024
 _WORD_EDGE = 1  # the id of SEPARATOR; 0 is for unknown characters
 
 
-def _code_points(text: str) -> NDArray[np.uint32]:
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
+def code_points(text: str) -> NDArray[np.int32]:
+    """Give the Unicode number of each character."""
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.int32)
 
 
 class Alphabet:
     """Numbers the characters that training saw."""
 
     def __init__(self, characters: str) -> None:
-        codes = _code_points(SEPARATOR + characters)
+        codes = code_points(SEPARATOR + characters)
         self._size = len(codes) + 1
         self._ids = np.zeros(codes.max() + 2, np.int64)  # by code point
         self._ids[codes] = np.arange(_WORD_EDGE, self._size)
@@ -35,7 +36,7 @@ class Alphabet:
         return {code: number for code, number in enumerate(self._ids.tolist()) if number}
 
     def ids(self, text: str) -> NDArray[np.int64]:
-        return self._ids.take(_code_points(text), mode="clip")
+        return self._ids.take(code_points(text), mode="clip")
 
 
 class CharacterWindows:

@@ -178,7 +178,9 @@ class UnsupervisedModule(TaggerModule):
         Left alone, EM gains likelihood by drifting away from parts of speech. These hold it.
         """
         start, transitions, emissions = anchored
-        return Tables(0 * start, 0 * transitions, _ANCHOR_WEIGHT * emissions)
+        return Tables(
+            torch.zeros_like(start), torch.zeros_like(transitions), _ANCHOR_WEIGHT * emissions
+        )
 
     def starting_counts(self, batches: list[Encoded], states: int, symbols: int) -> Tables:
         """Give the counts that the first iteration starts from."""

@@ -70,11 +70,11 @@ class Panel:
         types = self._task.tagset.classes
         outermost = [span for span in find_spans(tags) if span.type in types]
         votes = Counter(span for prediction in predictions for span in prediction.bare_spans)
+        elected = [span for span, count in votes.items() if 2 * count > len(predictions)]
         inner = [
             span
-            for span, count in votes.items()
-            if 2 * count > len(predictions) and span.type in types
-            if span not in outermost and _touches(span, outermost)
+            for span in elected
+            if span.type in types and span not in outermost and _touches(span, outermost)
         ]
         return Labels(scheme.write(outermost, len(tags)), inner if self._task.arguments else [])
 

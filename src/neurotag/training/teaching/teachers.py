@@ -40,8 +40,11 @@ def teacher_paths(setting: Any) -> list[Path]:
     if not names:
         raise NeurotagError("teacher=[] names no run. Name one, or leave the key out.")
     paths = [find_checkpoint(name) for name in names]
-    for path in filter(is_exported, paths):
-        raise NeurotagError(f"An exported model cannot teach. Name the run that {path} came from.")
+    for path in paths:
+        if is_exported(path):
+            raise NeurotagError(
+                f"An exported model cannot teach. Name the run that {path} came from."
+            )
     return paths
 
 
