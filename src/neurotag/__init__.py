@@ -8,7 +8,7 @@ from neurotag.errors import NeurotagError
 if TYPE_CHECKING:
     from neurotag.api import evaluate, score, train
     from neurotag.chain import CRF, GaussianChain, LinearChain
-    from neurotag.data.reading import read
+    from neurotag.data.reading.sentences import read
     from neurotag.data.sentence import Sentence
     from neurotag.inference.prediction import Prediction, Span
     from neurotag.inference.tagger import Tagger, load
@@ -52,7 +52,7 @@ _HOMES = {
     "WordEmbedder": "model.parts",
     "evaluate": "api",
     "load": "inference.tagger",
-    "read": "data.reading",
+    "read": "data.reading.sentences",
     "score": "api",
     "train": "api",
 }

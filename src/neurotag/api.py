@@ -43,8 +43,8 @@ def train(
         ['B-PER', 'O']
     """
     from neurotag.config.compose import is_group
-    from neurotag.training.inheritance import run_settings
     from neurotag.training.run import run
+    from neurotag.training.settings.inheritance import run_settings
 
     for override in overrides:
         if not isinstance(override, str):

@@ -31,6 +31,8 @@ NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule 
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """A checkpoint that has been read, and whose network has not been built yet."""
+
     path: Path
     info: ModelInfo
     content: dict[str, Any]  # the whole file, in the present format
@@ -106,6 +108,7 @@ def wrap_load_errors(path: Path) -> Iterator[None]:
 
 
 def untrusted(path: Path, target: str) -> NeurotagError:
+    """Give the error for a checkpoint that names `target`, a class from outside neurotag."""
     return NeurotagError(
         f"{path} is built with {quoted(target)}, which is not a part of neurotag. Loading "
         "it would import and run that code. If you trust the file, set trust_code=true."

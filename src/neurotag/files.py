@@ -23,6 +23,7 @@ _REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 
 def cache_folder() -> Path:
+    """Give the folder for what can be made again: NEUROTAG_CACHE, or one in the user's cache."""
     usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "neurotag")
     return Path(os.environ.get("NEUROTAG_CACHE") or usual)
 
@@ -34,6 +35,7 @@ def file_identity(path: Path) -> str:
 
 
 def write_error(path: Path | str, error: OSError) -> NeurotagError:
+    """Give the error for a file that the system would not let be written."""
     return NeurotagError(
         f"{path} could not be written: {error.strerror or error}. Free some space or choose "
         "another place. What was there before is unchanged."
@@ -42,7 +44,7 @@ def write_error(path: Path | str, error: OSError) -> NeurotagError:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
-    """The file takes its name only once it is whole and on the disk."""
+    """Open a file for bytes. It takes its name only once it is whole and on the disk."""
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             with path.open("wb") as file:
@@ -77,7 +79,7 @@ def _replace(source: Path, target: Path) -> None:
 
 @contextmanager
 def atomic_text(path: Path) -> Iterator[IO[str]]:
-    """Like `atomic_write` for UTF-8 text, which is compressed if the name ends in .gz."""
+    """Do as `atomic_write` does for UTF-8 text, which is compressed if the name ends in .gz."""
     with atomic_write(path) as file:
         zipped: Any = gzip.GzipFile("", "wb", fileobj=file) if path.suffix == ".gz" else None
         with zipped or nullcontext(file) as stream:
@@ -87,5 +89,6 @@ def atomic_text(path: Path) -> Iterator[IO[str]]:
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write `value` as indented JSON. The file is replaced whole, or not at all."""
     with atomic_text(path) as file:
         file.write(json.dumps(value, indent=2, ensure_ascii=False) + "\n")

@@ -25,12 +25,16 @@ Arguments = dict[str, Any]  # only plain types and tensors, since they go into t
 
 @dataclass(frozen=True)
 class DecoderSpec:
+    """The search that finds a task's best tags."""
+
     name: str
     width: int = 8  # of the beam
 
 
 @dataclass(frozen=True)
 class PartSpec:
+    """The class of one part of a network, and the arguments that build it."""
+
     target: str  # the class's name
     arguments: Arguments
 
@@ -44,6 +48,8 @@ class PartSpec:
 
 @dataclass(frozen=True)
 class TaskSpec:
+    """All that is needed to build one task's head, and to read its output as tags."""
+
     tagset: TagSet  # empty for lemmas
     induced: bool  # whether the tags are states that no label has named
     head: PartSpec | None  # None for lemmas
@@ -74,6 +80,8 @@ class TaskSpec:
 
 @dataclass(frozen=True)
 class ModelSpec:
+    """All that is needed to build a network, into which its weights can then be loaded."""
+
     parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which they do not
     encoder: PartSpec
     dropout: float

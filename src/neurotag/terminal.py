@@ -14,16 +14,17 @@ _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff
 
 
 def plain(text: str) -> str:
-    """One line of text, with each unsafe character written as an escape."""
+    """Give `text` as one line, with each unsafe character written as an escape."""
     return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def plain_lines(text: str) -> str:
+    """Make each line of `text` safe to print, and keep the line breaks."""
     return "\n".join(map(plain, text.split("\n")))
 
 
 def plain_columns(text: str) -> str:
-    """Like `plain`, but tabs and line ends stay."""
+    """Do as `plain` does, but keep tabs and line ends."""
     return re.sub(r"[^\t\n]+", lambda match: plain(match[0].removesuffix("\r")), text)
 
 
@@ -33,7 +34,7 @@ def _width(text: str) -> int:
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
-    """The first row is the header. Columns of numbers are set to the right."""
+    """Lay rows out under the first, which is the header. Numbers are set to the right."""
     cells = [[plain(f"{c:,}" if type(c) is int else str(c)) for c in row] for row in rows]
     columns = []
     for column in zip(*cells, strict=True):
@@ -55,6 +56,7 @@ def shell_word(text: str) -> str:
 
 
 def percent(fraction: float) -> str:
+    """Write a fraction as a percentage with two decimals, and no sign."""
     return f"{100 * fraction:.2f}"
 
 
@@ -81,3 +83,15 @@ def messages_shown(level: int = logging.INFO) -> Iterator[None]:
         logger.removeHandler(handler)
         logger.setLevel(before[0])
         logger.propagate = before[1]
+
+
+@contextmanager
+def messages_hidden(name: str) -> Iterator[None]:
+    """Silence a logger's progress and warnings, for work whose messages are told elsewhere."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -17,6 +17,8 @@ _LARGE = 2_000_000  # weights outside any table
 
 @dataclass(frozen=True)
 class Threads:
+    """How the cores are shared between torch and the processes that help it."""
+
     for_torch: int
     spare_cores: int  # for helpers
 

@@ -11,8 +11,8 @@ from neurotag import NeurotagError
 from neurotag.config.compose import compose
 from neurotag.config.nested import flatten
 from neurotag.config.request import Request
-from neurotag.training.inheritance import run_settings
 from neurotag.training.run import check
+from neurotag.training.settings.inheritance import run_settings
 
 
 class TopLoss:

@@ -8,7 +8,7 @@ from support import pairs, read_as_advised, spans_of, write, write_records
 import neurotag
 from neurotag import NeurotagError, Sentence
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.reading import read_sentences
+from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.source import expand
 
 TOKENS, TAGS = ANA = (["Ana", "Ruiz", "saw", "Lima", "."], ["B-PER", "I-PER", "O", "B-LOC", "O"])

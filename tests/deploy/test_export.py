@@ -154,7 +154,7 @@ def test_export_shows_its_cost_and_holds_no_path(ner_run, cli):
 def test_rounding_that_is_off_is_not_used_and_a_wrong_graph_is_not_written(
     ner_run, cli, monkeypatch
 ):
-    monkeypatch.setattr("neurotag.deploy.export.scorers._STEP", 5.0)
+    monkeypatch.setattr("neurotag.deploy.export.sparse_features._STEP", 5.0)
     assert "exact weights" in cli("export", f"checkpoint={ner_run}", "output=m.onnx").out
     before = Path("m.onnx").read_bytes()
     other = train_small(model="hmm", train=toy_sentences(9))

@@ -13,7 +13,7 @@ from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns,
 
 from neurotag.config.schema import TrainerConfig
 from neurotag.training.modules import TaggerModule
-from neurotag.training.processes import find_layout
+from neurotag.training.trainer.processes import find_layout
 
 NEUROTAG = [sys.executable, "-m", "neurotag"]
 

@@ -15,13 +15,14 @@ Pass = ScaledPass | LogSpacePass
 
 
 def full_precision(device: torch.device) -> AbstractContextManager[Any]:
-    """Mixed-precision training must not round the products of probabilities."""
+    """Turn autocast off, since mixed precision must not round products of probabilities."""
     if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
         return torch.autocast(device.type, enabled=False)
     return nullcontext()
 
 
 def forward_backward(scores: Scores) -> Pass:
+    """Run the scaled pass if it does not underflow, and else the slower one in log space."""
     scores = scores.detach()
     device = scores.emissions.device
     dtypes = [scores.emissions.dtype]

@@ -34,7 +34,10 @@ def total(prefixes: Tensor, mask: Tensor, add: Semiring) -> Tensor:
 
 
 def entropy(scores: Scores) -> Tensor:
-    """By the chain rule, which unlike log Z - E[score] subtracts no large numbers: [batch]."""
+    """Give each sentence's entropy, [batch].
+
+    The chain rule is used, which unlike log Z - E[score] subtracts no large numbers.
+    """
     prefixes = prefix_scores(scores, log_sum)
     before = [torch.zeros_like(prefixes[:, 0])]  # entropy of the earlier tags, given this one
     for t in range(1, prefixes.shape[1]):
@@ -45,7 +48,7 @@ def entropy(scores: Scores) -> Tensor:
 
 
 def _choice_entropy(options: Tensor, then: Tensor, dim: int) -> Tensor:
-    """Entropy of one choice among log-weighted options, plus that of what follows it."""
+    """Give the entropy of one choice among log-weighted options, plus that of what follows it."""
     closed = options.isneginf()
     log_p = (options - log_sum(options, dim).unsqueeze(dim)).masked_fill(closed, 0)
     return (log_p.exp() * (then - log_p)).masked_fill(closed, 0).sum(dim)
@@ -70,17 +73,21 @@ class LogSpacePass:
         return (self.scores.emissions + self._log_betas)[:, 1:]
 
     def marginals(self) -> Tensor:
+        """Give the probability of each tag at each position: [batch, time, tags]."""
         return (self.log_alphas + self._log_betas).exp()
 
     def pair_marginals(self) -> Tensor:
+        """Give the probability of each transition: [batch, time - 1, from, to]."""
         before = self.log_alphas[:, :-1, :, None]
         return (before + self.scores.transitions + self._onward()[:, :, None]).exp()
 
     def pair_marginals_along(self, tags: Tensor) -> Tensor:
+        """Give the probability of each transition that `tags` takes: [batch, time - 1]."""
         before, after = pick(self.log_alphas, tags)[:, :-1], pick(self._onward(), tags[:, 1:])
         return (before + self.scores.along(tags) + after).exp()
 
     def transition_counts(self, weights: Tensor) -> Tensor:
+        """Sum the expected transitions, [from, to], of sentences with these `weights`, [batch]."""
         # One position at a time, to stay within O(batch * time * tags) memory.
         counts = torch.zeros_like(self.scores.transitions)
         for before, after in zip(self.log_alphas.unbind(1), self._onward().unbind(1), strict=False):

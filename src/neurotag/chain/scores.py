@@ -21,11 +21,11 @@ class Scores(NamedTuple):
         return self.transitions.dim() == 2
 
     def into(self, position: int) -> Tensor:
-        """Transitions into `position`: [1 or batch, from, to]."""
+        """Give the transitions into `position`: [1 or batch, from, to]."""
         return self.transitions[None] if self.static else self.transitions[:, position - 1]
 
     def along(self, tags: Tensor) -> Tensor:
-        """The transitions that a path takes: [batch, time] -> [batch, time - 1]."""
+        """Give the transition scores, [batch, time - 1], of the paths `tags`, [batch, time]."""
         pairs = tags[:, :-1] * self.emissions.shape[2] + tags[:, 1:]
         if self.static:
             return self.transitions.flatten().gather(0, pairs.flatten()).view(pairs.shape)
@@ -44,12 +44,12 @@ class Scores(NamedTuple):
 
 
 def pick(values: Tensor, tags: Tensor) -> Tensor:
-    """[batch, time, tags], [batch, time] -> [batch, time]."""
+    """Take from `values`, [batch, time, tags], the entries of `tags`, [batch, time]."""
     return values.gather(2, tags[..., None]).squeeze(2)
 
 
 def last_positions(mask: Tensor) -> Tensor:
-    """True at each row's last real position: [batch, time]."""
+    """Give a mask, [batch, time], that is true only at each row's last real position."""
     return mask != torch.cat([mask[:, 1:], torch.zeros_like(mask[:, :1])], 1)
 
 

@@ -28,13 +28,26 @@ class Chain(Protocol):
 
     mask: Tensor
 
-    def viterbi(self) -> Tensor: ...
-    def beam(self, width: int) -> Tensor: ...
-    def nbest(self, n: int) -> Paths: ...
-    def marginals(self) -> Tensor: ...
-    def log_partition(self) -> Tensor: ...
-    def log_prob(self, tags: Tensor) -> Tensor: ...
-    def window_marginals(self, tags: Tensor) -> Tensor: ...
+    def viterbi(self) -> Tensor:
+        """Give each sentence's best path: [batch, time]."""
+
+    def beam(self, width: int) -> Tensor:
+        """Give the best path that a beam of `width` finds: [batch, time]."""
+
+    def nbest(self, n: int) -> Paths:
+        """Give each sentence's `n` best paths, the best first."""
+
+    def marginals(self) -> Tensor:
+        """Give the probability of each tag at each position: [batch, time, tags]."""
+
+    def log_partition(self) -> Tensor:
+        """Give the log of the summed weight of all paths: [batch]."""
+
+    def log_prob(self, tags: Tensor) -> Tensor:
+        """Give the log probability, [batch], of the paths `tags`, [batch, time]."""
+
+    def window_marginals(self, tags: Tensor) -> Tensor:
+        """Give the probability of each short run of `tags` that ends at each position."""
 
 
 @torch.no_grad()

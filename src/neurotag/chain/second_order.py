@@ -45,7 +45,7 @@ class SecondOrderChain:
         return torch.stack(alphas, 1)
 
     def _suffixes(self, add: Semiring) -> Tensor:
-        """[batch, time, previous tag, tag], the stop included."""
+        """Score the rest of each sentence, with its stop: [batch, time, previous tag, tag]."""
         betas = [self._stop.expand(len(self.mask), -1, -1)]
         for t in range(self.mask.shape[1] - 1, 0, -1):
             onward = (betas[-1] + self._emissions[:, t, None])[:, None]
@@ -62,7 +62,7 @@ class SecondOrderChain:
         return log_sum((self._alphas[self._last] + self._stop).flatten(1), 1)
 
     def _steps(self, tags: Tensor) -> tuple[Tensor, Tensor]:
-        """A path's tag pairs as flat indices, and the score of each step: both [batch, time]."""
+        """Give a path's tag pairs as flat indices, and each step's score: both [batch, time]."""
         path = pad(tags.clamp_min(0), (2, 0), value=self._edge)
         first, second, third = path[:, :-2], path[:, 1:-1], path[:, 2:]
         scores = self._transitions[first, second, third] + pick(self._emissions, third)
@@ -77,7 +77,7 @@ class SecondOrderChain:
         return (self._alphas + self._betas).exp().sum(2)[..., : self._edge].float()
 
     def window_marginals(self, tags: Tensor) -> Tensor:
-        """P(the last one, two and three tags are as in `tags`): [batch, time, 3]."""
+        """Give the probability of each path's last one, two and three tags: [batch, time, 3]."""
         pairs, scores = self._steps(tags)
         alphas, betas = pick(self._alphas.flatten(2), pairs), pick(self._betas.flatten(2), pairs)
         triples = pad(alphas[:, :-1], (1, 0)) + scores + betas

@@ -13,7 +13,7 @@ Semiring = Callable[[Tensor, int], Tensor]
 
 
 def log_sum(scores: Tensor, dim: int) -> Tensor:
-    """logsumexp, but with a zero gradient in place of NaN where every score is -inf."""
+    """Do as logsumexp does, but with a gradient of 0 in place of NaN where all scores are -inf."""
     if not scores.requires_grad:
         return scores.logsumexp(dim)
     dead = scores.isneginf().all(dim, keepdim=True)
@@ -21,6 +21,7 @@ def log_sum(scores: Tensor, dim: int) -> Tensor:
 
 
 def maximum(scores: Tensor, dim: int) -> Tensor:
+    """Keep the best of the alternatives along `dim`, as Viterbi does."""
     return scores.amax(dim)
 
 

@@ -6,7 +6,7 @@ from neurotag import api
 from neurotag.cli.arguments import loaded_tagger, output_path, reading_of, required
 from neurotag.config.schema import EvaluateConfig
 from neurotag.data.presets import locate
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full
 from neurotag.files import write_json
@@ -14,6 +14,7 @@ from neurotag.model_info import find_checkpoint
 
 
 def main(config: EvaluateConfig) -> None:
+    """Score a model on labelled data, print the scores, and write any files that were asked for."""
     checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
     source = required(locate(config.data, "test"), "data.test", "FILE")
     inputs = [*find_inputs(source), checkpoint]

@@ -3,7 +3,7 @@
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import ExportConfig
 from neurotag.data.presets import locate
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError, require_package
 from neurotag.evaluation.reports.summary import LABELS
 from neurotag.model_info import find_checkpoint
@@ -13,6 +13,7 @@ _EXTRA = 'From a clone, pip install ".[export]" brings all that is needed.'
 
 
 def main(config: ExportConfig) -> None:
+    """Write a model as an ONNX file, once its tags have been checked against the checkpoint's."""
     checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
     source = locate(config.data, "test")
     inputs = [checkpoint, *(find_inputs(source) if source is not None else [])]

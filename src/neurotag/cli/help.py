@@ -100,6 +100,7 @@ COMMANDS = {
 
 
 def overview() -> str:
+    """Give the text of `neurotag --help`, with a line for each command."""
     lines = [f"  {name:10}{text.splitlines()[0]}" for name, text in COMMANDS.items()]
     return "\n".join(
         [

@@ -4,13 +4,14 @@ from neurotag.cli.arguments import loaded_tagger
 from neurotag.config.schema import InspectConfig
 from neurotag.data.options import ReadOptions
 from neurotag.data.presets import SPLITS, locate
-from neurotag.data.reading import read_labelled
+from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.profile import describe_data
 from neurotag.terminal import plain, plain_lines
 
 
 def main(config: InspectConfig) -> None:
+    """Print what a model holds, or how data is read and what is in it."""
     data = config.data
     sources = {name: found for name in SPLITS if (found := locate(data, name)) is not None}
     if not sources and config.checkpoint is None:

@@ -87,6 +87,7 @@ def _is_broken_pipe(error: OSError) -> bool:
 
 
 def run() -> None:
+    """Run the command in `sys.argv` as a process of its own, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     # Importing torch makes many objects that live for ever; collecting among them, then and at

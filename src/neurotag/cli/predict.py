@@ -10,7 +10,7 @@ from pathlib import Path
 
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
-from neurotag.data.reading import find_inputs, with_partners
+from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
@@ -26,12 +26,16 @@ from neurotag.terminal import plain_columns, plural
 log = logging.getLogger(__name__)
 
 _MOST_WORKERS = 4  # one process reads for them all, and cannot feed more
-_BY_SUFFIX = {".conllu": "conllu", ".csv": "csv", ".json": "json"} | dict.fromkeys(
-    (".conll", ".tsv", ".bio", ".iob", ".iob2"), "columns"
-)
+_BY_SUFFIX = {
+    ".conllu": "conllu",
+    ".csv": "csv",
+    ".json": "json",
+    **dict.fromkeys((".conll", ".tsv", ".bio", ".iob", ".iob2"), "columns"),
+}
 
 
 def main(config: PredictConfig) -> None:
+    """Tag files, a string or standard input, and write the result."""
     if config.input is not None and config.text is not None:
         raise NeurotagError("Give input= or text=, not both.")
     checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
@@ -65,7 +69,8 @@ def _write_all(
         several_files=several_files,
     )
     writer = WRITERS[form]
-    tagger.engine.expects_probabilities |= form not in ("columns", "conllu")
+    if form not in ("columns", "conllu"):  # the others write probabilities
+        tagger.engine.expects_probabilities = True
 
     def write(prediction: Prediction, number: int) -> str:
         return writer.write(prediction, number, style)
@@ -79,7 +84,8 @@ def _write_all(
             file.write(plain_columns(written) if on_terminal and form != "pretty" else written)
             pieces += 1
     if output is not None:
-        log.info(f"Wrote {plural(pieces - 1, 'sentence')} to {output} ({form})")
+        sentences = pieces - 1  # the last piece only ends the output
+        log.info(f"Wrote {plural(sentences, 'sentence')} to {output} ({form})")
 
 
 def _results(

@@ -5,13 +5,14 @@ import json
 from neurotag import api
 from neurotag.cli.arguments import output_path, reading_of, required
 from neurotag.config.schema import ScoreConfig
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full, two_compared
 from neurotag.files import write_json
 
 
 def main(config: ScoreConfig) -> None:
+    """Score a file of predictions against the gold one, or compare two such files."""
     gold = required(config.gold, "gold", "FILE")
     predicted = required(config.predicted, "predicted", "FILE")
     names = list(predicted) if isinstance(predicted, list) else [predicted]

@@ -13,6 +13,7 @@ _EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
 
 
 def main(config: ServeConfig) -> None:
+    """Load a model and answer HTTP requests until the process is stopped."""
     path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
     token = os.environ.get("NEUROTAG_TOKEN")
     if token == "":

@@ -1,7 +1,6 @@
 """neurotag train, for one run or a sweep."""
 
 import os
-import shlex
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ from neurotag.errors import require_package
 from neurotag.evaluation.counts import has_scores, headline, mean_score, objective
 from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_side
 from neurotag.files import BEST, METRICS, MISLABELLED, TENSORBOARD
-from neurotag.terminal import percent, plain_lines, table
+from neurotag.terminal import percent, plain_lines, shell_word, table
 
 if TYPE_CHECKING:
     from neurotag.training.run import Result
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def main(request: Request, multirun: bool) -> None:
+    """Train one model, or all of a sweep's if the settings describe several."""
     require_package("torch", "Training", "Install neurotag with its dependencies.")
     if not multirun:
         with suppress(SweepRequestedError):
@@ -35,7 +35,7 @@ def main(request: Request, multirun: bool) -> None:
 
 def _train_one(request: Request) -> None:
     # These import torch and then Lightning, which a mistake in the settings need not wait for.
-    from neurotag.training.inheritance import run_settings
+    from neurotag.training.settings.inheritance import run_settings
 
     settings = run_settings(request)
 
@@ -58,7 +58,7 @@ def _train_all(sweep: Sweep) -> None:
     best = max(jobs, key=lambda job: objective(job.metrics))
     watched = os.path.commonpath([job.folder.absolute() for job in jobs])
     print(plain_lines(f"\nBest:   {best.folder}"))
-    print(plain_lines(f"Watch:  tensorboard --logdir {shlex.quote(_relative(watched))}"))
+    print(plain_lines(f"Watch:  tensorboard --logdir {shell_word(_relative(watched))}"))
 
 
 def _relative(path: str) -> str:
@@ -106,7 +106,7 @@ def _summary(result: "Result") -> str:
         sections.append(_beside_teachers(metrics["teaching"]))
     sections += induced_states(result.tagger.network)
 
-    predict = ["neurotag predict", shlex.quote(f"checkpoint={folder}")]
+    predict = ["neurotag predict", shell_word(f"checkpoint={folder}")]
     if needs_trust(info.spec):
         predict.append("trust_code=true")
     reads_words_alone = not info.reading.feature_count and not info.reading.vector_width
@@ -118,6 +118,6 @@ def _summary(result: "Result") -> str:
     if "folds" in metrics:
         lines.append(f"Check:  {folder / MISLABELLED} (the likeliest wrong labels first)")
     if (folder / TENSORBOARD).is_dir():
-        lines.append(f"Watch:  tensorboard --logdir {shlex.quote(str(folder))}")
+        lines.append(f"Watch:  tensorboard --logdir {shell_word(str(folder))}")
     lines.append(f"Next:   {' '.join(predict)}")
     return plain_lines("\n" + "\n\n".join([*sections, "\n".join(lines)]))

@@ -188,6 +188,7 @@ def _escaped(value: Any) -> Any:
 
 @contextmanager
 def plain_errors(command: str, request: Request) -> Iterator[None]:
+    """Turn an error that Hydra or OmegaConf raises in the block into a NeurotagError."""
     try:
         yield
     except MissingConfigException as error:

@@ -29,6 +29,8 @@ _NUMBER = re.compile(r"-?\d+")
 
 @dataclass(frozen=True)
 class Request:
+    """The settings that a user gave, from the command line or from Python."""
+
     overrides: Sequence[str] = ()  # as on the command line
     values: dict[str, Any] = field(default_factory=dict)  # by dotted key; taken as they are
     config_dir: str | None = None  # where to look for the user's own YAML files

@@ -16,6 +16,8 @@ from neurotag.errors import NeurotagError
 
 @dataclass(frozen=True)
 class Rule:
+    """A test of a setting's value, which an `Annotated` type carries."""
+
     description: str  # completes "it must be ..."
     accepts: Callable[[Any], bool]
 

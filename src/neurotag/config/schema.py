@@ -25,6 +25,8 @@ class Component:
 
 @dataclass
 class TrainDataConfig(DataSettings):
+    """The `data` settings of a training run."""
+
     unlabelled: Any = None
     holdout: Share = 0.1
     workers: Whole | None = None
@@ -32,18 +34,24 @@ class TrainDataConfig(DataSettings):
 
 @dataclass
 class DecoderConfig:
+    """The search for the best tags."""
+
     name: Text = "viterbi"
     width: Count = 8
 
 
 @dataclass
 class TasksConfig:
+    """How the tasks of one model are weighted, and when a task has too many tags for a chain."""
+
     weights: Any = None  # a list with a number for each task
     most_chain_tags: Count | None = 100
 
 
 @dataclass
 class StudentConfig:
+    """How much is learned from the tags that a model gives to unlabelled text."""
+
     self_training: Flag = True
     tokens: Count = 300_000
     updates: Count = 1_500
@@ -51,6 +59,8 @@ class StudentConfig:
 
 @dataclass
 class ScheduleConfig:
+    """The course of the learning rate, and the bounds on a run's epochs and batches."""
+
     shape: Text
     warmup: Share
     decay: Amount
@@ -119,6 +129,8 @@ class UnsupervisedConfig:
 
 @dataclass
 class ModelConfig:
+    """The `model` settings, which name the network's parts."""
+
     name: Text
     dropout: Share
     pool: Text
@@ -152,6 +164,8 @@ class TrainSchema:
 
 @dataclass
 class TrainConfig(TrainSchema):
+    """All the settings of `neurotag train`, with the config groups filled in."""
+
     model: ModelConfig
     decoder: DecoderConfig
     learner: Component
@@ -164,6 +178,8 @@ class TrainConfig(TrainSchema):
 
 @dataclass
 class LoadingConfig:
+    """The settings that all commands which load a model share."""
+
     checkpoint: Text | None
     device: Text
     precision: Text
@@ -173,6 +189,8 @@ class LoadingConfig:
 
 @dataclass
 class EvaluateConfig(LoadingConfig):
+    """The settings of `neurotag evaluate`."""
+
     data: DataSettings
     output: Text | None
     report: Text | None
@@ -182,6 +200,8 @@ class EvaluateConfig(LoadingConfig):
 
 @dataclass
 class PredictConfig(LoadingConfig):
+    """The settings of `neurotag predict`."""
+
     data: DataSettings
     input: Any
     text: str | None
@@ -195,6 +215,8 @@ class PredictConfig(LoadingConfig):
 
 @dataclass
 class ExportConfig(LoadingConfig):
+    """The settings of `neurotag export`."""
+
     data: DataSettings
     output: Text | None
     compact: Flag
@@ -203,6 +225,8 @@ class ExportConfig(LoadingConfig):
 
 @dataclass
 class ServeConfig(LoadingConfig):
+    """The settings of `neurotag serve`."""
+
     host: Text
     port: Whole
     max_bytes: Count
@@ -213,6 +237,8 @@ class ServeConfig(LoadingConfig):
 
 @dataclass
 class InspectConfig(LoadingConfig):
+    """The settings of `neurotag inspect`."""
+
     data: DataSettings
     top: Count | None
     samples: Whole
@@ -221,6 +247,8 @@ class InspectConfig(LoadingConfig):
 
 @dataclass
 class ScoreConfig:
+    """The settings of `neurotag score`."""
+
     gold: Any
     predicted: Any
     against: Any

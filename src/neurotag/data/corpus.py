@@ -17,7 +17,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from neurotag.data.scratch import map_dataset
-from neurotag.data.sentence import SEPARATOR, Sentence
+from neurotag.data.sentence import NO_DOCUMENT, SEPARATOR, Sentence
 from neurotag.data.shape import Shape
 from neurotag.data.tags.schemes import TagCounts, TagSpan
 
@@ -35,7 +35,6 @@ _SCHEMA = pa.schema(
     ]
 )
 _CHUNK = 2_000  # sentences
-NO_DOCUMENT = -1
 Rows = NDArray[np.int64]
 
 
@@ -85,13 +84,23 @@ class Corpus:
                 lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
                 documents.extend(_document_number(sentence, numbers) for sentence in chunk)
         sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
-        dataset = map_dataset(path)
-        about = (*_shape(first), first.conllu is not None, digest.hexdigest())
-        by_task = {name: np.array(rows, np.int64) for name, rows in task_rows.items()}
-        origin = (np.array(documents, np.int32), first.shape, by_task)
-        return cls(dataset, np.arange(len(sizes)), sizes, list(sources), *about, *origin)
+        feature_count, vector_width = _shape(first)
+        return cls(
+            dataset=map_dataset(path),
+            rows=np.arange(len(sizes)),
+            lengths=sizes,
+            sources=list(sources),
+            feature_count=feature_count,
+            vector_width=vector_width,
+            from_conllu=first.conllu is not None,
+            fingerprint=digest.hexdigest(),
+            documents=np.array(documents, np.int32),
+            shape=first.shape,
+            task_rows={name: np.array(rows, np.int64) for name, rows in task_rows.items()},
+        )
 
     def select(self, rows: Rows) -> "Corpus":
+        """Give a corpus of these rows, which shares this one's storage."""
         return replace(
             self, rows=self.rows[rows], lengths=self.lengths[rows], documents=self.documents[rows]
         )
@@ -131,6 +140,7 @@ class Corpus:
         return sentences
 
     def chunks(self) -> Iterator[list[Sentence]]:
+        """Yield all the sentences in order, some at a time."""
         for start in range(0, len(self), _CHUNK):
             yield self.take(np.arange(start, min(start + _CHUNK, len(self))))
 

@@ -16,6 +16,13 @@ COLUMNS = 3
 NO_DOCUMENT_VALUE = ""
 _MOST_TOKENS = 5_000  # a longer document is taken in parts, so that any can be streamed
 _NO_MENTION = "-"
+# By whether the word stands elsewhere with a capital, and whether it does without one.
+_CASES = {
+    (False, False): "new ",
+    (True, False): "upper ",
+    (False, True): "lower ",
+    (True, True): "both ",
+}
 
 
 class _Mention(NamedTuple):
@@ -90,14 +97,6 @@ def _columns(document: list[list[str]]) -> list[list[list[str]]]:
             columns[2].append(values[2])
         found.append(columns)
     return found
-
-
-_CASES = {
-    (False, False): "new ",
-    (True, False): "upper ",
-    (False, True): "lower ",
-    (True, True): "both ",
-}
 
 
 def _mentions(number: int, words: list[str], upper: list[bool]) -> Iterator[_Mention]:

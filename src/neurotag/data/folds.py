@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from neurotag.data.corpus import NO_DOCUMENT, Corpus, Rows
+from neurotag.data.corpus import Corpus, Rows
+from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.errors import NeurotagError
 from neurotag.terminal import plural
 

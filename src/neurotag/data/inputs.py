@@ -14,7 +14,10 @@ Pins = Sequence[Any] | Mapping[int, Any] | None
 
 
 def as_sentence(item: Any, number: int) -> Sentence:
-    """A Sentence, tokens, or a vector for each position. `number` counts from 1, for messages."""
+    """Make a Sentence of `item`, which is one already, or tokens, or a vector for each position.
+
+    `number` counts the items from 1, for messages.
+    """
     if isinstance(item, Sentence) and not isinstance(item.tokens, str):
         sentence = item if item.vectors is None else replace(item, vectors=as_vectors(item.vectors))
     elif type(item) is not list and (
@@ -26,21 +29,19 @@ def as_sentence(item: Any, number: int) -> Sentence:
         )
     else:
         sentence = Sentence(list(item), line=-number)
-        if (
-            sentence.tokens
-            and not isinstance(sentence.tokens[0], str)
-            and np.ndim(sentence.tokens[0])
-        ):
-            if all(isinstance(part, str) for part in sentence.tokens[0]):
+        first: Any = sentence.tokens[0] if sentence.tokens else ""
+        if not isinstance(first, str) and np.ndim(first):  # a vector, or a token with its tag
+            if all(isinstance(part, str) for part in first):
                 raise NeurotagError(f"Sentence {number} is {quoted(item)}. Give its tokens alone.")
-            sentence = Sentence([NO_WORD] * len(item), vectors=as_vectors(item), line=-number)
+            no_words = [NO_WORD] * len(sentence.tokens)
+            sentence = Sentence(no_words, vectors=as_vectors(item), line=-number)
     if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
         raise too_long(sentence.source, sentence.line)
     return sentence
 
 
 def pinned(sentences: Iterable[Sentence], pins: Iterable[Pins]) -> Iterator[Sentence]:
-    """Each sentence with its pins in place of its tags."""
+    """Yield each sentence with its pins in place of its tags."""
     missing: Any = object()
     if isinstance(pins, Mapping | str):
         raise NeurotagError('pins must have an entry for each sentence, as in pins=[{0: "O"}].')
@@ -58,7 +59,7 @@ def pinned(sentences: Iterable[Sentence], pins: Iterable[Pins]) -> Iterator[Sent
 
 
 def as_vectors(value: Any) -> Any:
-    """[tokens, width] float32."""
+    """Give a sentence's vectors as a float32 array, [tokens, width]."""
     try:
         vectors = np.asarray(value, dtype=np.float32)
     except (TypeError, ValueError):

@@ -116,4 +116,5 @@ def main_label(label: Any) -> Column | None:
 
 
 def column_number(column: Column) -> int | None:
+    """Give the number by which the user named a column, or None if they gave a name."""
     return int(column) if str(column).removeprefix("-").isdecimal() else None

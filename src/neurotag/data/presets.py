@@ -63,9 +63,8 @@ def _fetched(preset: dict[str, Any], place: str, checksum: str) -> Path:
         return path
     name = place.rpartition("/")[2]
     url = f"{preset['url']}/{preset.get('archive', name)}"
-    by_hand = f"Fetch it some other way, put it in {Path(own or 'DIR', preset['name'], place)}" + (
-        "." if own else ", and set NEUROTAG_DATA=DIR."
-    )
+    by_hand = f"Fetch it some other way, put it in {Path(own or 'DIR', preset['name'], place)}"
+    by_hand += "." if own else ", and set NEUROTAG_DATA=DIR."
     log.info(f"Downloading {url}")
     try:
         content = _download(url)

@@ -17,8 +17,9 @@ from tqdm import tqdm
 
 from neurotag import __version__
 from neurotag.data.options import ReadOptions
-from neurotag.data.reading import find_inputs, read_sentences, with_partners
-from neurotag.data.sentence import Sentence, normalise
+from neurotag.data.reading.finding import find_inputs, with_partners
+from neurotag.data.reading.sentences import read_sentences
+from neurotag.data.sentence import NO_DOCUMENT, Sentence, normalise
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_write, cache_folder, file_identity, write_json
 
@@ -27,7 +28,6 @@ log = logging.getLogger(__name__)
 _RECORD = np.dtype([("end", "<i8"), ("digest", "<u8"), ("document", "<i8")])  # of a sentence
 _CHUNK = 10_000  # sentences
 _TOKENS_A_MESSAGE = 5_000_000
-NO_DOCUMENT = -1
 
 Chunk = tuple[NDArray[np.uint32], NDArray[Any]]  # word numbers, and a record for each sentence
 
@@ -68,7 +68,7 @@ class RawText:
 
     @classmethod
     def _save(cls, chunks: Iterable[Chunk], numbers: dict[str, int], stem: Path) -> "RawText":
-        """`numbers` is the vocabulary, which grows as the chunks are made."""
+        """Write the text to disk. `numbers` is the vocabulary, which grows as chunks are made."""
         content, tokens, rows = hashlib.sha256(), 0, 0
         with (
             atomic_write(stem.with_suffix(".ids")) as id_file,

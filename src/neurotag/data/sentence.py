@@ -16,6 +16,7 @@ MAX_BUNDLES = 20_000  # different tags in a column that is known to hold morphol
 SEPARATOR = "\0"
 # The token at a position that has a numeric vector and no word.
 NO_WORD = "_"
+NO_DOCUMENT = -1  # where documents are numbered, the number of a sentence that is in none
 ONLY_TASK = "tags"  # the name of the task when there is just one
 
 
@@ -94,13 +95,14 @@ def normalise(word: str) -> str:
 
 
 def place(source: str, line: int) -> str:
-    """Where something stands. Sources with no lines count records, as negative numbers."""
+    """Say where something stands. Sources with no lines count records, as negative numbers."""
     if line > 0:
         return f"{source or 'text'}, line {line}"
     return f"{source or 'input'}, sentence {-line}" if line else source or "input"
 
 
 def too_long(source: str, line: int) -> NeurotagError:
+    """Give the error for a sentence, at this file and line, that has too many tokens."""
     return NeurotagError(
         f"{place(source, line)}: this sentence has more than {MAX_SENTENCE_TOKENS:,} tokens, the "
         "limit. Most likely the sentence breaks are missing: put a blank line after each "
@@ -109,6 +111,6 @@ def too_long(source: str, line: int) -> NeurotagError:
 
 
 def quoted(value: object, limit: int = 60) -> str:
-    """A user's value, short and with no control codes, for a message."""
+    """Quote a user's value for a message, short and with no control codes."""
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"

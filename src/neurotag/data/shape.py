@@ -53,6 +53,7 @@ def column_kind(values: Sequence[str]) -> str:
 
 
 def are_numbers(values: Sequence[str]) -> bool:
+    """Say whether there are values, and all of them are numbers."""
     return bool(values) and all(map(_NUMBER.fullmatch, values))
 
 
@@ -68,14 +69,14 @@ def are_bare_types(values: Sequence[str]) -> bool:
 
 
 def are_codes(values: Sequence[str]) -> bool:
+    """Say whether the values look like tags: some are in capitals, and none in lower case."""
     return not any(map(str.islower, values)) and any(map(str.isupper, values))
 
 
 def mostly_repeat(values: Sequence[str]) -> bool:
     """Say whether most values equal the one before, as the name of a sentence or a file does."""
-    return len(values) >= 4 and 3 * sum(a == b for a, b in pairwise(values)) >= 2 * (
-        len(values) - 1
-    )
+    repeats = sum(a == b for a, b in pairwise(values))
+    return len(values) >= 4 and 3 * repeats >= 2 * (len(values) - 1)
 
 
 def are_ids(values: Sequence[str]) -> bool:

@@ -70,9 +70,11 @@ class Source:
         )
 
     def error(self, line: int, problem: str) -> NeurotagError:
+        """Give the error for a problem at `line`, with this source's name."""
         return NeurotagError(f"{place(self.name, line)}: {problem}")
 
     def lacks(self, line: int, problem: str) -> MissingColumnError:
+        """Give the error for a column or field that was asked for and is not there."""
         return MissingColumnError(f"{place(self.name, line)}: {problem}")
 
     def reject(self, line: int, problem: str) -> None:
@@ -164,7 +166,7 @@ class _Replayed(io.RawIOBase):
 
 @contextmanager
 def open_bytes(path: Path | str) -> Iterator[tuple[bytes, IO[bytes]]]:
-    """The first bytes, and the whole stream, with gzip undone."""
+    """Open a file or standard input, with gzip undone. Yield its first bytes, and the stream."""
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as raw:
             stream: Any = raw
@@ -183,6 +185,10 @@ def open_bytes(path: Path | str) -> Iterator[tuple[bytes, IO[bytes]]]:
 def open_text(
     path: Path | str, encoding: str | None = None, usual_encoding: str | None = None
 ) -> Iterator[TextSource]:
+    """Open a file, or standard input, and decode it.
+
+    The encoding is detected unless `encoding` gives it. `usual_encoding` is a hint for that.
+    """
     name = "standard input" if path == STDIN else str(path)
     with open_bytes(path) as (head, stream):
         encoding = encoding or detect_encoding(head, name, usual_encoding)

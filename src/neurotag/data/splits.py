@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from neurotag.data.corpus import NO_DOCUMENT, Corpus, Rows
+from neurotag.data.corpus import Corpus, Rows
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags, main_label
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
 from neurotag.data.raw_text import RawText
-from neurotag.data.reading import find_inputs, read_sentences
+from neurotag.data.reading.finding import find_inputs
+from neurotag.data.reading.sentences import read_sentences
+from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.errors import NeurotagError
 from neurotag.files import write_error
 from neurotag.terminal import plural
@@ -26,6 +28,8 @@ _FEWEST_DOCUMENTS = 10
 
 @dataclass
 class Splits:
+    """All the data that a run reads."""
+
     train: Corpus
     dev: Corpus
     test: Corpus | None
@@ -39,6 +43,7 @@ class Splits:
         return self.mixed or self.train
 
     def named(self) -> dict[str, Corpus]:
+        """Give the labelled splits that the run has, by name."""
         splits = zip(SPLITS, (self.train, self.dev, self.test), strict=True)
         return {name: corpus for name, corpus in splits if corpus is not None}
 
@@ -49,6 +54,7 @@ class Splits:
         return Splits(self.train.for_task(name), self.dev.for_task(name), test, mixed=mixed)
 
     def fingerprints(self) -> dict[str, str]:
+        """Give a digest of each piece of data, by which a resumed run knows that it is the same."""
         texts = {**self.named(), "unlabelled": self.unlabelled, "mixed": self.mixed}
         return {name: text.fingerprint for name, text in texts.items() if text is not None}
 

@@ -28,6 +28,7 @@ _UPOS = {
 def make_component(
     nlp: Language, name: str, checkpoint: Any, spans_key: str, trust_code: bool
 ) -> "NeurotagComponent":
+    """Build the component for `nlp.add_pipe("neurotag")`."""
     return NeurotagComponent(checkpoint, spans_key, trust_code)
 
 

@@ -45,6 +45,8 @@ _LENIENT: dict[Role, Callable[[str, str], bool]] = {
 
 
 class Comparison(NamedTuple):
+    """One sentence's gold and predicted tags, and the spans that they mark."""
+
     gold: list[str | None]  # None where it is unknown, and so not scored
     predicted: Sequence[str]
     gold_spans: set[TagSpan]
@@ -102,6 +104,7 @@ class Rules:
 
 
 def count_tags(sentences: Iterable[Sentence]) -> TagCounts:
+    """Count the tags of `sentences`."""
     counts = TagCounts()
     for sentence in sentences:
         counts.add(sentence.tags or [])
@@ -111,7 +114,10 @@ def count_tags(sentences: Iterable[Sentence]) -> TagCounts:
 def find_scheme(
     sentences: Iterable[Sentence], wanted: str | None, counts: TagCounts | None = None
 ) -> Scheme | None:
-    """`sentences` is gone through more than once; `counts` are its own, if already known."""
+    """Tell the scheme of `sentences`, which are read more than once.
+
+    `counts` are their tags' counts, if those are known already.
+    """
     try:
         return (counts or count_tags(sentences)).scheme(wanted)
     except StrayTagError as error:
@@ -138,6 +144,7 @@ def find_ill_formed(sentences: Iterable[Sentence], scheme: Scheme | None) -> tup
 def warn_of_repairs(
     sentences: Iterable[Sentence], scheme: Scheme | None, name: str, strict: bool = False
 ) -> None:
+    """Warn if the split called `name` has spans that break its scheme's rules."""
     count, first = find_ill_formed(sentences, scheme)
     if count and scheme:
         fate = "left out, as scoring is strict" if strict else "repaired as conlleval reads them"
@@ -153,6 +160,7 @@ def split_name(split: str, task: str) -> str:
 
 
 def warn_of_new_tags(counts: TagCounts, tagset: TagSet, name: str) -> None:
+    """Warn if the split called `name` has tags that the model cannot predict."""
     seen = counts.tags()
     known = set(tagset.classes)
     new = [tag for tag in seen if not known.issuperset(TagSet.of([tag], tagset.scheme).classes)]

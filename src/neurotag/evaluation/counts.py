@@ -13,9 +13,20 @@ from neurotag.evaluation.induced import induced_scores
 from neurotag.evaluation.significance import Row, intervals
 
 Metrics = dict[str, Any]
+SPAN_SCORES = ("precision", "recall", "f1")
+
+
+def tag_totals(pairs: Mapping[tuple[str, str], int]) -> tuple[Counter[str], Counter[str]]:
+    """Count the tokens of each gold tag and of each predicted one, from a confusion matrix."""
+    gold, predicted = Counter[str](), Counter[str]()
+    for (gold_tag, predicted_tag), count in pairs.items():
+        gold[gold_tag] += count
+        predicted[predicted_tag] += count
+    return gold, predicted
 
 
 def row_of(comparison: Comparison) -> Row:
+    """Count one sentence's tokens and spans, and how many of each are right."""
     gold, predicted, gold_spans, found, _ = comparison
     right = sum(a == b for a, b in zip(gold, predicted, strict=True))
     return Row(
@@ -25,6 +36,8 @@ def row_of(comparison: Comparison) -> Row:
 
 @dataclass
 class TaggingCounts:
+    """The counts from which all scores are computed, gathered a sentence at a time."""
+
     confusion: Counter[tuple[str | None, str]] = field(default_factory=Counter)  # gold, predicted
     spans: Counter[tuple[str, str]] = field(default_factory=Counter)  # type, and which count
     rows: Counter[Row] = field(default_factory=Counter)  # sentences, by their counts
@@ -32,6 +45,7 @@ class TaggingCounts:
     inner: Counter[str] = field(default_factory=Counter)  # of the spans inside another
 
     def add(self, comparison: Comparison, known: Sequence[bool] = ()) -> None:
+        """Count one sentence. `known` says of each word whether it was seen in training."""
         gold, predicted, gold_spans, found, nested = comparison
         if nested:
             gold_inner, found_inner = inside_another(gold_spans), inside_another(found)
@@ -53,16 +67,19 @@ class TaggingCounts:
         return TaggingCounts(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
     def scored(self) -> dict[tuple[str, str], int]:
+        """Give the confusion counts of the tokens whose gold tag is known."""
         return {(a, b): n for (a, b), n in self.confusion.items() if a is not None}
 
     def span_count(self) -> int:
+        """Count the gold spans."""
         return sum(n for (_, which), n in self.spans.items() if which == "gold")
 
     def span_f1(self) -> float:
+        """Give the F1 over spans of all types, as a fraction of 1."""
         return _scores(self.spans, {kind for kind, _ in self.spans})["f1"]
 
     def metrics(self, spans: bool, induced: bool = False, by_type: bool = True) -> Metrics:
-        """Fractions of 1. `per_type` is by span type, or by tag if there are no spans."""
+        """Give scores as fractions of 1. `per_type` is by span type, or else by tag."""
         pairs = self.scored()
         tokens, right = sum(pairs.values()), sum(n for (a, b), n in pairs.items() if a == b)
         result: Metrics = {"sentences": self.rows.total(), "tokens": tokens}
@@ -79,26 +96,23 @@ class TaggingCounts:
         counts = self.spans if spans else _tag_counts(pairs)
         kinds = sorted({kind for kind, _ in counts})
         if spans:
-            result |= {name: _scores(counts, kinds)[name] for name in _SCORES}
+            result |= {name: _scores(counts, kinds)[name] for name in SPAN_SCORES}
         if self.inner:
             result["inner"] = _inner_scores(self.inner)
         if by_type:
             each = {kind: _scores(counts, [kind]) for kind in kinds}
             result["macro"] = {
                 name: _ratio(sum(scores[name] for scores in each.values()), len(each))
-                for name in _SCORES
+                for name in SPAN_SCORES
             }
             result["per_type"] = each
-        result["intervals"] = intervals(self.rows, ["accuracy", *(_SCORES if spans else ())])
+        result["intervals"] = intervals(self.rows, ["accuracy", *(SPAN_SCORES if spans else ())])
         if not self.words:  # `score` does not know the training data
             return result
         for name, known in (("known_words", True), ("unknown_words", False)):
             count = self.words[known, True] + self.words[known, False]
             result[name] = {"tokens": count, "accuracy": _ratio(self.words[known, True], count)}
         return result
-
-
-_SCORES = ("precision", "recall", "f1")
 
 
 def headline(metrics: Metrics) -> str:
@@ -140,12 +154,12 @@ def _ratio(part: float, whole: float) -> float:
 
 
 def _inner_scores(counts: Counter[str]) -> Metrics:
-    """A span that is inner on one side counts as matched wherever it stands on the other."""
+    """Score inner spans. One counts as matched wherever it stands on the other side."""
     precision = _ratio(counts["right"], counts["predicted"])
     recall = _ratio(counts["found"], counts["gold"])
     scores = precision, recall, _ratio(2 * precision * recall, precision + recall)
     sizes = {"gold": counts["gold"], "predicted": counts["predicted"]}
-    return dict(zip(_SCORES, scores, strict=True)) | sizes
+    return dict(zip(SPAN_SCORES, scores, strict=True)) | sizes
 
 
 def _tag_counts(pairs: dict[tuple[str, str], int]) -> Counter[tuple[str, str]]:
@@ -168,4 +182,4 @@ def _scores(counts: Counter[tuple[str, str]], kinds: Iterable[str]) -> Metrics:
         _ratio(correct, gold),
         _ratio(2 * correct, gold + predicted),
     )
-    return dict(zip(_SCORES, scores, strict=True)) | totals
+    return dict(zip(SPAN_SCORES, scores, strict=True)) | totals

@@ -9,7 +9,7 @@ Table = NDArray[np.float64]
 
 
 def induced_scores(confusion: Mapping[tuple[str, str], int]) -> dict[str, float]:
-    """`confusion` counts tokens by (gold tag, state)."""
+    """Give many-to-one, one-to-one and V-measure, from counts of tokens by (gold tag, state)."""
     if not confusion:
         return {"many_to_one": 0.0, "one_to_one": 0.0, "v_measure": 0.0}
     tags, states = (
@@ -31,7 +31,7 @@ def _entropy(shares: Table) -> float:
 
 
 def best_matching(gains: Table) -> float:
-    """The largest sum with one cell from each row and column: the Hungarian method.
+    """Give the largest sum with one cell from each row and column, by the Hungarian method.
 
     SciPy has it, but an installation for exported models has no SciPy.
     """

@@ -8,7 +8,7 @@ from typing import Any
 
 from neurotag.data.options import KEEP, Column, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
-from neurotag.data.reading import read_labelled
+from neurotag.data.reading.sentences import read_labelled
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, find_spans, split_tag
@@ -23,6 +23,7 @@ from neurotag.evaluation.comparison import (
 )
 from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of, task_metrics
 from neurotag.evaluation.significance import Row, paired_test
+from neurotag.inference.prediction import Prediction
 
 log = logging.getLogger(__name__)
 
@@ -128,7 +129,7 @@ def _score_one(
     return task_metrics(counts, rules), next(iter(rows.values()))
 
 
-def _as_sentence(prediction: Any) -> Sentence:
+def _as_sentence(prediction: Prediction) -> Sentence:
     """Give a Prediction as the sentence that a file of it would be read as."""
     inner = {
         name: sorted(set(task.bare_spans) - set(find_spans(task.tags)))
@@ -145,7 +146,7 @@ def _with_tokens(predicted: Any, gold: list[Sentence]) -> Any:
     """Make sentences of a tagger's predictions, or of bare lists of tags. Leave all else be."""
     if not isinstance(predicted, list | tuple) or not predicted:
         return predicted
-    if hasattr(predicted[0], "nbest"):  # a Prediction, whose module imports torch
+    if isinstance(predicted[0], Prediction):
         return list(map(_as_sentence, predicted))
     if all(isinstance(item, list) and all(isinstance(t, str) for t in item) for item in predicted):
         tag_lists = [tags for tags in predicted if tags]

@@ -8,7 +8,7 @@ from typing import Any
 
 from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
-from neurotag.data.reading import read_labelled
+from neurotag.data.reading.sentences import read_labelled
 from neurotag.data.sentence import ONLY_TASK, Sentence, normalise
 from neurotag.data.tags.roles import role_of
 from neurotag.data.tags.schemes import Scheme
@@ -62,6 +62,7 @@ class Scoring:
         return counts
 
     def metrics(self, counts: Mapping[str, TaggingCounts]) -> Metrics:
+        """Turn each task's counts into scores."""
         return task_metrics(counts, self.rules, self.info.spec.main_task.induced)
 
 

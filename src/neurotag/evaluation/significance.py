@@ -22,7 +22,7 @@ class Row(NamedTuple):
 
 
 def _score(name: str, sums: NDArray[np.floating]) -> NDArray[np.floating]:
-    """[..., 5] summed rows -> [...]."""
+    """Compute the score called `name` from summed rows, [..., 5]."""
     tokens, right, gold, predicted, correct = np.moveaxis(sums, -1, 0)
     part, whole = {
         "accuracy": (right, tokens),
@@ -34,7 +34,7 @@ def _score(name: str, sums: NDArray[np.floating]) -> NDArray[np.floating]:
 
 
 def intervals(rows: Counter[Row], names: Iterable[str]) -> dict[str, list[float]]:
-    """95% percentile intervals, by the bootstrap."""
+    """Give the 95% percentile interval of each named score, by the bootstrap."""
     if not rows:
         return {}
     kinds, total = sorted(rows), rows.total()
@@ -45,8 +45,11 @@ def intervals(rows: Counter[Row], names: Iterable[str]) -> dict[str, list[float]
 
 
 def paired_test(pairs: Counter[tuple[Row, Row]], name: str) -> dict[str, float]:
-    """Approximate randomisation: how often does swapping the two systems' outputs, sentence by
-    sentence at random, give as large a difference? Two-sided."""
+    """Test whether two systems differ, by two-sided approximate randomisation.
+
+    The p-value is how often swapping their outputs, sentence by sentence at random, gives as large
+    a difference.
+    """
     kinds, counts = np.array(list(pairs), float), np.array(list(pairs.values()))  # [kinds, 2, 5]
     first, second = counts @ kinds[:, 0], counts @ kinds[:, 1]
     swaps = np.random.default_rng(0).binomial(counts, 0.5, (_SWAP_DRAWS, len(counts)))

@@ -18,6 +18,7 @@ class Suspects:
         self._order = itertools.count(0, -1)  # of equals, the first seen is kept
 
     def add(self, prediction: Prediction, comparison: Comparison) -> None:
+        """Take note of a sentence, if its prediction disagrees with its labels."""
         pairs = enumerate(zip(comparison.gold, prediction.tags, strict=True))
         wrong = [i for i, (gold, tag) in pairs if gold not in (tag, None)]
         if not wrong:

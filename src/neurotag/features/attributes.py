@@ -35,7 +35,7 @@ _DIGITS = re.compile(r"\d")
 
 
 def _at_once(words: list[str], change: Callable[[str], str]) -> list[str]:
-    """One call on all the words is several times faster than one on each."""
+    """Change all the words in one call, which is several times faster than a call for each."""
     return change(SEPARATOR.join(words)).split(SEPARATOR) if words else []
 
 
@@ -59,6 +59,7 @@ _ATTRIBUTES: dict[str, Attribute] = {
 
 @cache
 def find_attribute(name: str) -> Attribute:
+    """Give the function that computes the attribute called `name`, such as `suffix3`."""
     if affix := re.fullmatch(r"(prefix|suffix)([1-9]\d?)", name):
         part = slice(int(affix[2])) if affix[1] == "prefix" else slice(-int(affix[2]), None)
         return lambda get: [word[part] for word in get("lower")]

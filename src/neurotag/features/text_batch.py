@@ -15,6 +15,8 @@ from neurotag.features.words import WordTypes
 
 @dataclass
 class TextBatch:
+    """A batch of sentences, in which each token points to its distinct word."""
+
     sentences: list[Sentence]  # none is empty
     words: WordTypes  # the distinct words, perhaps with those of other batches
     word_ids: NDArray[np.int64]  # [batch, time], into `words`; padding repeats the last word

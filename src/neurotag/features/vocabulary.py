@@ -17,6 +17,7 @@ def pack(values: Iterable[str]) -> str:
 
 
 def unpack(packed: str) -> list[str]:
+    """Give back the strings that were joined into `packed`."""
     return packed.split(SEPARATOR)[:-1]
 
 
@@ -36,7 +37,9 @@ class Vocabulary:
         return len(self.values) + 1
 
     def find(self, values: list[str]) -> Iterator[int]:
+        """Yield the number of each value, or UNKNOWN."""
         return map(self.index.get, values, repeat(UNKNOWN))
 
     def ids(self, values: list[str]) -> NDArray[np.int64]:
+        """Give what `find` yields, as an array."""
         return np.fromiter(self.find(values), np.int64, len(values))

@@ -22,7 +22,7 @@ def value_counts(values: str, found: Counter[str], previous: ArrayLike | None) -
 
 
 def dropout_rates(counts: ArrayLike, strength: float) -> NDArray[np.float32]:
-    """A value that was seen n times is hidden with probability strength / (strength + n)."""
+    """Give how often to hide each value: strength / (strength + n), if it was seen n times."""
     return (strength / (strength + np.asarray(counts))).astype(np.float32)
 
 

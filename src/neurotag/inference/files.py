@@ -20,7 +20,7 @@ from neurotag.data.options import (
     column_number,
     main_label,
 )
-from neurotag.data.reading import read_sentences
+from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError

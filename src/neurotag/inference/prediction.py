@@ -41,6 +41,8 @@ class Span:
 
 
 class Alternative(NamedTuple):
+    """One of a sentence's n best tag sequences, and its probability."""
+
     tags: list[str]
     probability: float
 

@@ -211,7 +211,7 @@ def load(
 
         return Tagger(OnnxEngine.load(path, chosen, device, precision))
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
-    from neurotag.inference.batching import TorchEngine
+    from neurotag.inference.torch_engine import TorchEngine
 
     return Tagger(TorchEngine.load(path, chosen, device, precision, trust_code))
 

@@ -21,6 +21,7 @@ class WordLstm:
 
     @staticmethod
     def can_replace(backbone: Backbone) -> bool:
+        """Say whether the backbone is a BiLSTM whose input depends on each word alone."""
         return type(backbone.encoder) is BiLstm and not backbone.by_token
 
     @torch.no_grad()

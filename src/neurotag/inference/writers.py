@@ -29,12 +29,16 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 @dataclass(frozen=True)
 class TaskStyle:
+    """What a writer needs to know of one task."""
+
     layers: int  # of spans: 0 if the tags mark none, and above 1 if they may nest
     label: Column  # where the tags go in CoNLL-U
 
 
 @dataclass(frozen=True)
 class Style:
+    """What every writer needs to know beyond the prediction itself."""
+
     tasks: dict[str, TaskStyle]  # by name, the main one first
     nbest: int | None = None
     ranked: bool = False
@@ -69,6 +73,7 @@ def _tag_columns(prediction: Prediction, style: TaskStyle) -> list[list[str]]:
 
 
 def as_json(prediction: Prediction, number: int, style: Style) -> str:
+    """Give a prediction as a line of JSON, with control characters escaped."""
     line = json.dumps(as_record(prediction, style), ensure_ascii=False)
     return _UNSAFE_IN_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
 
@@ -131,7 +136,7 @@ def _require_cells(sentence: Sentence, cells: list[str]) -> None:
 
 
 def as_columns(prediction: Prediction, number: int, style: Style) -> str:
-    """The token, any extra columns, and each task's tags. An empty sentence is a blank line."""
+    """Give a line for each token, with its extra columns and tags, and then a blank line."""
     columns = [prediction.tokens, *prediction.sentence.features]
     _require_cells(prediction.sentence, prediction.tokens)
     for name, own in style.tasks.items():
@@ -194,6 +199,8 @@ def _bare_conllu(sentence: Sentence, number: int, style: Style) -> list[str]:
 
 
 def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
+    """Give a prediction for a person to read, with spans in brackets and tags beside words."""
+
     def paint(text: str, tag: str) -> str:
         code = _COLOURS[zlib.crc32(tag.encode()) % len(_COLOURS)]
         return f"\x1b[{code}m{text}\x1b[0m" if style.colour else text

@@ -59,7 +59,10 @@ class BiRecurrent(nn.Module):
     def forward(
         self, vectors: Tensor, mask: Tensor, lengths: Sequence[int] | None = None
     ) -> Tensor:
-        """`lengths` are the sums of `mask`, if the caller has them on the host."""
+        """Encode vectors [batch, time, width] as [batch, time, 2 * hidden].
+
+        `lengths` are the sums of `mask`, if the caller has them on the host.
+        """
         if not vectors.is_cpu and mask.shape[1] <= _CUDNN_POSITIONS:
             return self._run_packed(vectors, mask.sum(1).tolist() if lengths is None else lengths)
         for number, layer in enumerate(self.layers):

@@ -43,7 +43,7 @@ def known_class(target: str) -> Any:
 
 
 def any_class(target: str) -> Any:
-    """Import, and so run, whatever is named."""
+    """Import the class that `target` names. That runs its module, whichever it is."""
     try:
         return resolve_name(target)
     except (ImportError, AttributeError, ValueError) as error:

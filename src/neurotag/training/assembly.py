@@ -25,7 +25,7 @@ from neurotag.model.spec import any_class, build_network
 from neurotag.model_info import LEMMAS, Arguments, ModelInfo, ModelSpec, PartSpec, Reading, TaskSpec
 from neurotag.training.components import create
 from neurotag.training.modules import TaggerModule
-from neurotag.training.tasks import WORD_FEATURES
+from neurotag.training.preparation.tasks import WORD_FEATURES
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
 
@@ -147,7 +147,8 @@ def _fit_parts(
             continue
         if INITIAL_WEIGHTS in arguments:
             initial_weights[name] = arguments.pop(INITIAL_WEIGHTS)
-        check_arguments(kind, arguments, component.key, supplied=int(issubclass(kind, Scorer)))
+        supplied = 1 if issubclass(kind, Scorer) else 0  # a scorer is given its number of states
+        check_arguments(kind, arguments, component.key, supplied)
         parts[name] = PartSpec(component.target, arguments)
     return parts, initial_weights
 

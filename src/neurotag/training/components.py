@@ -11,6 +11,8 @@ from neurotag.config.schema import TARGET, Component
 from neurotag.errors import NeurotagError
 from neurotag.model.spec import any_class
 
+_HYDRA_KEYS = ("_convert_", "_recursive_", "_partial_", "_args_")
+
 
 def create(component: Component, *given: Any, **offered: Any) -> Any:
     """Build a component with Hydra's `instantiate`.
@@ -33,6 +35,3 @@ def create(component: Component, *given: Any, **offered: Any) -> Any:
         raise
     except (InstantiationException, ImportError, TypeError, ValueError, RuntimeError) as error:
         raise NeurotagError(f"The {component.key} settings cannot be used: {error}") from None
-
-
-_HYDRA_KEYS = ("_convert_", "_recursive_", "_partial_", "_args_")

@@ -31,6 +31,8 @@ class Draw(NamedTuple):
 
 
 class SentenceDataset(Dataset[tuple[Sentence, Draw]]):
+    """A corpus as a torch Dataset, which fetches all of a batch's sentences at once."""
+
     def __init__(self, corpus: Corpus) -> None:
         self.corpus = corpus
 

@@ -24,19 +24,19 @@ from neurotag.terminal import plural
 from neurotag.threads import Threads, choose_threads, torch_threads
 from neurotag.training import assembly, run_folder
 from neurotag.training.calibration import calibrate
-from neurotag.training.compatibility import check_network
 from neurotag.training.datamodule import TaggingDataModule
-from neurotag.training.documents import documents_help, with_documents
-from neurotag.training.inheritance import changed_keys
-from neurotag.training.labels import scoring_for
-from neurotag.training.launch import Fit, launch
 from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.modules.base import Job
-from neurotag.training.processes import Layout
+from neurotag.training.preparation.documents import documents_help, with_documents
+from neurotag.training.preparation.labels import scoring_for
 from neurotag.training.run_folder import Progress
 from neurotag.training.schedules import Plan, limited
-from neurotag.training.trainer import TrainerSetup, build_trainer
-from neurotag.training.unused import warn_of_unused
+from neurotag.training.settings.compatibility import check_network
+from neurotag.training.settings.inheritance import changed_keys
+from neurotag.training.settings.unused import warn_of_unused
+from neurotag.training.trainer.build import TrainerSetup, build_trainer
+from neurotag.training.trainer.launch import Fit, launch
+from neurotag.training.trainer.processes import Layout
 
 log = logging.getLogger(__name__)
 
@@ -142,6 +142,7 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
     data = TaggingDataModule(
         splits, network.featurizer(), plan, dev_batches, config.seed, workers, labelled
     )
+    has_unused_weights = layout.processes > 1 and module.has_unused_weights(data.smallest_batch())
     setup = TrainerSetup(
         settings=config.trainer,
         logger=config.logger,
@@ -151,8 +152,7 @@ def _prepare_fit(run: Run, splits: Splits, last: Checkpoint | None) -> Fit:
         folder=run.folder,
         by_gradient=isinstance(module, GradientModule),
         resumed_step=Progress.of(last).updates if last else 0,
-        has_unused_weights=layout.processes > 1
-        and module.has_unused_weights(data.smallest_batch()),
+        has_unused_weights=has_unused_weights,
     )
     return Fit(module, data, setup, last.path if last else None, threads)
 

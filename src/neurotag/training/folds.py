@@ -3,6 +3,7 @@
 import json
 import logging
 import statistics
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from neurotag.terminal import plural
 from neurotag.training.fitting import Run
 from neurotag.training.run_folder import IN_MEMORY
 from neurotag.training.teaching.student import train_with_text
+from neurotag.training.teaching.teachers import Teacher
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,9 @@ def plan_folds(run: Run, splits: Splits) -> list[Rows]:
     return folds
 
 
-def cross_validate(run: Run, splits: Splits, folds: list[Rows]) -> dict[str, Any]:
+def cross_validate(
+    run: Run, splits: Splits, folds: list[Rows], teachers: Sequence[Teacher]
+) -> dict[str, Any]:
     """Train without each fold and score on it. Give `folds`, `mean` and `deviation`.
 
     A fold has no say in the choice of its own model's best epoch.
@@ -66,7 +70,7 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows]) -> dict[str, Any
         data = run.record["data"] | {"train": IN_MEMORY, "test": None}
         record = run.record | {"output_dir": str(folder), "folds": None, "data": data}
         own = Splits(train, dev, None, unlabelled=splits.unlabelled)
-        trained = train_with_text(replace(run, folder=folder, record=record), own)
+        trained = train_with_text(replace(run, folder=folder, record=record), own, teachers)
         if trained is not None:
             results.append(trained.score(whole.select(rows), config.data.scheme, suspects.add))
     if not results:  # this process writes no files

@@ -18,25 +18,24 @@ from neurotag.model.spec import any_class
 from neurotag.terminal import shell_word
 from neurotag.threads import available_cores
 from neurotag.training import run_folder
-from neurotag.training.compatibility import check_settings, learns_by_gradient
 from neurotag.training.fitting import Run
 from neurotag.training.folds import check_folds, cross_validate, note_small_dev, plan_folds
-from neurotag.training.launch import isolated_globals
-from neurotag.training.processes import Layout, find_layout
 from neurotag.training.run_folder import IN_MEMORY
+from neurotag.training.settings.compatibility import check_settings, learns_by_gradient
 from neurotag.training.teaching.comparison import compare_with_teachers
-from neurotag.training.teaching.student import check_teachers, train_with_text
+from neurotag.training.teaching.student import open_teachers, train_with_text
 from neurotag.training.teaching.text import check_unlabelled, read_unlabelled
-from neurotag.training.trainer import (
-    check_trainer,
-    without_fast_dev_run,
-)
+from neurotag.training.trainer.build import check_trainer, without_fast_dev_run
+from neurotag.training.trainer.launch import isolated_globals
+from neurotag.training.trainer.processes import Layout, find_layout
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Result:
+    """What a finished run leaves: its folder, its scores and its best model."""
+
     folder: Path
     metrics: dict[str, Any]
     tagger: Tagger
@@ -98,10 +97,10 @@ def _read(this: Run, sources: dict[str, Any]) -> Splits:
 
 def _train_and_score(this: Run, splits: Splits) -> Result | None:
     config = this.config
-    check_teachers(this, splits)
+    teachers = open_teachers(this, splits)
     folds = plan_folds(this, splits)
-    trained = train_with_text(this, splits)
-    across_folds = cross_validate(this, splits, folds) if folds else {}
+    trained = train_with_text(this, splits, teachers)
+    across_folds = cross_validate(this, splits, folds, teachers) if folds else {}
     if trained is None:
         return None
     scored = {name: corpus for name, corpus in splits.named().items() if name != "train"}
@@ -111,8 +110,8 @@ def _train_and_score(this: Run, splits: Splits) -> Result | None:
     progress = trained.progress
     metrics |= {"epochs": progress.epochs, "best_epoch": progress.best_epoch}
     metrics |= {"seconds": progress.seconds, **across_folds}
-    if config.teacher is not None:
-        metrics["teaching"] = compare_with_teachers(this, trained, splits)
+    if teachers:
+        metrics["teaching"] = compare_with_teachers(this, trained, teachers, splits)
     write_json(this.folder / METRICS, metrics)
     if not folds and splits.dev is not splits.train:
         note_small_dev(metrics["dev"])

@@ -18,8 +18,8 @@ from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import objective
 from neurotag.files import METRICS, write_json
 from neurotag.terminal import messages_shown
-from neurotag.training.inheritance import run_settings
 from neurotag.training.run import check, run
+from neurotag.training.settings.inheritance import run_settings
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ _FINISHED = ".finished"
 
 @dataclass(frozen=True)
 class FinishedJob:
+    """One run of a sweep, and its scores."""
+
     name: str
     folder: Path
     metrics: dict[str, Any]

@@ -29,6 +29,7 @@ class BadRecords:
         self._kept: list[_BadRecord] = []
 
     def add(self, source: str, line: int, problem: str) -> None:
+        """Count a bad record. Unless they are being skipped, raise once enough are listed."""
         self.count += 1
         if len(self._kept) < _MOST_KEPT:
             self._kept.append(_BadRecord(source, line, problem))
@@ -40,6 +41,7 @@ class BadRecords:
         return self.count > 0 and not self.skipping
 
     def refusal(self) -> NeurotagError:
+        """Give the error that lists the bad records, and says how to go on."""
         if not self.good:  # the file is misread, and skipping would leave nothing
             others = f" No record of the {self.count:,} tried could be read."
             return NeurotagError(str(self._kept[0]) + (others if self.count > 1 else ""))
@@ -54,6 +56,7 @@ class BadRecords:
         )
 
     def warning(self) -> str:
+        """Give the message that lists the records that were skipped."""
         return (
             f"Skipped {plural(self.count, 'bad record')} of {self.count + self.good:,} "
             f"(data.bad_records=skip):\n{self._listed()}"

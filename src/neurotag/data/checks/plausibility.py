@@ -48,9 +48,8 @@ def plausible(sentences: Iterable[Sentence], shape: Shape) -> Iterator[Sentence]
     sample = _take_sample(sentences)
     filled = [sentence for sentence in sample if sentence.tokens]
     prefixed = False
-    was_parsed = shape.format not in (*RAW_FORMATS, IN_MEMORY) or any(
-        s.shape != shape for s in filled
-    )
+    is_table = any(sentence.shape != shape for sentence in filled)  # such as a DataFrame
+    was_parsed = is_table or shape.format not in (*RAW_FORMATS, IN_MEMORY)
     enough = sum(len(sentence.tokens) for sentence in filled) >= _FEWEST_TOKENS
     if was_parsed and (enough or any(map(_is_from_id_column, filled))):
         _check_tokens(filled)

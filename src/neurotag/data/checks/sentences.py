@@ -75,8 +75,9 @@ def _report(source: Source, count: int, tokens: int) -> None:
         log.warning(
             f"{source.name} has no sentence breaks: it is one sentence of {tokens:,} tokens."
         )
-    for warning, n in (+source.warnings).items():
-        log.warning(f"{source.name}: {n:,} {warning}.")
+    for warning, n in source.warnings.items():
+        if n > 0:
+            log.warning(f"{source.name}: {n:,} {warning}.")
     if source.bad_records.count:
         log.warning(source.bad_records.warning())
 
@@ -124,7 +125,7 @@ def _count_tags(sentence: Sentence, seen: set[Label], options: ReadOptions) -> N
     limit = MAX_TAGS if role is Role.TAGS else MAX_BUNDLES
     if role is Role.LEMMAS:
         seen.clear()  # they have no limit, and memory must stay flat
-    elif len(seen) - (None in seen) > limit:
+    elif len(seen - {None}) > limit:
         raise sentence.error(
             f"more than {limit:,} different tags, the limit, among them "
             f"{quoted(sentence.tags[:4])}. Most likely a column of words was taken for the "

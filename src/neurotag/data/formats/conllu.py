@@ -28,6 +28,7 @@ Getter = Callable[[list[str]], str]
 
 
 def is_conllu(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file's suffix, its header or its first word is that of CoNLL-U."""
     if source.suffix in (".conllu", ".conllup") or _declared_columns(source):
         return True
     return any(map(_WORD_LINE.fullmatch, data_lines(source.head[:200])[:1]))
@@ -50,10 +51,12 @@ def resolve(column: Column, columns: Sequence[str] = COLUMNS) -> int | str:
 
 
 def misc_items(misc: str) -> list[str]:
+    """Give the items of a MISC cell, such as `SpaceAfter=No`."""
     return [] if misc == EMPTY else misc.split("|")
 
 
 def read_conllu(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the words and tags of each sentence, which keeps its lines for writing back."""
     columns = _declared_columns(source) or COLUMNS
     if options.token is None and "form" not in columns:
         raise source.error(1, "global.columns has no FORM. Name the tokens with data.token.")
@@ -162,7 +165,7 @@ def _reader_of(
 def _blocks(
     source: TextSource, columns: Sequence[str]
 ) -> Iterator[tuple[list[str], list[list[str]], int]]:
-    """Each sentence's lines, its words' cells and its first line's number. No line is lost."""
+    """Yield all of each sentence's lines, its words' cells and its first line's number."""
     lines: list[str] = []
     rows: list[list[str]] = []
     width, index = len(columns), columns.index("id") if "id" in columns else None

@@ -12,6 +12,7 @@ from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.data.text.tokenizer import Tokenize
+from neurotag.errors import require_package
 
 _ENTITIES = "ents"
 # Each name for a column of classes, and spaCy's own.
@@ -28,17 +29,18 @@ _ATTRIBUTES = {
 
 
 def is_docbin(path: Path, start: bytes) -> bool:
+    """Say whether the file is a DocBin, which only its suffix tells."""
     return path.suffix.lower() == ".spacy"
 
 
 def read_docbin(
     source: Source, path: Path, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
-    try:
-        from spacy.tokens import DocBin
-        from spacy.vocab import Vocab
-    except ImportError:
-        raise source.error(0, "reading it needs spaCy: pip install 'neurotag[spacy]'.") from None
+    """Yield the sentences of a DocBin's documents, with spaCy's own tokens."""
+    require_package("spacy", "A .spacy file")
+    from spacy.tokens import DocBin
+    from spacy.vocab import Vocab
+
     try:
         docs = DocBin().from_disk(path)
     except Exception as error:  # zlib, msgpack and spaCy each raise their own
@@ -48,7 +50,8 @@ def read_docbin(
     label = None
     if options.tags is not Tags.IGNORED:
         label = _choose_label(docs.get_docs(Vocab()), source, options)
-        source.decisions += [f"tags from {label}"] if label else []
+        if label:
+            source.decisions.append(f"tags from {label}")
     texts = _texts(docs.get_docs(Vocab()), label, source, options)
     yield from marked_sentences(texts, source, options, split)
 

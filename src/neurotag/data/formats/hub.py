@@ -24,6 +24,7 @@ _ROWS_SAMPLED = 1_000
 
 
 def is_dataset(value: Any) -> bool:
+    """Say whether `value` is a Hub id, a saved dataset's folder or a dataset in memory."""
     if isinstance(value, str | Path):
         markers = (Path(value, name) for name in ("state.json", "dataset_dict.json"))
         return str(value).startswith(HUB_PREFIX) or any(marker.is_file() for marker in markers)
@@ -33,6 +34,7 @@ def is_dataset(value: Any) -> bool:
 
 
 def open_dataset(value: Any, options: ReadOptions) -> Any:
+    """Load the dataset that `value` names, or give `value` itself if it is already one."""
     if not isinstance(value, str | Path):
         return value
     require_package("datasets", "A dataset")
@@ -50,7 +52,7 @@ def open_dataset(value: Any, options: ReadOptions) -> Any:
 
 
 def split_for(dataset: Any, role: str) -> str | None:
-    """The name that a dataset with several splits has for train, dev or test."""
+    """Give the name that a dataset with several splits has for train, dev or test."""
     names = _SPLIT_NAMES[role] if isinstance(dataset, dict) else ()
     return next((name for name in names if name in dataset), None)
 
@@ -68,6 +70,7 @@ def hides_labels(dataset: Any, label: Column | None) -> bool:
 def read_dataset(
     source: Source, value: Any, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
+    """Yield the sentences of one split of a dataset, with class numbers turned into names."""
     dataset = open_dataset(value, options)
     if isinstance(dataset, dict):
         name = options.split or split_for(dataset, options.usual_split)
@@ -80,12 +83,14 @@ def read_dataset(
 
 
 def is_parquet(path: Path, start: bytes) -> bool:
+    """Say whether the file's first bytes or its suffix are Parquet's."""
     return start.startswith(b"PAR1\x15") or path.suffix == ".parquet"
 
 
 def read_parquet(
     source: Source, path: Path, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
+    """Yield the sentences of a Parquet file, reading a batch of rows at a time."""
     require_package("datasets", "A Parquet file")
     import datasets
     import pyarrow

@@ -23,6 +23,7 @@ _COLLECTIONS = (list, tuple, dict, np.ndarray)
 
 
 def read_json(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences of a file of JSON or JSON Lines."""
     return read_records(source, json_records(source), options, split)
 
 
@@ -72,6 +73,7 @@ def _cells(records: Iterable[Record], names: list[str], source: Source) -> Itera
 
 
 def is_frame(value: Any) -> bool:
+    """Say whether `value` is a DataFrame, without importing pandas."""
     return hasattr(value, "itertuples") and hasattr(value, "columns")
 
 

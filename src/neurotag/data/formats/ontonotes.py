@@ -17,6 +17,7 @@ _NER = _COLUMNS.index("ner")
 
 
 def is_ontonotes(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the first rows have CoNLL-2012's numbers and its bracketed entities."""
     rows = [line.split() for line in data_lines(source.head)[:20]]
     return bool(rows) and all(
         len(cells) > _NER
@@ -27,6 +28,7 @@ def is_ontonotes(source: TextSource, options: ReadOptions) -> bool:
 
 
 def read_ontonotes(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences of a CoNLL-2012 file. The tags are its entities by default."""
     token = _index(options.token or "word", "token", source)
     label = (
         None if options.tags is Tags.IGNORED else _index(options.label or "ner", "label", source)

@@ -39,11 +39,13 @@ def paired_files(paths: list[Path]) -> list[Path]:
 
 
 def is_parallel(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file's name makes it one of a pair."""
     pair = pair_of(Path(source.name))
     return pair is not None and (pair[0].name.endswith("seq.in") or all(map(Path.is_file, pair)))
 
 
 def read_parallel(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield a sentence for each line of a pair of files, of which `source` may be either."""
     path = Path(source.name)
     if (pair := pair_of(path)) is None:
         raise source.error(

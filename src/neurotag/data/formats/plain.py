@@ -10,12 +10,12 @@ from neurotag.data.text.tokenizer import Tokenize, sentence_of, split_at_spaces
 
 
 def is_segmented(source: TextSource, options: ReadOptions) -> bool:
-    """Text that a segmenter is to learn from has spaces between its words."""
+    """Say whether this is text for a segmenter to learn from, with spaces between its words."""
     return options.characters
 
 
 def read_lines(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
-    """One sentence a line, empty ones too. Offsets count from the start of the line."""
+    """Yield a sentence for each line, even an empty one. Offsets count from the line's start."""
     for number, line in enumerate(source.lines(), 1):
         text = line.rstrip("\r\n")
         sentence = sentence_of(text, split(text))
@@ -24,10 +24,12 @@ def read_lines(source: TextSource, options: ReadOptions, split: Tokenize) -> Ite
 
 
 def read_tokens(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield a sentence for each line, with the tokens that spaces part."""
     return read_lines(source, options, split_at_spaces)
 
 
 def read_text(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences that are found in running text."""
     # A space stands for the byte-order mark of a joined file, so that later offsets stay true.
     numbered = enumerate(source.lines(), 1)
     lines = (f" {line}" if n in source.joints else line for n, line in numbered)

@@ -14,11 +14,15 @@ _SAMPLE_LINES = 200
 
 
 def is_slashed(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether one mark joins the file's words to their tags."""
     return _find_mark(source, options) is not None
 
 
 def read_slashes(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
-    """The last marks count, so 1/2/NUM is the word 1/2, unless nearly all items have as many."""
+    """Yield a sentence for each line.
+
+    The last marks count, so 1/2/NUM is the word 1/2, unless nearly all items have as many.
+    """
     mark = options.delimiter or _find_mark(source, options) or "/"
     items = [item for line in _sample(source) for item in line]
     counts = sorted(item.count(mark) for item in items)

@@ -6,6 +6,8 @@ _CONLLU_NUMBERS = {"3": "lemma", "5": "xpos", "6": "feats"}
 
 
 class Role(Enum):
+    """What kind of thing a column of labels holds."""
+
     TAGS = "tags"
     LEMMAS = "lemmas"
     FEATURES = "features"  # of Universal Dependencies

@@ -31,6 +31,8 @@ _PLACEHOLDERS = ("-", "_", "?", "*")
 
 
 class TagSpan(NamedTuple):
+    """A span, by its type and the positions of its tokens."""
+
     type: str
     start: int
     end: int  # exclusive
@@ -38,7 +40,7 @@ class TagSpan(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def split_tag(tag: str) -> tuple[str, str]:
-    """(prefix, type). A tag with no prefix, other than O, continues a span of its own name."""
+    """Give a tag's prefix and type. One with no prefix, but O, continues a span of its own name."""
     if match := _SPAN_TAG.fullmatch(tag):
         return match[1], match[3] or ""
     if match := _SUFFIX_TAG.fullmatch(tag):
@@ -47,10 +49,12 @@ def split_tag(tag: str) -> tuple[str, str]:
 
 
 def is_span_tag(tag: str) -> bool:
+    """Say whether `tag` is O, or has a mark such as the B of B-PER."""
     return split_tag(tag) != ("I", tag)
 
 
 def look_like_span_tags(tags: Iterable[str]) -> bool:
+    """Say whether every one of `tags` is a span tag."""
     return all(map(is_span_tag, tags))
 
 
@@ -64,7 +68,7 @@ def marks_spans(labels: Sequence[Label]) -> bool:
 
 
 def find_spans(tags: Sequence[Label]) -> list[TagSpan]:
-    """The spans of any scheme. An ill-formed tag starts a span; an unknown one counts as O."""
+    """Find the spans of any scheme. An ill-formed tag starts a span; an unknown one counts as O."""
     spans, start, kind = [], None, ""
     for position, tag in enumerate(tags):
         prefix, name = split_tag(tag) if isinstance(tag, str) else (OUTSIDE, "")
@@ -81,21 +85,36 @@ def find_spans(tags: Sequence[Label]) -> list[TagSpan]:
 
 @dataclass(frozen=True)
 class Scheme:
+    """A way of spelling spans as tags, such as BIO or BIOES."""
+
     name: str
     separator: str | None = "-"  # None: tags are bare types, such as PER and O
     suffix: bool = False  # whether the type comes first, as in PER-B
 
     def spell(self, kind: str, first: bool, last: bool, touching: bool = False) -> str:
+        """Give the tag of a token in a span of type `kind`, by its place in that span.
+
+        `touching` says that the span follows one of its own type, which only IOB1 marks.
+        """
         if self.separator is None:
             return kind
-        prefix = PREFIXES[self.name][(3 if last else 0) if first else (2 if last else 1)]
+        opening, middle, closing, single = list(PREFIXES[self.name])
         if touching and self.name == "iob1":
             prefix = "B"
+        elif first and last:
+            prefix = single
+        elif first:
+            prefix = opening
+        elif last:
+            prefix = closing
+        else:
+            prefix = middle
         if not kind:
             return prefix
         return self.separator.join((kind, prefix) if self.suffix else (prefix, kind))
 
     def write(self, spans: Iterable[TagSpan], length: int) -> list[str]:
+        """Give the tags of a sentence of `length` tokens, with these spans in order."""
         tags, previous = [OUTSIDE] * length, None
         for kind, start, end in spans:
             for i in range(start, end):
@@ -104,7 +123,7 @@ class Scheme:
         return tags
 
     def ill_formed(self, tags: Sequence[Label]) -> list[TagSpan]:
-        """The spans that this scheme spells otherwise. Those by an unknown tag may be right."""
+        """List the spans that this scheme spells otherwise. Any by an unknown tag may be right."""
         spans = find_spans(tags)
         right = self.write(spans, len(tags))
         return [
@@ -122,9 +141,11 @@ class TagCounts:
         self.pairs: Counter[tuple[Label, Label]] = Counter()
 
     def add(self, tags: Sequence[Label]) -> None:
+        """Count one sentence's tags, each with the one before it."""
         self.pairs.update(zip((OUTSIDE, *tags), tags, strict=False))
 
     def tags(self) -> Counter[str]:
+        """Give how often each tag was seen. Every alternative of a partial label counts."""
         counts: Counter[str] = Counter()
         for (_, label), count in self.pairs.items():
             for tag in (label,) if isinstance(label, str) else label or ():
@@ -132,10 +153,11 @@ class TagCounts:
         return counts
 
     def unknown(self) -> int:
+        """Count the tokens whose tag is not wholly known."""
         return sum(count for (_, label), count in self.pairs.items() if not isinstance(label, str))
 
     def scheme(self, wanted: str | None = None) -> Scheme | None:
-        """None for tags that mark no spans, such as parts of speech."""
+        """Tell the tags' scheme. Give None if they mark no spans, as parts of speech do not."""
         if wanted is not None and wanted not in (*PREFIXES, "none"):
             raise NeurotagError(f"data.scheme={wanted} is not one of {', '.join(PREFIXES)}, none.")
         tags = [tag for tag, _ in self.tags().most_common() if tag != OUTSIDE]

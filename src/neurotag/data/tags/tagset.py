@@ -19,6 +19,8 @@ from neurotag.errors import NeurotagError
 
 
 class State(NamedTuple):
+    """A tag at one place in its span. B-PER is two states: the span goes on, or it ends."""
+
     tag: str
     type: str | None = None  # None outside any span
     first: bool = True
@@ -50,7 +52,7 @@ class TagSet:
     def of(
         cls, tags: Iterable[str], scheme: Scheme | None, base: "TagSet | None" = None
     ) -> "TagSet":
-        """The states of `base` keep their numbers, so that its weights stay usable."""
+        """Make the states for `tags`. Those of `base` keep their numbers, as its weights need."""
         classes: list[str | None]
         if scheme is None:
             classes = list(tags)
@@ -99,7 +101,7 @@ class TagSet:
         return np.array([self._index.get(key, i) for i, key in enumerate(flipped)])
 
     def encode(self, tags: Sequence[str]) -> list[int]:
-        """The one path that spells these tags, with ill-formed spans repaired."""
+        """Give the one path that spells these tags, with ill-formed spans repaired."""
         if self.scheme is None:
             return [self._tag_index[tag] for tag in tags]
         if self.scheme.name == "io":  # it cannot keep touching spans apart
@@ -113,7 +115,7 @@ class TagSet:
         return path
 
     def allowed(self, labels: Sequence[Label]) -> NDArray[np.bool_]:
-        """The states that agree with each label: [tokens, states]."""
+        """Mark the states that agree with each label: [tokens, states]."""
         allowed = np.ones((len(labels), len(self.tags)), dtype=bool)
         for position, label in enumerate(labels):
             if label is not None:
@@ -128,19 +130,20 @@ class TagSet:
         return allowed[:, self.tag_ids]
 
     def repaired(self, labels: Sequence[Label]) -> list[Label]:
-        """Partial labels, with the ill-formed spans that are wholly known spelled right."""
+        """Respell the ill-formed spans of partial labels, where they are wholly known."""
         result = list(labels)
         if self.scheme is not None:
             right = self.scheme.write(find_spans(labels), len(labels))
             for _, start, end in self.scheme.ill_formed(labels):
                 result[start:end] = right[start:end]
-            for _, start, _ in find_spans(labels) if self.scheme.name == "bio" else ():
-                if start == 0 or isinstance(labels[start - 1], str):  # its start alone is known
-                    result[start] = right[start]
+            if self.scheme.name == "bio":
+                for _, start, _ in find_spans(labels):
+                    if start == 0 or isinstance(labels[start - 1], str):  # its start alone is known
+                        result[start] = right[start]
         return result
 
     def reachable(self, labels: Sequence[Label]) -> NDArray[np.bool_]:
-        """`allowed`, less the states that lead to a dead end, so that greedy search is safe."""
+        """Give `allowed` less the states that lead to a dead end, so greedy search is safe."""
         allowed = self.allowed(labels)
         onward: Any = self.legal[:-1, -1]
         for position in range(len(labels) - 1, -1, -1):

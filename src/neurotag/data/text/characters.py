@@ -13,18 +13,20 @@ _CHARACTER = regex.compile(r"\X")  # with its accents, and an emoji whole
 
 
 def character_ranges(text: str) -> list[Range]:
+    """Give the start and end in `text` of each character that is to be tagged."""
     return [match.span() for match in _CHARACTER.finditer(text)]
 
 
 def to_characters(sentence: Sentence) -> Sentence:
-    """BMES tags mark the words. The spaces between them, where the file tells them, are O."""
+    """Mark a sentence's words with BMES tags. Spaces between them, if the file has any, are O."""
     characters: list[str] = []
     words = []
     for word, spaced in zip(sentence.tokens, _spaces_after(sentence), strict=True):
         start = len(characters)
         characters += _CHARACTER.findall(word)
         words.append(TagSpan("", start, len(characters)))
-        characters += [" "] * spaced
+        if spaced:
+            characters.append(" ")
     characters = characters[: words[-1].end] if words else []
     tags = Scheme("bmes").write(words, len(characters))
     return Sentence(
@@ -46,15 +48,16 @@ def _spaces_after(sentence: Sentence) -> list[bool]:
         if span := regex.fullmatch(r"\d+-(\d+)", index):  # one written word, such as "don't"
             joined_until, joined_space = int(span[1]), spaced
         elif index.isdecimal():
-            inside = int(index) <= joined_until
-            spaces.append(int(index) == joined_until and joined_space if inside else spaced)
+            if int(index) <= joined_until:  # only the last part can have a space after it
+                spaced = int(index) == joined_until and joined_space
+            spaces.append(spaced)
     return spaces
 
 
 def segment(
     text: str, tag: Callable[[list[list[str]]], list[list[str]]], reads_spaces: bool
 ) -> list[Range]:
-    """The words of a text. A tagger that never saw a space is given what lies between them."""
+    """Find a text's words. A tagger that never saw a space is given what lies between spaces."""
 
     def is_space(where: Range) -> bool:
         return text[where[0]].isspace()

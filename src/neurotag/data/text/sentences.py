@@ -51,7 +51,7 @@ class Piece(NamedTuple):
 def find_sentences(
     lines: Iterable[str], split: Tokenize = tokenize, document: str | None = None
 ) -> Iterator[Sentence]:
-    """`lines` keep their line ends. Offsets count from the start of the first."""
+    """Yield the sentences of `lines`, which keep their ends. Offsets count from the first line."""
     for text, start, line in sentence_ranges(lines):
         sentence = sentence_of(text, split(text), start)
         sentence.line, sentence.document = line, document

@@ -74,12 +74,12 @@ _STRETCH = regex.compile(r"(?P<plain>[^\s.\p{GCB=Prepend}]{1,40}+(?!\S))|\S++")
 
 @cache
 def _token_pattern() -> "regex.Pattern[str]":
-    """Compiled when first needed: tagging tokens should not wait for it."""
+    """Compile the pattern when it is first needed, so that tagging tokens does not wait for it."""
     return regex.compile(_TOKEN, regex.VERBOSE | regex.IGNORECASE | regex.V1)
 
 
 def tokenize(text: str) -> list[Range]:
-    """Every character that is not white space lies in exactly one range."""
+    """Give each token's range. Every character that is not white space lies in exactly one."""
     ranges, position = [], 0
     if len(text) >= _LONGEST_RUN:
         for run in _LONG_RUN.finditer(text):
@@ -113,10 +113,11 @@ def _tokens_of_word(word: str) -> tuple[Range, ...]:
 
 
 def split_at_spaces(text: str) -> list[Range]:
+    """Give the start and end of each token of a text that is already tokenised."""
     return [match.span() for match in regex.finditer(r"[^ \t\r\n]+", text)]
 
 
 def sentence_of(text: str, ranges: list[Range], start: int = 0) -> Sentence:
-    """`text` begins at character `start` of the input; `ranges` count from its beginning."""
+    """Make a sentence of the tokens at `ranges` in `text`, which is at `start` in the input."""
     offsets = [(a + start, b + start) for a, b in ranges]
     return Sentence([text[a:b] for a, b in ranges], text=text, offsets=offsets, text_start=start)

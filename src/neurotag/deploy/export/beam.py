@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from neurotag.deploy.export.backbone import EXAMPLE_MASK, example
 from neurotag.deploy.export.graph import BOOL, FLOAT, INT64, Graph, Value
+from neurotag.deploy.export.inputs import EXAMPLE_MASK, example
 from neurotag.model import AutoregressiveHead
 from neurotag.model.heads.chain import EncoderOutput
 

@@ -18,6 +18,8 @@ _NEVER = np.float32(-1e30)  # -inf would give NaN when taken from itself
 
 
 class Probabilities(NamedTuple):
+    """What forward-backward says of the chosen path."""
+
     confidences: Value  # [batch, time]: of each chosen tag
     # These are [paths, batch, time]. IOB1 has a second path with the same spans.
     starts: Value  # of each chosen state

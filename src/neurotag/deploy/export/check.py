@@ -13,7 +13,7 @@ from torch.onnx import OnnxExporterError
 
 from neurotag.data.options import Tags
 from neurotag.data.presets import DataSettings
-from neurotag.data.reading import read_labelled
+from neurotag.data.reading.sentences import read_labelled
 from neurotag.data.sentence import NO_WORD, Sentence
 from neurotag.deploy.export.model import to_onnx
 from neurotag.errors import NeurotagError
@@ -25,6 +25,7 @@ from neurotag.inference.exported import OnnxEngine
 from neurotag.inference.files import options_for
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
+from neurotag.terminal import messages_hidden
 
 log = logging.getLogger(__name__)
 
@@ -110,16 +111,12 @@ def _scores(tagger: Tagger, source: Any, data: DataSettings) -> dict[str, tuple[
     """Give each task's main score with its name, or none if the data has no tags."""
     if source is None:
         return {}
-    logger = logging.getLogger("neurotag.data")  # it has told of this file already
-    level = logger.level
-    logger.setLevel(logging.ERROR)
     try:
-        metrics = evaluate_tagger(tagger, source, data, False, None, "")
+        with messages_hidden("neurotag.data"):  # it has told of this file already
+            metrics = evaluate_tagger(tagger, source, data, strict=False, report=None, title="")
     except NeurotagError as error:
         log.info(f"The two are compared but not scored. {error}")
         return {}
-    finally:
-        logger.setLevel(level)
     tasks = metrics.get("tasks", {tagger.info.spec.main_task_name: metrics})
     return {task: (headline(own), own[headline(own)]) for task, own in tasks.items()}
 

@@ -19,7 +19,6 @@ INT32, INT64, STRING = TensorProto.INT32, TensorProto.INT64, TensorProto.STRING
 
 _OPSET, _ML_OPSET, _IR_VERSION = 18, 3, 9
 _FEWEST_TO_HALVE = 2_048  # numbers in a table
-_LARGEST_HALF = 6e4
 
 
 class Graph:
@@ -80,7 +79,8 @@ class Graph:
     def weights(self, values: Any) -> Value:
         """Store float32 weights, perhaps rounded. The runtime widens them once, as it loads."""
         array = values.detach().numpy() if isinstance(values, Tensor) else values
-        if self.compact and array.size >= _FEWEST_TO_HALVE and np.abs(array).max() < _LARGEST_HALF:
+        is_worth_halving = self.compact and array.size >= _FEWEST_TO_HALVE
+        if is_worth_halving and np.abs(array).max() < np.finfo(np.float16).max:
             return self._root.Cast(array.astype(np.float16), to=FLOAT)
         return self.constant(array)
 
@@ -94,6 +94,10 @@ class Graph:
             values_int64s=list(entries.values()),
             default_int64=0,
         )
+
+    def join(self, values: Sequence[Value], axis: int) -> Value:
+        """Concatenate values. A single one needs no node."""
+        return self.Concat(*values, axis=axis) if len(values) > 1 else values[0]
 
     def size(self, value: Value, axis: int) -> Value:
         """Give the size of one axis, as a scalar."""

@@ -1,11 +1,21 @@
-"""The inputs that every exported graph has."""
+"""The inputs that every exported graph has, and examples of them to trace modules with."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
+import torch
+from torch import Tensor
+
 from neurotag.deploy.export.graph import BOOL, INT32, INT64, Graph, Value
 from neurotag.deploy.export.words import Words
 from neurotag.errors import NeurotagError
+
+EXAMPLE_MASK = torch.arange(5) < torch.tensor([[5], [3], [2]])  # a batch to trace with
+
+
+def example(width: int) -> Tensor:
+    """Give vectors to trace with: [batch, time, width]."""
+    return torch.zeros(*EXAMPLE_MASK.shape, width)
 
 
 class GraphBatch:
@@ -31,5 +41,6 @@ class GraphBatch:
 
 
 def cannot_export(what: str, ways_out: Sequence[str] = ()) -> NeurotagError:
+    """Give the error for a model that has `what`, with the `ways_out` as advice."""
     advice = " ".join([*ways_out, "neurotag serve takes the checkpoint as it is."])
     return NeurotagError(f"A model with {what} cannot be exported. {advice}")

@@ -7,9 +7,9 @@ from typing import Any
 import torch
 
 from neurotag.data.options import SETTINGS
-from neurotag.deploy.export.backbone import add_backbone, example
+from neurotag.deploy.export.backbone import add_backbone
 from neurotag.deploy.export.graph import Graph
-from neurotag.deploy.export.inputs import GraphBatch
+from neurotag.deploy.export.inputs import GraphBatch, example
 from neurotag.deploy.export.tasks import add_chain_task, add_lemma_task
 from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
 from neurotag.model import Transformer

@@ -28,11 +28,8 @@ class GraphLayer:
             torch.stack([w.unflatten(0, (len(gates), -1))[gates].flatten(0, 1) for w in pair])
             for pair in zip(*layer.all_weights, strict=True)
         )
-        self._inputs, self._recurrent, self._biases = (
-            g.weights(inputs),
-            g.weights(recurrent),
-            biases,
-        )
+        self._inputs, self._recurrent = g.weights(inputs), g.weights(recurrent)
+        self._biases = biases
         if self._operator == "LSTM":
             self._one_way = [
                 (g.Gather(self._inputs, i), g.Gather(self._recurrent, i)) for i in (0, 1)

@@ -8,11 +8,10 @@ import torch
 from torch import Tensor
 
 from neurotag.chain import IndependentChain, LinearChain
-from neurotag.deploy.export.backbone import EXAMPLE_MASK, example
 from neurotag.deploy.export.beam import GraphHistory
 from neurotag.deploy.export.chains import GraphChain, Probabilities, stepwise
 from neurotag.deploy.export.graph import FLOAT, INT32, INT64, STRING, Graph, Value
-from neurotag.deploy.export.inputs import GraphBatch, cannot_export
+from neurotag.deploy.export.inputs import EXAMPLE_MASK, GraphBatch, cannot_export, example
 from neurotag.deploy.export.scorers import add_scorer
 from neurotag.inference.exported import layer_names
 from neurotag.model import AutoregressiveHead
@@ -27,7 +26,7 @@ Traced = tuple[Value, Tensor]  # a value, and an example of it
 def add_lemma_task(
     g: Graph, batch: GraphBatch, name: str, task: LemmaTask, encoded: Traced
 ) -> None:
-    """Its candidates are inputs, as LemmaCandidates gives them."""
+    """Add a lemmatiser to the graph. Its candidates are inputs, as LemmaCandidates gives them."""
     scripts = g.input(f"{name}/scripts", INT32, "batch", "time", "candidates")
     features = g.input(f"{name}/features", INT64, "batch", "time", "candidates", 5)
     sample = torch.zeros(*EXAMPLE_MASK.shape, 2, 5, dtype=torch.long)

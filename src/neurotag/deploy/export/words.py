@@ -12,6 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from neurotag.data.sentence import normalise
 from neurotag.deploy.export.graph import BOOL, INT32, INT64, Graph, Value
 from neurotag.features.attributes import character_class
 from neurotag.features.inputs.characters import code_points
@@ -20,6 +21,7 @@ _PLACES = 1021  # in a longer word the numbers repeat
 _RANDOM = np.random.default_rng(0).integers(-(2**63), 2**63, _PLACES + 1)
 _WEIGHTS, _SALT = _RANDOM[:-1], _RANDOM[-1]
 _LAST_CODE = 0xE0200  # no later character has a class or a case
+_LOWER, _UPPER, _TITLE = 1, 2, 3  # the case of a character; 0 is for one that has none
 _AFFIX = re.compile(r"(prefix|suffix)(\d+)")
 
 Table = Mapping[str, int]  # a number from 1 for each value of an attribute
@@ -35,6 +37,17 @@ def keys_of(values: Sequence[str], backward: bool = False) -> NDArray[np.int64]:
     terms = code_points("".join(values)) * _WEIGHTS[places % _PLACES]
     sums = np.concatenate([[0], terms.cumsum()])
     return sums[ends] - sums[ends - lengths]
+
+
+def first_found(g: Graph, ids: Value) -> Value:
+    """Give each word's first id that is not 0: [tries, words] -> [words]."""
+    first = g.ArgMax(g.Cast(g.Sign(ids), to=INT32), axis=0)
+    return g.Squeeze(g.GatherElements(ids, first, axis=0), [0])
+
+
+def nfc_index(index: dict[str, int]) -> dict[str, int]:
+    """Put an index's keys in Unicode NFC, since a column's values reach the graph as words do."""
+    return {normalise(value): number for value, number in reversed(index.items())}
 
 
 class Letters:
@@ -81,7 +94,8 @@ class Words:
 
     def look_up(self, tables: Sequence[tuple[str, Table]]) -> Value:
         """Look each word's attributes up, each in its table: [tables, words], with 0 if absent."""
-        g, entries = self._graph, dict[int, int]()
+        g = self._graph
+        entries: dict[int, int] = {}
         salts = np.arange(len(tables)) * _SALT  # so that one table can hold them all
         for (name, table), salt in zip(tables, salts, strict=True):
             keys = keys_of(list(table), backward=name.startswith("suffix")) + salt
@@ -99,13 +113,24 @@ class Words:
             if found := [affix for affix in affixes if affix and affix[1] == kind]:
                 order += [affix[0] for affix in found]
                 blocks.append(compute(np.array([[int(affix[2])] for affix in found])))
-        stacked = g.Concat(*blocks, axis=0) if len(blocks) > 1 else blocks[0]
+        stacked = g.join(blocks, axis=0)
         return stacked if order == names else g.Gather(stacked, list(map(order.index, names)))
 
     def _key(self, name: str) -> Value:
         """Give an attribute that is no affix: [1, words]."""
         if name not in self._keys:
-            self._keys[name] = self._graph.Unsqueeze(getattr(self, f"_{name}")(), [0])
+            attributes = {
+                "word": self._word,
+                "lower": self._lower,
+                "bias": self._bias,
+                "norm": self._norm,
+                "shape": self._shape,
+                "has_digit": self._has_digit,
+                "has_hyphen": self._has_hyphen,
+                "is_upper": self._is_upper,
+                "is_title": self._is_title,
+            }
+            self._keys[name] = self._graph.Unsqueeze(attributes[name](), [0])
         return self._keys[name]
 
     @cached_property
@@ -201,9 +226,6 @@ class Words:
         g, (places, steps) = self._graph, _changes(describe)
         zeros = g.Expand(0, [_LAST_CODE + 1])
         return g.CumSum(g.ScatterElements(zeros, places, steps), 0)
-
-
-_LOWER, _UPPER, _TITLE = 1, 2, 3
 
 
 def _case(character: str) -> int:

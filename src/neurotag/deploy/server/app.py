@@ -176,8 +176,8 @@ def build_app(
     app.get("/health")(service.health)
     for route in (service.setup, service.predict, service.webhook):
         app.post(f"/{route.__name__}", tags=["Label Studio"])(route)
-    page = _page()
-    app.get("/", include_in_schema=False)(lambda: HTMLResponse(page[0], headers=page[1]))
+    page, headers = _page()
+    app.get("/", include_in_schema=False)(lambda: HTMLResponse(page, headers=headers))
     for kind in (NeurotagError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _explain)
     return app

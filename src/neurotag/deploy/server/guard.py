@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Limits:
+    """The largest body, the most requests that may wait, and the bearer token, if any."""
+
     max_bytes: int
     max_queue: int
     token: str | None = field(default=None, repr=False)
@@ -46,9 +48,8 @@ class Guard:
             body = await self._body(Request(scope, receive))
             self._require_room()  # a slow sender takes no place, so others may have come since
         except HTTPException as error:
-            await refusal(error.status_code, error.detail, dict(error.headers or {}))(
-                scope, receive, send
-            )
+            reply = refusal(error.status_code, error.detail, dict(error.headers or {}))
+            await reply(scope, receive, send)
             return
         except ClientDisconnect:
             return

@@ -17,6 +17,8 @@ class Parameters(BaseModel):
 
 
 class InferenceRequest(BaseModel):
+    """The body of a request, which has one text or a list of them."""
+
     inputs: str | list[str]
     parameters: Parameters | None = None
 
@@ -25,10 +27,9 @@ def entities(
     predictions: Sequence[Prediction], parameters: Parameters, marks_spans: bool
 ) -> list[dict[str, Any]]:
     """Give the reply for one text, from the predictions for its sentences."""
-    if parameters.aggregation_strategy == "none":
-        key, found = "entity", _tokens(predictions)
-    else:
-        key, found = "entity_group", _spans(predictions) if marks_spans else _tokens(predictions)
+    is_grouped = parameters.aggregation_strategy != "none"
+    key = "entity_group" if is_grouped else "entity"
+    found = _spans(predictions) if is_grouped and marks_spans else _tokens(predictions)
     usual = [OUTSIDE] if marks_spans else []
     ignored = usual if parameters.ignore_labels is None else parameters.ignore_labels
     return [{key: label, **fields} for label, fields in found if label not in ignored]

@@ -15,14 +15,20 @@ from neurotag.inference.prediction import Prediction
 
 
 class SetupRequest(BaseModel):
+    """What Label Studio sends when a project connects."""
+
     label_config: str | None = Field(None, alias="schema")
 
 
 class Task(BaseModel):
+    """One item to be labelled."""
+
     data: dict[str, Any]
 
 
 class PredictRequest(BaseModel):
+    """The tasks to be tagged, and the labelling config that says which field is their text."""
+
     tasks: list[Task]
     label_config: str
 

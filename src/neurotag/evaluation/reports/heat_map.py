@@ -16,7 +16,7 @@ _LOW, _MIDDLE, _HIGH, _FORBIDDEN = (200, 60, 40), (255, 255, 255), (25, 90, 170)
 def heat_map(
     values: NDArray[np.floating], rows: Sequence[str], columns: Sequence[str], title: str
 ) -> NDArray[np.uint8]:
-    """Values from -1 (red) to 1 (blue); those not finite are grey. Gives [height, width, 3]."""
+    """Draw values from -1 (red) to 1 (blue) as [height, width, 3]. Any not finite are grey."""
     font = ImageFont.load_default(16)
     rows, columns = ([plain(name)[:24] for name in names] for names in (rows, columns))
     left, top = (int(max(map(font.getlength, names))) + 10 for names in (rows, columns))

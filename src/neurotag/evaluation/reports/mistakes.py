@@ -26,6 +26,8 @@ _EXAMPLES = 5
 
 
 class Case(NamedTuple):
+    """A sentence with an error, as the report shows it."""
+
     confidence: float  # the highest, among the wrong tags
     order: int
     place: str
@@ -35,26 +37,28 @@ class Case(NamedTuple):
 
 
 def classify(comparison: Comparison) -> list[tuple[str, TagSpan]]:
-    """Each gold span that was not found, and each predicted one that touches no gold span."""
+    """Give each of a sentence's wrong spans with its kind of error, which is one of KINDS."""
     gold, found = comparison.gold_spans, comparison.predicted_spans
-    in_gold, in_found = (
-        {i for s in spans for i in range(s.start, s.end)} for spans in (gold, found)
-    )
-    places, errors = {span[1:] for span in found}, []
+    in_gold = {i for span in gold for i in range(span.start, span.end)}
+    in_found = {i for span in found for i in range(span.start, span.end)}
+    extents = {(span.start, span.end) for span in found}
+    errors = []
     for span in sorted(gold - found):
-        touched = not in_found.isdisjoint(range(span.start, span.end))
-        errors.append(
-            (
-                "wrong type" if span[1:] in places else "wrong boundary" if touched else "missed",
-                span,
-            )
-        )
-    return errors + [
-        ("spurious", s) for s in sorted(found) if in_gold.isdisjoint(range(s.start, s.end))
-    ]
+        if (span.start, span.end) in extents:
+            errors.append(("wrong type", span))
+        elif in_found.isdisjoint(range(span.start, span.end)):
+            errors.append(("missed", span))
+        else:
+            errors.append(("wrong boundary", span))
+    for span in sorted(found):
+        if in_gold.isdisjoint(range(span.start, span.end)):
+            errors.append(("spurious", span))
+    return errors
 
 
 class Mistakes:
+    """A summary of a model's errors, which keeps only a few examples of each kind."""
+
     def __init__(self) -> None:
         self.kinds: Counter[str] = Counter()
         self.examples: dict[str, list[str]] = {kind: [] for kind in KINDS}
@@ -64,6 +68,7 @@ class Mistakes:
         self.nested: list[Case] = []  # the first sentences with a wrong span inside another
 
     def add(self, prediction: Prediction, comparison: Comparison) -> None:
+        """Take note of one sentence's errors and confidences."""
         for kind, span in classify(comparison):
             self.kinds[kind] += 1
             if len(self.examples[kind]) < _EXAMPLES:
@@ -74,21 +79,25 @@ class Mistakes:
         ):
             if gold is not None:
                 self.bins[min(int(confidence * BINS), BINS - 1)] += 1, confidence, gold == tag
-                worst = worst if gold == tag else max(worst, confidence)
+                if gold != tag:
+                    worst = max(worst, confidence)
         where = place(prediction.sentence.source, prediction.sentence.line)
         if comparison.nested and len(self.nested) < _NESTED_CASES:
-            sides = comparison.gold_spans, comparison.predicted_spans
-            if inside_another(sides[0]) != inside_another(sides[1]):
+            gold_inner = inside_another(comparison.gold_spans)
+            if gold_inner != inside_another(comparison.predicted_spans):
                 self.nested.append(Case(0, 0, where, prediction.tokens, comparison, confidences))
         if worst >= 0:
             case = Case(worst, next(self._order), where, prediction.tokens, comparison, confidences)
-            (heapq.heappush if len(self._cases) < _CASES else heapq.heappushpop)(self._cases, case)
+            heapq.heappush(self._cases, case)
+            if len(self._cases) > _CASES:
+                heapq.heappop(self._cases)
 
     def cases(self) -> list[Case]:
+        """List the sentences that were kept, with the most confident error first."""
         return sorted(self._cases, reverse=True)
 
     def calibration_error(self) -> float:
-        """The mean gap between confidence and accuracy, over the bins, by their tokens."""
+        """Give the mean gap between confidence and accuracy, with bins weighted by tokens."""
         return float(
             np.abs(self.bins[:, 1] - self.bins[:, 2]).sum() / max(self.bins[:, 0].sum(), 1)
         )

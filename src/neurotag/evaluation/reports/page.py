@@ -9,9 +9,9 @@ from pathlib import Path
 
 from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.tags.layers import bracketed, inside_another
-from neurotag.evaluation.counts import Metrics, TaggingCounts
+from neurotag.evaluation.counts import Metrics, TaggingCounts, tag_totals
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
-from neurotag.evaluation.reports.summary import overall_rows, size_of, task_rows, type_rows
+from neurotag.evaluation.reports.summary import overall_rows, score_rows, size_of, type_rows
 from neurotag.terminal import percent, plain
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -20,7 +20,7 @@ _CONTEXT = 40  # tokens shown on each side of a long sentence's worst one
 
 
 def _text(value: object) -> str:
-    """Escaped, and isolated so that right-to-left text does not reorder what is around it."""
+    """Escape a value, and isolate it so that right-to-left text does not reorder what is near."""
     return f"<bdi>{html.escape(plain(f'{value:,}' if type(value) is int else str(value)))}</bdi>"
 
 
@@ -41,7 +41,7 @@ def render(subject: str, tasks: Mapping[str, tuple[Metrics, TaggingCounts, Mista
     if list(tasks) == [ONLY_TASK]:
         body = _task(*tasks[ONLY_TASK])
     else:
-        overview = _table(task_rows({name: metrics for name, (metrics, _, _) in tasks.items()}))
+        overview = _table(score_rows({name: metrics for name, (metrics, _, _) in tasks.items()}))
         body = _section("Tasks", "In percent", overview) + "".join(
             f'<h1 class="task">{_text(name)}</h1>{_task(*found)}' for name, found in tasks.items()
         )
@@ -119,10 +119,7 @@ def _confused(pairs: Mapping[tuple[str, str], int]) -> str:
 
 
 def _confusion(pairs: Mapping[tuple[str, str], int], square: bool) -> str:
-    gold, predicted = Counter[str](), Counter[str]()
-    for (a, b), count in pairs.items():
-        gold[a] += count
-        predicted[b] += count
+    gold, predicted = tag_totals(pairs)
     sides = [gold + predicted] * 2 if square else [gold, predicted]
     rows, columns = (sorted(tag for tag, _ in side.most_common(_MOST_TAGS)) for side in sides)
 

@@ -14,6 +14,8 @@ from neurotag.terminal import percent, plain, table
 
 @dataclass
 class Profile:
+    """The counts, repeated sentences and conflicting labels of one split."""
+
     sentences: int
     longest: int
     words: Counter[str]
@@ -26,6 +28,7 @@ class Profile:
 
     @classmethod
     def of(cls, sentences: list[Sentence], wanted: str | None) -> "Profile":
+        """Profile `sentences`. `wanted` is the scheme that the user named, if any."""
         counts = count_tags(sentences)
         scheme = find_scheme(sentences, wanted, counts)
         longest = max(len(sentence.tokens) for sentence in sentences)
@@ -42,12 +45,13 @@ class Profile:
         return profile
 
     def unknown_share(self, train: "Profile") -> float:
+        """Give the share of these tokens whose word is not in `train`."""
         return (
             sum(n for word, n in self.words.items() if word not in train.words) / self.words.total()
         )
 
     def shared_with(self, other: "Profile") -> tuple[int, list[tuple[Sentence, Sentence]]]:
-        """How many of these sentences the other has too, and each kind's pair, longest first."""
+        """Count the sentences that `other` has too, and pair the distinct ones, longest first."""
         shared = sorted(
             (tokens for tokens in self.first if tokens in other.first), key=len, reverse=True
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from neurotag.evaluation.counts import Metrics
+from neurotag.evaluation.counts import SPAN_SCORES, Metrics
 from neurotag.terminal import percent, plain, table
 
 LABELS = {
@@ -14,11 +14,11 @@ LABELS = {
     "one_to_one": "one-to-one",
     "v_measure": "V-measure",
 }
-_SPAN_SCORES = ("precision", "recall", "f1")
 _MOST_TYPES_OF_A_TASK = 20  # in a terminal, when there are several tasks
 
 
 def main_scores(metrics: Metrics) -> dict[str, float]:
+    """Pick the overall scores from `metrics`, under the names that a table shows."""
     repeated = "accuracy" if "many_to_one" in metrics else None
     return {LABELS[key]: metrics[key] for key in LABELS if key in metrics and key != repeated}
 
@@ -26,22 +26,18 @@ def main_scores(metrics: Metrics) -> dict[str, float]:
 def side_by_side(named: Mapping[str, Metrics]) -> str:
     """Give a table with a row for each set of metrics."""
     if not any("tasks" in metrics for metrics in named.values()):
-        return table(_rows(named))
+        return table(score_rows(named))
     tasks = {
         f"{name} {task}": own
         for name, metrics in named.items()
         for task, own in metrics["tasks"].items()
         if own.get("tokens", True)
     }
-    return table(_rows(tasks))
+    return table(score_rows(tasks))
 
 
-def task_rows(tasks: Mapping[str, Metrics]) -> list[list[object]]:
-    """Give a row of scores for each task."""
-    return _rows(tasks)
-
-
-def _rows(named: Mapping[str, Metrics]) -> list[list[object]]:
+def score_rows(named: Mapping[str, Metrics]) -> list[list[object]]:
+    """Give a header, and a row of main scores for each task or split."""
     scores = {name: main_scores(metrics) for name, metrics in named.items()}
     for name, metrics in named.items():
         if "inner" in metrics:
@@ -72,6 +68,7 @@ def two_compared(metrics: Metrics, first: str, second: str) -> str:
 
 
 def overall_rows(metrics: Metrics) -> list[list[object]]:
+    """Give a header, and a row for each overall score with its interval."""
     ranges = {
         LABELS[k]: " to ".join(map(percent, v)) for k, v in metrics.get("intervals", {}).items()
     }
@@ -81,7 +78,7 @@ def overall_rows(metrics: Metrics) -> list[list[object]]:
     ]
     if inner := metrics.get("inner"):
         among = f"{inner['gold']:,} spans inside another"
-        rows += [[f"{LABELS[s]} on {among}", percent(inner[s]), ""] for s in _SPAN_SCORES]
+        rows += [[f"{LABELS[s]} on {among}", percent(inner[s]), ""] for s in SPAN_SCORES]
     if "sentence_accuracy" in metrics:
         rows.append(["whole sentences right", percent(metrics["sentence_accuracy"]), ""])
     for kind in ("known", "unknown"):
@@ -94,7 +91,7 @@ def overall_rows(metrics: Metrics) -> list[list[object]]:
 
 def type_rows(metrics: Metrics, most: int | None = None) -> list[list[object]]:
     """Give a row for each type or tag, or for the `most` commonest, and their macro mean."""
-    scores, types = _SPAN_SCORES, metrics["per_type"]
+    scores, types = SPAN_SCORES, metrics["per_type"]
     shown = set(sorted(types, key=lambda kind: -types[kind]["gold"])[:most])
     rows: list[list[object]] = [
         ["type" if "f1" in metrics else "tag", "precision", "recall", "F1", "gold", "predicted"]
@@ -107,6 +104,7 @@ def type_rows(metrics: Metrics, most: int | None = None) -> list[list[object]]:
 
 
 def size_of(metrics: Metrics) -> str:
+    """Say in words how many sentences and tokens were scored."""
     unscored = metrics.get("unscored_tokens")
     size = f"{metrics['sentences']:,} sentences, {metrics['tokens']:,} tokens"
     return size + (f", and {unscored:,} more whose tags are not known" if unscored else "")
@@ -120,7 +118,7 @@ def in_full(metrics: Metrics) -> str:
     parts = [
         f"{plain(name)}: {_one_in_full(m, _MOST_TYPES_OF_A_TASK)}" for name, m in tasks.items()
     ]
-    return "\n\n".join([*parts, table(task_rows(tasks))])
+    return "\n\n".join([*parts, table(score_rows(tasks))])
 
 
 def _one_in_full(metrics: Metrics, most_types: int | None) -> str:

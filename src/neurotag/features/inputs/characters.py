@@ -36,6 +36,7 @@ class Alphabet:
         return {code: number for code, number in enumerate(self._ids.tolist()) if number}
 
     def ids(self, text: str) -> NDArray[np.int64]:
+        """Give the number of each character of `text`."""
         return self._ids.take(code_points(text), mode="clip")
 
 

@@ -30,7 +30,7 @@ _NUMBERS = re.compile(rb"(?:[ \t][-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)+$")
 
 
 def load_vectors(name: str) -> tuple[list[str], Vectors]:
-    """The words in the file's order, which is commonest first, and [words, width] on disk."""
+    """Give a file's words in its order, commonest first, and their [words, width] on disk."""
     paths = expand(name)
     if len(paths) > 1 or not paths[0].is_file():
         raise NeurotagError(f"model.vectors={name} must name one file.")

@@ -23,7 +23,7 @@ _MIXER = np.int64(-0x61C8864680B583EB)  # odd, with well-spread bits; products w
 
 
 def _keys(columns: Iterable[Ids]) -> Ids:
-    """One 64-bit number for a template's number and its atoms' values."""
+    """Hash a template's number and its atoms' values into one 64-bit number."""
     first, *rest = columns
     for column in rest:
         first = first * _MIXER + column
@@ -85,14 +85,11 @@ class Extractor:
         """Give the id of each attribute of each word: [words, attributes]."""
         columns = (self.vocabularies[name].find(words.attribute(name)) for name in self._by_word)
         shape = len(self._by_word), len(words)
-        return (
-            np.fromiter(chain.from_iterable(columns), np.int64, shape[0] * shape[1])
-            .reshape(shape)
-            .T
-        )
+        ids = np.fromiter(chain.from_iterable(columns), np.int64, shape[0] * shape[1])
+        return ids.reshape(shape).T
 
     def _values(self, batch: TextBatch, rates: DropoutRates) -> list[tuple[Ids, Ids]]:
-        """For each size of template: their numbers, and values [atoms, templates, tokens]."""
+        """Give, for each size of template, their numbers and values [atoms, templates, tokens]."""
         table = batch.words.look_up(self._word_values)
         draws = batch.words.dropout_draws
         if rates and draws is not None:

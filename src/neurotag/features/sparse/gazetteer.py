@@ -10,7 +10,7 @@ MATCHES = ("no", "whole", "first", "inside", "last")
 
 
 def read_gazetteer(pattern: str) -> str:
-    """A phrase a line. Each is kept both as spaced and as the tokeniser would split it."""
+    """Read a phrase from each line. Keep it both as spaced and as the tokeniser would split it."""
     phrases: dict[str, None] = {}
     for path in expand(pattern):
         with open_text(path) as source:
@@ -21,6 +21,8 @@ def read_gazetteer(pattern: str) -> str:
 
 
 class Gazetteer:
+    """One list of phrases, and the search for them in sentences."""
+
     def __init__(self, packed: str) -> None:
         self._phrases = set(unpack(packed))
         self._starts = {p[:i] for p in self._phrases for i, c in enumerate(p) if c == " "}

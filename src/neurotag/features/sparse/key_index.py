@@ -22,6 +22,7 @@ class KeyIndex:
         return (keys >> self._shift) + self._middle
 
     def find(self, keys: Ids) -> Ids:
+        """Look each of `keys` up, and give the results in the same shape."""
         wanted = keys.ravel()
         at = self._starts.take(self._prefixes(wanted)).astype(np.int64)
         behind = np.flatnonzero(self._keys.take(at) < wanted)

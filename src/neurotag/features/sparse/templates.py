@@ -11,6 +11,8 @@ _ATOM = re.compile(r"(\w+)(?:\[([-+]?\d{1,2})\])?")
 
 
 class Atom(NamedTuple):
+    """One term of a template: an attribute of the token `offset` places away."""
+
     name: str  # a word attribute, extraN for an extra column, gazetteerN or clusterN
     offset: int
 
@@ -19,6 +21,7 @@ class Atom(NamedTuple):
 
 
 def parse(template: str) -> list[Atom]:
+    """Give the terms of a template, which spaces part."""
     atoms = []
     for text in str(template).split() or [""]:
         if not (match := _ATOM.fullmatch(text)):
@@ -31,7 +34,7 @@ def parse(template: str) -> list[Atom]:
 
 
 def numbered(name: str) -> tuple[str, int] | None:
-    """("extra", 0) for extra1, and likewise for the other kinds; None for a word attribute."""
+    """Give ("extra", 0) for extra1, and likewise for other kinds, but None for a word attribute."""
     match = re.fullmatch(rf"(extra|{GAZETTEER}|{CLUSTER})([1-9]\d*)", name)
     return (match[1], int(match[2]) - 1) if match else None
 

@@ -26,7 +26,8 @@ class _CharacterEmbedder(WordEmbedder):
             return None
         counts: Counter[str] = Counter()
         for word, count in corpus.count("word").items():
-            counts.update(word * min(count, 2))
+            for _ in range(min(count, 2)):  # all that matters is whether it is seen twice
+                counts.update(word)
         # Characters seen once stay unknown, so that the vector for unknown ones is trained.
         common = "".join(character for character, count in counts.items() if count > 1)
         alphabet = "".join(dict.fromkeys(previous.get("alphabet", "") + common))
@@ -38,6 +39,8 @@ class CharCnn(_CharacterEmbedder):
 
     See Ma and Hovy (2016), "End-to-end Sequence Labeling via Bi-directional LSTM-CNNs-CRF".
     """
+
+    featurizer: CharacterWindows
 
     def __init__(self, alphabet: str, embedding_width: Count, width: Count, window: Count) -> None:
         super().__init__()
@@ -73,6 +76,8 @@ class CharRnn(_CharacterEmbedder):
 
     See Lample et al. (2016), "Neural Architectures for Named Entity Recognition".
     """
+
+    featurizer: CharacterSequences
 
     def __init__(self, alphabet: str, embedding_width: Count, width: Count) -> None:
         super().__init__()

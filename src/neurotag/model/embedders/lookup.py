@@ -70,6 +70,8 @@ class WordEmbedding(WordEmbedder):
 class ColumnEmbedding(TokenEmbedder):
     """A learned vector of `width` for each extra column named in `data.features`."""
 
+    featurizer: ColumnIds
+
     def __init__(self, width: int, columns: list[str]) -> None:
         super().__init__()
         vocabularies = [Vocabulary(values) for values in columns]

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LARGEST_HALF = 6e4  # half precision holds no larger number
-
 
 class PretrainedVectors(WordEmbedder):
     """A table of vectors that never changes, with a learned offset for its first `tuned` words.
@@ -30,6 +28,7 @@ class PretrainedVectors(WordEmbedder):
     Those are the words of the training data, so all other words keep their place among them.
     """
 
+    featurizer: PretrainedIds
     vectors: Tensor  # [words + 1, width], half precision; row 0 is for unknown words
 
     def __init__(self, words: str, vectors: Tensor, tuned: int) -> None:
@@ -76,7 +75,8 @@ class PretrainedVectors(WordEmbedder):
         )
         table = torch.from_numpy(np.asarray(vectors[kept]))
         table *= scale / table[: len(used)].square().mean().sqrt().clamp_min(1e-12)
-        table = table.clamp_(-_LARGEST_HALF, _LARGEST_HALF).half()
+        half = torch.finfo(torch.half)
+        table = table.clamp_(half.min, half.max).half()
         return {
             "words": pack(words[i] for i in kept.tolist()),
             "vectors": nn.functional.pad(table, (0, 0, 1, 0)),

@@ -13,6 +13,10 @@ from neurotag.model.encoders import run_in_stretches
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
 
 _LEAST_BEAM = 8  # for n-best lists
+INEXACT = (
+    "The history head's scores depend on every earlier tag, so neither Viterbi nor marginals can "
+    "be computed. Use decoder=greedy or decoder=beam."
+)
 
 
 class AutoregressiveHead(Head):
@@ -36,7 +40,10 @@ class AutoregressiveHead(Head):
         return AutoregressiveChain(self, output, bias)
 
     def log_p(self, emissions: Tensor, previous: Tensor, outputs: Tensor) -> Tensor:
-        """`previous` is -1 at the start, which is also the edge's row of `forbidden`."""
+        """Give the log probability of each next state, [..., states].
+
+        `previous` is -1 at the start, which is also the edge's row of `forbidden`.
+        """
         scores = emissions + self.output(outputs) + self.forbidden[:, :-1][previous]
         return scores.log_softmax(-1)
 
@@ -107,10 +114,5 @@ class AutoregressiveChain:
     def viterbi(self) -> Tensor:
         raise NeurotagError(INEXACT)
 
-    marginals = viterbi
-
-
-INEXACT = (
-    "The history head's scores depend on every earlier tag, so neither Viterbi nor marginals can "
-    "be computed. Use decoder=greedy or decoder=beam."
-)
+    def marginals(self) -> Tensor:
+        raise NeurotagError(INEXACT)

@@ -24,6 +24,7 @@ class EncoderOutput(NamedTuple):
 
 
 def with_bias(emissions: Tensor, bias: Tensor | None) -> Tensor:
+    """Add `bias`, [states], to `emissions`, [batch, time, states], if there is one."""
     return emissions if bias is None else emissions + bias
 
 
@@ -181,6 +182,8 @@ class MemmHead(CrfHead):
 
 
 class MemmChain(LinearChain):
+    """An MEMM as a linear chain, in which each state pays for normalising its next step."""
+
     def __init__(
         self, local: Tensor, steps: Tensor, start: Tensor, mask: Tensor, charges: Tensor
     ) -> None:

@@ -12,11 +12,15 @@ from neurotag.model.heads.task import TaskHead
 
 
 class CandidateScores(NamedTuple):
+    """The edit scripts that fit each token, and the log probability of each."""
+
     log_probabilities: Tensor  # [batch, time, candidates]
     scripts: Tensor  # [batch, time, candidates]
 
 
 class LemmaDecoding(NamedTuple):
+    """The edit script that was chosen for each token, and its log probability."""
+
     scripts: Tensor  # [batch, time]
     log_probabilities: Tensor  # [batch, time]
 
@@ -52,14 +56,14 @@ class LemmaTask(TaskHead):
         return self.score(encoded, inputs["features"], inputs["scripts"])
 
     def score(self, encoded: Tensor, features: Tensor, scripts: Tensor) -> CandidateScores:
-        """LemmaCandidates describes the last two arguments."""
+        """Score each token's candidates. LemmaCandidates describes the last two arguments."""
         weights = (encoded @ self.weight.T).float() + self.bias
         scores = weights.gather(2, features.flatten(2)).view(features.shape).sum(3)
         scores = scores.masked_fill(scripts == NO_CANDIDATE, -torch.inf)
         return CandidateScores(scores.log_softmax(2), scripts)
 
     def loss(self, scores: CandidateScores, targets: Tensor) -> Tensor:
-        """`targets`, [batch, time], is the gold candidate's place, if there is one."""
+        """Give the loss. `targets`, [batch, time], is the gold candidate's place, if any."""
         log_p = pick(scores.log_probabilities, targets.clamp_min(0))
         return -log_p.where(targets != NO_CANDIDATE, 0).sum()
 

@@ -14,11 +14,15 @@ from neurotag.model.parts import copy_overlap
 
 
 class InnerDecoding(NamedTuple):
+    """One layer of spans inside others."""
+
     rows: Tensor  # the sentences that had a span in the layer before
     decoding: Decoding
 
 
 class LayeredDecoding(NamedTuple):
+    """The best spans of a batch, layer by layer."""
+
     outermost: Decoding
     inner: list[InnerDecoding]  # from the outside in
 

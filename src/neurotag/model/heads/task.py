@@ -54,6 +54,8 @@ class TaskHead(nn.Module):
 
 
 class BranchScores(NamedTuple):
+    """The emission scores of each branch, before the branches are combined."""
+
     branches: list[Tensor]  # emissions [batch, time, states]: each scorer's, then the encoder's
     encoded: Tensor  # [batch, time, encoder width]
     mask: Tensor  # [batch, time]
@@ -65,6 +67,8 @@ class BranchScores(NamedTuple):
 
 
 class Decoding(NamedTuple):
+    """The best path of each sentence, and the chain that it was found in."""
+
     chain: Chain  # the distribution, from which probabilities can be read
     path: Tensor  # [batch, time] states, -1 where masked
 
@@ -141,7 +145,7 @@ class ChainTask(TaskHead):
         return self.criterion(head, output, Targets(*map(repeated, targets)))
 
     def decode(self, scores: BranchScores, bias: Tensor | None = None) -> Decoding:
-        """`bias`, [batch, time, states], is -inf at the states that pinned tags rule out."""
+        """Find the best paths. `bias`, [batch, time, states], is -inf where pins forbid."""
         output = EncoderOutput(self.ensemble(scores.branches), scores.encoded, scores.mask)
         chain = self.head(output, bias)
         return Decoding(tempered(chain, self.temperature), self.decoder(chain, self.head))

@@ -21,9 +21,11 @@ class Tables(NamedTuple):
     emissions: Tensor  # [states, symbols]
 
     def plus(self, other: "Tables", weight: float = 1) -> "Tables":
+        """Add `other`, times `weight`, to these tables."""
         return Tables(*(a + weight * b for a, b in zip(self, other, strict=True)))
 
     def times(self, other: "Tables") -> "Tables":
+        """Multiply these tables by `other`, cell by cell."""
         return Tables(*(a * b for a, b in zip(self, other, strict=True)))
 
     def padded(self, states: int) -> "Tables":
@@ -58,6 +60,7 @@ class Hmm:
         self.emissions, self.end = probabilities.emissions.T.log().contiguous(), end
 
     def chain(self, batch: Encoded) -> LinearChain:
+        """Give the distribution over the states of a batch's sentences."""
         symbols, mask = batch
         scores = embedding(symbols, self.emissions), self.transitions, self.start, self.end
         return LinearChain(*scores, mask, validate_args=False)
@@ -81,6 +84,7 @@ class Hmm:
 
 
 def path_counts(paths: Iterable[tuple[Encoded, Tensor]], states: int, symbols: int) -> Tables:
+    """Count the first states, transitions and emissions along paths [batch, time]."""
     firsts, steps, emitted = [], [], []
     for (words, mask), path in paths:
         firsts.append(path[:, 0])

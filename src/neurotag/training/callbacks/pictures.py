@@ -1,7 +1,6 @@
 """What TensorBoard shows beyond the curves: heat maps, tagged sentences and word vectors."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from io import StringIO
@@ -14,6 +13,7 @@ from pytorch_lightning.loggers import TensorBoardLogger
 
 from neurotag.checkpoint import Checkpoint
 from neurotag.data.sentence import ONLY_TASK
+from neurotag.evaluation.counts import tag_totals
 from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
 from neurotag.features.text_batch import text_batch
 from neurotag.inference.prediction import Prediction
@@ -83,10 +83,7 @@ def _writes_tensorboard(trainer: pl.Trainer) -> bool:
 
 
 def _confusion(pairs: Mapping[tuple[str, str], int]) -> Any:
-    gold, predicted = Counter[str](), Counter[str]()
-    for (a, b), count in pairs.items():
-        gold[a] += count
-        predicted[b] += count
+    gold, predicted = tag_totals(pairs)
     rows = sorted(tag for tag, _ in gold.most_common(MOST_LABELS))
     columns = rows if gold.keys() & predicted.keys() else sorted(predicted)[:MOST_LABELS]
     shares = np.array([[pairs.get((a, b), 0) / gold[a] for b in columns] for a in rows])

@@ -29,9 +29,9 @@ from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.terminal import plain
-from neurotag.training.labels import learn_tagset
+from neurotag.training.preparation.labels import learn_tagset
+from neurotag.training.preparation.tasks import TaskSetup, chain_task, require_few_tags
 from neurotag.training.schedules import Plan
-from neurotag.training.tasks import TaskSetup, chain_task, require_few_tags
 
 SCORE = "score"  # what checkpoints and early stopping monitor; it goes to no logger
 _MOST_TYPES_LOGGED = 240

@@ -17,8 +17,8 @@ from neurotag.migration import align_optimizer_state
 from neurotag.model_info import ModelSpec
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.optimizers import JointOptimizer, build_optimizer, sparse_tables
+from neurotag.training.preparation.tasks import TaskSetup, choose_tasks
 from neurotag.training.schedules import Plan, ScheduledRate, plan_updates
-from neurotag.training.tasks import TaskSetup, choose_tasks
 
 
 class GradientModule(TaggerModule):
@@ -83,10 +83,8 @@ class GradientModule(TaggerModule):
         scores = self(batch)
         losses = []
         for name, task in self.network.task_heads.items():
-            loss, weight = (
-                task.loss(scores[name], batch.targets[name]),
-                self.info.spec.tasks[name].weight,
-            )
+            loss = task.loss(scores[name], batch.targets[name])
+            weight = self.info.spec.tasks[name].weight
             losses.append(loss if weight == 1 else weight * loss)
         return sum(losses[1:], losses[0])
 
@@ -171,9 +169,8 @@ class GradientModule(TaggerModule):
     def on_train_epoch_end(self) -> None:
         self._require_finite_loss()
         super().on_train_epoch_end()
-        figures = {"train/epoch_loss": sum(self.gather(self._epoch_loss.item()))}
-        figures["train/epoch_loss"] /= self.tokens_this_epoch()
-        self.log_dict(figures, sync_dist=True)
+        loss = sum(self.gather(self._epoch_loss.item()))
+        self.log("train/epoch_loss", loss / self.tokens_this_epoch(), sync_dist=True)
         if self.global_step % self._log_interval:  # so that a short run has curves too
             self.log_dict(self._latest, rank_zero_only=True)
 

@@ -23,8 +23,8 @@ from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelSpec
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.modules.weak_supervision import WeakSupervision
+from neurotag.training.preparation.tasks import TaskSetup, chain_task
 from neurotag.training.schedules import Plan, plan_passes
-from neurotag.training.tasks import TaskSetup, chain_task
 
 _BATCH_TOKENS = 8_192
 _ANCHOR_WEIGHT = 0.5  # against the text's own counts

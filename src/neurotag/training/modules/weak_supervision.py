@@ -9,7 +9,7 @@ from torch import Tensor
 from neurotag.config.schema import UnsupervisedConfig
 from neurotag.data.formats.tables.rows import Dialect
 from neurotag.data.options import Column, ReadOptions, Tags
-from neurotag.data.reading import read_sentences
+from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import expand, open_text
 from neurotag.data.tags.tagset import TagSet
@@ -24,6 +24,8 @@ from neurotag.model.hmm.tables import Tables, path_counts
 
 @dataclass
 class WeakSupervision:
+    """The labelled sentences and the dictionary's entries. Either may be empty."""
+
     labelled: list[Sentence]
     entries: list[Sentence]  # of one word each, labelled with all its allowed tags
 
@@ -74,7 +76,7 @@ class WeakSupervision:
 
 
 def _read_dictionary(pattern: str) -> list[Sentence]:
-    """Each line has a word and then its tags; a tab after the word lets it hold spaces."""
+    """Read a word and its tags from each line. A tab after the word lets it hold spaces."""
     entries = []
     for path in expand(pattern):
         with open_text(path) as source:

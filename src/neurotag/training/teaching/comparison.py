@@ -1,6 +1,7 @@
 """Set a student beside its teachers: score, speed and size."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +15,18 @@ from neurotag.files import BEST
 from neurotag.inference.tagger import Tagger
 from neurotag.threads import torch_threads
 from neurotag.training.fitting import Run, Trained
-from neurotag.training.labels import scoring_for
-from neurotag.training.teaching.student import open_teachers
+from neurotag.training.preparation.labels import scoring_for
+from neurotag.training.teaching.teachers import Teacher
 
 
-def compare_with_teachers(run: Run, student: Trained, splits: Splits) -> list[dict[str, Any]]:
+def compare_with_teachers(
+    run: Run, student: Trained, teachers: Sequence[Teacher], splits: Splits
+) -> list[dict[str, Any]]:
     """Give a row for each teacher, and last the student's. They tag test, or else dev."""
     split, corpus = ("test", splits.test) if splits.test else ("dev", splits.dev)
     info = student.tagger.info
     rules = scoring_for(corpus, info, run.config.data.scheme).rules
-    models = [("teacher", t.path, t.tagger, t.tasks) for t in open_teachers(run, info.spec.tasks)]
+    models = [("teacher", t.path, t.tagger, t.tasks) for t in teachers]
     models.append(("student", run.folder / BEST, student.tagger, {name: name for name in rules}))
     with torch_threads(run.config.trainer.threads or 1):
         return [
@@ -35,7 +38,7 @@ def compare_with_teachers(run: Run, student: Trained, splits: Splits) -> list[di
 def _measure(
     path: Path, tagger: Tagger, tasks: dict[str, str], rules: dict[str, Rules], corpus: Corpus
 ) -> dict[str, Any]:
-    """`tasks` gives the tagger's name for each task of `rules` that it has."""
+    """Score and time a tagger. `tasks` gives its own name for each task of `rules` that it has."""
     schemes = {name: tagger.info.spec.tasks[own].tagset.scheme for name, own in tasks.items()}
     own_rules = {name: replace(rules[name], predicted=schemes[name]) for name in tasks}
     counts, seconds = {name: TaggingCounts() for name in tasks}, 0.0

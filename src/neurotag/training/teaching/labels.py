@@ -20,6 +20,8 @@ from neurotag.training.teaching.teachers import Teacher
 
 
 class Labels(NamedTuple):
+    """One sentence's labels for one task."""
+
     tags: list[str]
     inner_spans: list[TagSpan]
 
@@ -48,12 +50,10 @@ class Panel:
         # States do not depend on the scheme, and BIO can spell any spans.
         self._common = TagSet(task.tagset.classes, task.tagset.scheme and Scheme("bio"))
         place = {_key(state): i for i, state in enumerate(self._common.states)}
-        self._places = [
-            np.array([place.get(_key(state), -1) for state in tagset.states], np.int64)
-            for tagset in (
-                teachers[i].tagger.info.spec.tasks[n].tagset for i, n in self.members.items()
-            )
-        ]
+        self._places = []  # for each member, the common state of each of its own, or -1
+        for number, own_name in self.members.items():
+            states = teachers[number].tagger.info.spec.tasks[own_name].tagset.states
+            self._places.append(np.array([place.get(_key(s), -1) for s in states], np.int64))
         self._known = set(task.tagset.tags)
 
     def labels(self, wholes: Sequence[Prediction]) -> Labels:

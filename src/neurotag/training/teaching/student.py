@@ -19,7 +19,7 @@ from neurotag.evaluation.counts import mean_score
 from neurotag.files import BEST, FIRST_MODEL, LAST, atomic_write, cache_folder
 from neurotag.model.spec import any_class
 from neurotag.model_info import TaskSpec
-from neurotag.terminal import percent, plural
+from neurotag.terminal import messages_hidden, percent, plural
 from neurotag.threads import choose_threads, torch_threads
 from neurotag.training import run_folder
 from neurotag.training.fitting import Run, Trained, train_model
@@ -39,31 +39,39 @@ _GOLD_SHARE = 0.25  # gold tokens for each of the teacher's, as far as repeats c
 _MOST_REPEATS = 10  # of a gold sentence in an epoch
 
 
-def check_teachers(run: Run, splits: Splits) -> None:
-    """Refuse teachers that do not fit the run's data. Its folds, which have less, are not asked."""
-    if run.config.teacher is None:
-        return
+def open_teachers(run: Run, splits: Splits) -> list[Teacher]:
+    """Load the models that the run's `teacher` names, and refuse any that does not fit its data."""
+    config = run.config
+    if config.teacher is None:
+        return []
     if splits.train.feature_count or splits.train.vector_width:
         raise NeurotagError(
             "A student cannot read extra columns or vectors, which unlabelled text lacks. "
             "Leave out data.features, or the teacher."
         )
-    tasks = student_tasks(run.config, splits)
-    for teacher in open_teachers(run, tasks):
+    tasks, paths = student_tasks(config, splits), teacher_paths(config.teacher)
+    own = run.folder.resolve(), run.folder.resolve() / FIRST_MODEL
+    if any(path.resolve().parent in own for path in paths):
+        raise NeurotagError(
+            "The teacher is in output_dir, and would be lost. Choose another folder."
+        )
+    teachers = []
+    for path in paths:
+        teacher = open_teacher(path, tasks, config.data.label, _device(run), config.trust_code)
         require_same_types(teacher, tasks, splits)
+        teachers.append(teacher)
+    return teachers
 
 
-def train_with_text(run: Run, splits: Splits) -> Trained | None:
-    """Do as `train_model` does, with a teacher or by self-training if the settings say so."""
+def train_with_text(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Trained | None:
+    """Do as `train_model` does, with `teachers` or, if the settings say so, by self-training."""
     config, text = run.config, splits.unlabelled
-    if text is None or (config.teacher is None and not config.student.self_training):
+    if text is None or not (teachers or config.student.self_training):
         return train_model(run, splits)
-    has_more_than_words = splits.train.feature_count or splits.train.vector_width
-    if config.teacher is not None:
+    if teachers:
         tasks = student_tasks(config, splits)
-        teachers = open_teachers(run, tasks)
         return _train_student(run, splits, text, teachers, tasks, cache_folder() / "teachers")
-    if has_more_than_words:
+    if splits.train.feature_count or splits.train.vector_width:
         log.info("There is no self-training, since the text lacks the extra columns or vectors.")
     elif run.layout.is_launched and run.layout.processes > 1:
         log.info("There is no self-training under a launcher. For it, run again with teacher=RUN.")
@@ -74,25 +82,8 @@ def train_with_text(run: Run, splits: Splits) -> Trained | None:
 
 def student_tasks(config: TrainConfig, splits: Splits) -> dict[str, TaskSpec]:
     """Work out the tasks in silence, since training will do so again and tell of them."""
-    logger = logging.getLogger("neurotag")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
+    with messages_hidden("neurotag"):
         return any_class(config.learner.target).set_up_tasks(config, splits, None).tasks
-    finally:
-        logger.setLevel(level)
-
-
-def open_teachers(run: Run, tasks: dict[str, TaskSpec]) -> list[Teacher]:
-    """Load the models that the run's `teacher` names."""
-    config, paths = run.config, teacher_paths(run.config.teacher)
-    own = run.folder.resolve(), run.folder.resolve() / FIRST_MODEL
-    if any(path.resolve().parent in own for path in paths):
-        raise NeurotagError(
-            "The teacher is in output_dir, and would be lost. Choose another folder."
-        )
-    label = config.data.label
-    return [open_teacher(path, tasks, label, _device(run), config.trust_code) for path in paths]
 
 
 def _device(run: Run) -> str:

@@ -25,11 +25,14 @@ _SAMPLE = 200  # sentences
 
 @dataclass(frozen=True)
 class Teacher:
+    """A trained model that labels text for a student."""
+
     path: Path
     tagger: Tagger
     tasks: dict[str, str]  # for each of the student's tasks that it teaches, its own name for it
 
     def fingerprint(self) -> str:
+        """Give a digest of the teacher's file."""
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -61,9 +64,8 @@ def open_teacher(
         )
     own = {str(info.column_of(name) or name).lower(): name for name in info.spec.tasks}
     if ONLY_TASK in tasks:
-        return Teacher(
-            path, tagger, {ONLY_TASK: own.get(str(label).lower(), _likest(tagger, tasks))}
-        )
+        teaches = own.get(str(label).lower(), _likest(tagger, tasks))
+        return Teacher(path, tagger, {ONLY_TASK: teaches})
     shared = {name: own[name.lower()] for name in tasks if name.lower() in own}
     if not shared and ONLY_TASK in info.spec.tasks:
         theirs = info.spec.main_task
@@ -95,9 +97,8 @@ def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], splits: 
             continue
         wanted, known = ({*task.tagset.classes} - {None} for task in (ours, theirs))
         if ours.tagset.scheme or theirs.tagset.scheme or LEMMAS in (ours.kind, theirs.kind):
-            in_dev = TagSet.of(
-                splits.dev.for_task(name).tag_counts.tags(), ours.tagset.scheme
-            ).classes
+            dev_tags = splits.dev.for_task(name).tag_counts.tags()
+            in_dev = TagSet.of(dev_tags, ours.tagset.scheme).classes
             fits = wanted <= known <= {*wanted, *in_dev}  # a rare type may be only in dev
             fits = fits and bool(ours.tagset.scheme) == bool(theirs.tagset.scheme)
         else:

@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,7 @@ from neurotag.data.options import (
     main_label,
 )
 from neurotag.data.raw_text import RawText, read_raw_text
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading.finding import find_inputs
 from neurotag.data.sentence import normalise
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
@@ -118,8 +117,4 @@ def choose_passages(text: RawText, train: Corpus, tokens: int) -> list[range]:
             f"Tagging the {total:,} of {text.tokens:,} tokens that are most like the training data "
             "(student.tokens)."
         )
-    return list(_ranges(sorted(chosen), text.sentences))
-
-
-def _ranges(starts: list[int], sentences: int) -> Iterable[range]:
-    return (range(start, min(start + _PASSAGE, sentences)) for start in starts)
+    return [range(start, min(start + _PASSAGE, text.sentences)) for start in sorted(chosen)]

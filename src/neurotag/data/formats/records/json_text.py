@@ -13,12 +13,14 @@ _START = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*
 
 
 def is_json(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file's suffix or its first characters are those of JSON."""
     if source.suffix in (".json", ".jsonl", ".ndjson"):
         return True
     return _START.match("".join(source.head[:5])) is not None
 
 
 def json_records(source: TextSource) -> Iterator[Record]:
+    """Yield the records of one JSON document, or of a file with one on each line."""
     first = next((line.strip() for line in source.head if line.strip()), "")
     several = sum(bool(line.strip()) for line in source.head) > 1
     whole_file = first in ("{", "[") or (
@@ -46,7 +48,7 @@ def _parses(text: str) -> bool:
 
 
 def _whole_file(source: TextSource) -> Iterator[Record]:
-    """One list of records, or indented records one after another."""
+    """Yield the records of one list, or indented records that follow one another."""
     text = "".join(source.lines()).rstrip()
     position, stop = len(text) - len(text.lstrip()), len(text)
     if text[position] == "[":

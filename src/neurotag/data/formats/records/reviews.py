@@ -13,6 +13,7 @@ _REFUSALS = ("reject", "ignore")
 
 
 def is_refused(item: Any) -> bool:
+    """Say whether `item` is a Prodigy record that was rejected or ignored."""
     return isinstance(item, dict) and item.get("answer") in _REFUSALS
 
 
@@ -47,14 +48,13 @@ def _finished(passes: list[dict[str, Any]], source: Source) -> list[Any] | None:
             f"this text has {len(done)} finished annotations that differ. Export one for each, or "
             "mark one as the ground truth."
         )
-    source.warnings["results that are not spans were left out"] += len(results[0]) - len(
-        readings[0]
-    )
+    left_out = len(results[0]) - len(readings[0])
+    source.warnings["results that are not spans were left out"] += left_out
     return readings[0]
 
 
 def _is_span(result: dict[str, Any]) -> bool:
-    """A choice or a comment on a span has that span's offsets too."""
+    """Say whether a result is a span. A choice or a comment on a span has its offsets too."""
     value = result.get("value")
     is_remark = result.get("type") in ("choices", "textarea", "rating", "taxonomy", "number")
     return isinstance(value, dict) and "start" in value and not is_remark

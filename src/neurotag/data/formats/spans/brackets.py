@@ -14,6 +14,7 @@ _CELL = re.compile(r"((?:\([^\s()*]+)*)(?:\*((?:[^\s()*]*\))*)|(\)+))")
 
 
 def are_brackets(cells: Iterable[str]) -> bool:
+    """Say whether a column's cells are all in bracket notation, and open some span."""
     cells = set(cells)
     return all(map(_CELL.fullmatch, cells)) and any(cell[:1] == "(" for cell in cells)
 

@@ -22,6 +22,7 @@ _OTHER = re.compile(r"(?:[REAMN#]\w*|\*)[\t ]")  # relations, events, attributes
 
 
 def is_brat(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file is one of brat's annotation files, or a text with one beside it."""
     if source.suffix == ".txt":  # text to be tagged is only text, whatever lies beside it
         return options.tags is not Tags.IGNORED and _partner(source, ".ann").is_file()
     first = source.head[0].rstrip("\r\n") if source.head else ""
@@ -40,6 +41,7 @@ def brat_files(paths: list[Path]) -> list[Path]:
 
 
 def read_brat(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences of one document, of whose two files `source` may be either."""
     given_text = source.suffix == ".txt"
     partner = _partner(source, ".ann" if given_text else ".txt")
     if not partner.is_file():

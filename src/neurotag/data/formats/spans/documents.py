@@ -23,6 +23,8 @@ _LINE = re.compile(r"\S(?:[^\r\n]*\S)?")
 
 
 class Annotation(NamedTuple):
+    """A span of a document, and the line that lists it."""
+
     line: int
     mention: Mention
     fault: str | None = None  # why the sentence that holds it cannot be used
@@ -30,6 +32,8 @@ class Annotation(NamedTuple):
 
 @dataclass
 class Document:
+    """A text with its annotations, and the line where it starts."""
+
     name: str
     line: int
     text: str

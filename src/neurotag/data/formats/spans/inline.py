@@ -27,6 +27,7 @@ _YAML_KEY = re.compile(r"(\s*(?:- )?)(\w+):(.*)")
 
 
 def has_markup(text: str) -> bool:
+    """Say whether `text` marks a span in either notation."""
     return _MARKUP.search(text) is not None
 
 
@@ -63,6 +64,7 @@ def _types(match: re.Match[str]) -> list[str]:
 
 
 def is_rasa(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file is Rasa's training data, in YAML or in Markdown."""
     if source.suffix in (".yml", ".yaml") and any(line.startswith("nlu:") for line in source.head):
         return True
     sections = (_SECTION.match(line) for line in source.head[:200])
@@ -109,7 +111,8 @@ def _examples(source: TextSource) -> Iterator[tuple[int, str]]:
         elif named and named[2] in ("examples", "text", "metadata"):
             key, key_indent = named[2], len(named[1])
             if key == "text" and (value := named[3].strip(" |>\r\n")):
-                yield number, value[1:-1] if value[0] == value[-1] in "\"'" else value
+                is_quoted = value[0] in "\"'" and value[-1] == value[0]
+                yield number, value[1:-1] if is_quoted else value
         elif example := _EXAMPLE.match(line):
             yield number, example[1]
         else:

@@ -127,7 +127,7 @@ def misplacement(mention: Mention, span: TagSpan, text: str) -> str | None:
 
 
 def _visible(text: str) -> str:
-    """Tools write line breaks, and PubTator writes double quotes, as spaces."""
+    """Turn into spaces what tools write as spaces: line breaks, and PubTator's double quotes."""
     return "".join(normalise(text).replace('"', " ").split())
 
 

@@ -16,6 +16,7 @@ _PASSAGE = re.compile(r"([^\s|]+)\|([ta])\|(.*)", re.DOTALL)
 
 
 def is_pubtator(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file starts with the title line of a PubTator document."""
     lines = [line for line in source.head[:20] if line.strip() and line[0] != "#"]
     title = _PASSAGE.fullmatch(lines[0]) if lines else None
     if title is None or title[2] != "t":
@@ -24,6 +25,7 @@ def is_pubtator(source: TextSource, options: ReadOptions) -> bool:
 
 
 def read_pubtator(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences of each title and abstract, with their mentions as tags."""
     texts = (
         marked
         for document in _documents(source)

@@ -53,10 +53,12 @@ class _Block(NamedTuple):
 
 
 def is_webanno(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether the file starts with WebAnno's format line."""
     return any(line.lstrip('"').startswith(_FORMAT) for line in source.head[:5])
 
 
 def read_webanno(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Yield the sentences of a WebAnno file, with the spans of one layer as tags."""
     return marked_sentences(_texts(source, options), source, options, split)
 
 

@@ -32,6 +32,7 @@ def sample_rows(source: TextSource, options: ReadOptions) -> tuple[Dialect, list
 
 
 def read_table(source: TextSource, options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+    """Work out a table's delimiter and columns from its first rows, and yield its sentences."""
     dialect, sample = sample_rows(source, options)
     if not any(cells for _, cells in sample):
         if any(line.strip() for line in list(source.lines())[len(source.head) :]):
@@ -99,14 +100,16 @@ def _token_rows(
     label = layout.label
     brackets = label is not None and are_brackets(c[label].strip() for c in body if c[label:])
     for group, document in _groups(rows, source, layout):
-        if _are_whole(group, source, layout, dialect) and (
-            found := _sentence(source, group, layout)
-        ):
-            found.document = document
-            if layout.layers:
-                _join_layers(found, group, layout, source, options)
-            if not brackets or read_brackets(found, source, options):
-                yield found
+        if not _are_whole(group, source, layout, dialect):
+            continue
+        found = _sentence(source, group, layout)
+        if found is None:
+            continue
+        found.document = document
+        if layout.layers:
+            _join_layers(found, group, layout, source, options)
+        if not brackets or read_brackets(found, source, options):
+            yield found
 
 
 def _join_layers(

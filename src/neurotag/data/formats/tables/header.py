@@ -42,7 +42,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Row | None:
 
 
 def stands_out(rows: Sequence[Row]) -> bool:
-    """Whether the first row ends in a word, above a column that holds only tags."""
+    """Say whether the first row ends in a word, above a column that holds only tags."""
     title, *tags = (cells[-1].strip() for _, cells in rows if cells)
     if len(title) < 3 or len(tags) < 2 or is_span_tag(title) or title in tags:
         return False

@@ -43,6 +43,8 @@ _ENOUGH_ROWS = 500  # to tell what a column holds
 
 @dataclass(frozen=True)
 class Layout:
+    """The role of each of a table's columns, which are counted from 0."""
+
     names: list[str]  # the header's, or "column 1", "column 2", ...
     header_line: int  # 0 if there is no header
     token: int
@@ -215,13 +217,13 @@ def _no_tags(table: _Table, token: int, a_sentence_a_row: bool) -> str:
 
 def _has_breaks(rows: Sequence[Row], header_line: int) -> bool:
     filled = [bool(cells) for number, cells in rows if number > header_line]
-    return any(
-        not a and b for a, b in pairwise(filled[filled.index(True) :] if any(filled) else [])
-    )
+    if not any(filled):
+        return False
+    return any(not before and after for before, after in pairwise(filled[filled.index(True) :]))
 
 
 def _counts_up(values: list[str]) -> bool:
-    """An index column: numbers that mostly go up by one."""
+    """Say whether this is an index column, whose numbers mostly go up by one."""
     if not all(value.isdecimal() and len(value) < 16 for value in values):
         return False
     steps = [int(b) - int(a) for a, b in pairwise(values)]

@@ -23,7 +23,7 @@ def is_table(source: TextSource, options: ReadOptions) -> bool:
 
 
 def _has_columns(source: TextSource, options: ReadOptions) -> bool:
-    """Columns rather than prose: a header, tabs, single words, or a column that reads as tags."""
+    """Tell columns from prose, by a header, tabs, single words or a column that reads as tags."""
     try:
         dialect, rows = sample_rows(source, options)
     except NeurotagError:

@@ -33,6 +33,8 @@ _QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 @dataclass(frozen=True)
 class Dialect:
+    """The delimiter between a line's cells, and whether they are quoted as in CSV."""
+
     delimiter: str  # a space stands for any run of spaces and tabs
     quoted: bool = False
 
@@ -41,6 +43,7 @@ class Dialect:
         return f"split at {names.get(self.delimiter, repr(self.delimiter))}"
 
     def split(self, line: str) -> list[str]:
+        """Cut one line into its cells."""
         if self.delimiter == " ":
             return _SPACES.split(line.strip(BLANK))
         if self.quoted:
@@ -49,19 +52,20 @@ class Dialect:
 
 
 def data_lines(head: list[str]) -> list[str]:
-    """The lines to guess from: none that is blank or may be a comment or a document marker."""
+    """Give the lines to guess from: none that is blank, or may be a comment or a document mark."""
     lines = [line for line in head if line.strip(BLANK) and not line.startswith("-DOCSTART-")]
     return [line for line in lines if line[0] != "#"] or lines
 
 
 def common_width(rows: Iterable[list[str]]) -> tuple[int, float]:
-    """The usual number of cells, and the share of rows that have it."""
+    """Give the usual number of cells, and the share of rows that have it."""
     widths = Counter(map(len, rows))
     width, count = widths.most_common(1)[0] if widths else (0, 0)
     return width, count / max(widths.total(), 1)
 
 
 def detect_dialect(source: TextSource, options: ReadOptions) -> Dialect:
+    """Choose a file's dialect from `options`, or else from its first lines."""
     csv.field_size_limit(MAX_LINE_CHARACTERS)
     lines = data_lines(source.head)
     if options.delimiter is not None:
@@ -106,7 +110,7 @@ def _even_delimiter(lines: list[str]) -> str | None:
 
 
 def _loosely_tabbed(lines: list[str]) -> bool:
-    """Whether tabs and spaces were typed at will, with no space inside a token."""
+    """Say whether tabs and spaces were typed at will, with no space inside a token."""
     strict, loose = ([Dialect(mark).split(line) for line in lines] for mark in "\t ")
     if common_width(strict)[1] == 1 or common_width(loose)[1] < 1:
         return False
@@ -129,13 +133,16 @@ def _punctuation(lines: list[str], expected: bool) -> str:
     best = max(fits, key=lambda mark: fits[mark])
     spaced_width, spaced_share = common_width(map(Dialect(" ").split, lines))
     spaced = spaced_width > 1 and spaced_share == 1
-    return best if fits[best][0] >= (0.5 if expected else 1 if spaced else 0.9) else " "
+    least_share = 1 if spaced else 0.9  # of the lines that must hold the mark
+    if expected:
+        least_share = 0.5
+    return best if fits[best][0] >= least_share else " "
 
 
 def comment_test(
     source: TextSource, dialect: Dialect, options: ReadOptions
 ) -> Callable[[str], bool]:
-    """For lines that start with #, where a sentence could start. A token may start so too."""
+    """Give a test of whether a line that starts with # is a comment. A token may start so too."""
     if options.comments is not None:
         return lambda _: bool(options.comments)
     rows = [dialect.split(line) for line in data_lines(source.head)]
@@ -167,6 +174,7 @@ def comment_test(
 def read_rows(
     lines: Iterable[str], source: Source, dialect: Dialect, is_comment: Callable[[str], bool]
 ) -> Iterator[Row]:
+    """Yield each row's line number and cells. Comments are counted, and may start a document."""
     numbered = enumerate(lines, 1)
     between = True
     for number, line in numbered:

@@ -21,7 +21,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(path: Path, start: bytes) -> bool:
-    """Go by the content, since many a file called .xls is text with tabs."""
+    """Tell a workbook by its content, since many a file called .xls is text with tabs."""
     if not start.startswith(_ZIP):
         return start.startswith(_OLD_EXCEL)
     if path.suffix.lower() in _SUFFIXES or b"opendocument.spreadsheet" in start:
@@ -36,6 +36,7 @@ def is_workbook(path: Path, start: bytes) -> bool:
 def read_workbook(
     source: Source, path: Path, options: ReadOptions, split: Tokenize
 ) -> Iterator[Sentence]:
+    """Yield the sentences of one sheet, which is read as any other table is."""
     require_package("python_calamine", "A spreadsheet")
     from python_calamine import CalamineError, CalamineWorkbook
 

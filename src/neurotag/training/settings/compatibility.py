@@ -31,6 +31,7 @@ _NEED_A_GRADIENT = (
 
 
 def learns_by_gradient(config: TrainConfig) -> bool:
+    """Say whether the run's learner takes steps with an optimiser."""
     return issubclass(any_class(config.learner.target), GradientModule)
 
 

@@ -17,8 +17,8 @@ from neurotag.errors import NeurotagError
 from neurotag.training.callbacks import BestCheckpoint, DevTuning, LastCheckpoint, StopWhenStale
 from neurotag.training.callbacks.checkpoints import SafeCheckpointIO
 from neurotag.training.components import create
-from neurotag.training.processes import Layout
 from neurotag.training.schedules import Plan
+from neurotag.training.trainer.processes import Layout
 
 _DEFAULTS = {"num_sanity_val_steps": 0, "log_every_n_steps": 20}
 # These go to the Trainer as they are, unless they are null.
@@ -105,7 +105,8 @@ def build_trainer(setup: TrainerSetup) -> pl.Trainer:
         "enable_progress_bar": any(isinstance(c, ProgressBar) for c in callbacks),
         "enable_model_summary": any(isinstance(c, ModelSummary) for c in callbacks),
     }
-    for name in _PASSED_ON + _FOR_GRADIENTS if setup.by_gradient else _PASSED_ON:
+    passed_on = (*_PASSED_ON, *_FOR_GRADIENTS) if setup.by_gradient else _PASSED_ON
+    for name in passed_on:
         if getattr(settings, name) is not None:
             options[name] = getattr(settings, name)
     interval = settings.val_check_interval

@@ -9,9 +9,9 @@ from tempfile import mkdtemp
 
 import numpy as np
 
-from neurotag.data.corpus import NO_DOCUMENT, Corpus
+from neurotag.data.corpus import Corpus
 from neurotag.data.documents import COLUMNS, NO_DOCUMENT_VALUE, with_document_columns
-from neurotag.data.sentence import Sentence
+from neurotag.data.sentence import NO_DOCUMENT, Sentence
 from neurotag.data.splits import Splits
 from neurotag.data.tags.schemes import OUTSIDE
 
@@ -54,9 +54,8 @@ def _with_columns(corpus: Corpus, hidden: float, seed: int, path: Path) -> Corpu
     def sentences() -> Iterator[Sentence]:
         for _, sentence in with_document_columns(corpus.select(first), corpus.feature_count):
             if chance.random() < hidden:
-                sentence.features[-COLUMNS:] = [
-                    [NO_DOCUMENT_VALUE] * len(sentence.tokens)
-                ] * COLUMNS
+                blank = [NO_DOCUMENT_VALUE] * len(sentence.tokens)
+                sentence.features[-COLUMNS:] = [blank] * COLUMNS
             yield sentence
 
     written = Corpus.write(sentences(), path).select(places)

@@ -1,8 +1,8 @@
-"""Read any input as sentences: find its files, pick each one's reader, check what comes out."""
+"""Read any input as sentences: pick each file's reader, and check what comes out."""
 
 import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -13,15 +13,14 @@ from typing import Any
 from neurotag.data.checks.plausibility import plausible
 from neurotag.data.checks.sentences import checked
 from neurotag.data.formats import hub, objects, registry
-from neurotag.data.formats.parallel import pair_of, paired_files
-from neurotag.data.formats.spans.brat import brat_files
 from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
-from neurotag.data.remembered import with_usual_settings
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.reading.finding import find_inputs
+from neurotag.data.reading.remembered import with_usual_settings
+from neurotag.data.reading.tasks import read_tasks
+from neurotag.data.sentence import Sentence
 from neurotag.data.shape import IN_MEMORY, Shape
-from neurotag.data.source import STDIN, Source, TextSource, expand, open_text
+from neurotag.data.source import STDIN, Source, TextSource, open_text
 from neurotag.data.tags.schemes import Label
-from neurotag.data.tasks import read_tasks
 from neurotag.data.text.tokenizer import Tokenize, tokenize
 from neurotag.errors import NeurotagError
 from neurotag.terminal import plain
@@ -58,50 +57,6 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
     return read_sentences(source, ReadOptions.of(options))
 
 
-def find_inputs(source: Any) -> list[Any]:
-    """The files and datasets that `source` names. A missing one fails here, before any work."""
-    if hub.is_dataset(source) or objects.is_frame(source):
-        return [source]
-    if isinstance(source, str) and source == STDIN:
-        return [source]
-    if isinstance(source, str | PathLike):
-        paths = [file for path in expand(str(source)) for file in _files_of(path)]
-        return paired_files(brat_files(paths))
-    if isinstance(source, Mapping) or not isinstance(source, Iterable):
-        raise NeurotagError(f"{quoted(source)} is neither a path nor a collection of sentences.")
-    first = source[0] if isinstance(source, list | tuple) and source else None
-    if isinstance(first, str | PathLike) or objects.is_frame(first):
-        found = [found for item in source for found in find_inputs(item)]
-        return paired_files(found) if all(isinstance(item, Path) for item in found) else found
-    return [source]
-
-
-def with_partners(inputs: list[Any]) -> list[Any]:
-    """Add the files that are read along with these inputs, such as the text of a brat file."""
-    paths = [item for item in inputs if isinstance(item, Path)]
-    texts = [path.with_suffix(".txt") for path in paths if path.suffix == ".ann"]
-    paired = [file for path in paths for file in pair_of(path) or ()]
-    return [*inputs, *(path for path in texts + paired if path.is_file())]
-
-
-def _files_of(path: Path) -> list[Path]:
-    """Give a file itself, or the files of a folder that can be only one corpus."""
-    if not path.is_dir() or hub.is_dataset(path):
-        return [path]
-    files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
-    if any(file.suffix.lower() == ".ann" for file in files):
-        return [file for file in files if file.suffix.lower() in (".ann", ".txt")]
-    pairs = {pair for file in files if (pair := pair_of(file)) and pair[0].is_file()}
-    if len(pairs) == 1:
-        return [pairs.pop()[0]]
-    # Its files may be train, dev and test, so the user must say that all are meant.
-    inside = files or [file for file in path.rglob("*") if file.is_file()]
-    suffixes = Counter(file.suffix for file in inside)
-    suffix = ".ann" if ".ann" in suffixes else max(suffixes, key=suffixes.__getitem__, default="")
-    pattern = path / ("" if files else "**") / f"*{suffix}"
-    raise NeurotagError(f"{path} is a folder. Name a file, or a glob: '{pattern}'.")
-
-
 def read_sentences(
     source: Any, options: ReadOptions, split: Tokenize = tokenize
 ) -> Iterator[Sentence]:
@@ -112,7 +67,7 @@ def read_sentences(
 
 
 def read_labelled(source: Any, options: ReadOptions) -> list[Sentence]:
-    """The whole of something to score, which must not be empty."""
+    """Read the whole of something to score, which must not be empty."""
     sentences = [replace(s, conllu=None) for s in read_sentences(source, options) if s.tokens]
     if not sentences:
         shown = source if isinstance(source, str | PathLike) else "The input"

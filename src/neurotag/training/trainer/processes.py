@@ -18,6 +18,8 @@ from neurotag.errors import NeurotagError
 
 @dataclass(frozen=True)
 class Layout:
+    """The devices and processes of a run, and this process's place among them."""
+
     accelerator: str
     devices: Any  # as Lightning takes them
     processes_per_node: int = 1

@@ -26,7 +26,7 @@ from neurotag.threads import Threads, torch_threads
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.loggers import hyperparameters, report_unless_disk_error
 from neurotag.training.modules import TaggerModule
-from neurotag.training.trainer import TrainerSetup, build_trainer
+from neurotag.training.trainer.build import TrainerSetup, build_trainer
 
 rank_zero_only: Any = rank_zero.rank_zero_only  # a function, whose `rank` Lightning sets
 

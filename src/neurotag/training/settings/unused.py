@@ -7,9 +7,9 @@ from dataclasses import fields
 from neurotag.config.nested import is_within
 from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
 from neurotag.model.network import Network
-from neurotag.training.compatibility import learns_by_gradient
 from neurotag.training.optimizers import sparse_tables
-from neurotag.training.tasks import WORD_FEATURES
+from neurotag.training.preparation.tasks import WORD_FEATURES
+from neurotag.training.settings.compatibility import learns_by_gradient
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from neurotag.config.nested import assign, differences, flatten, is_within, remo
 from neurotag.config.request import Request, split_override
 from neurotag.config.schema import TARGET
 from neurotag.data.presets import NO_SPLIT, SPLITS
-from neurotag.data.reading import find_inputs
+from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.files import CONFIG, LAST
 from neurotag.migration import with_new_names

@@ -90,11 +90,17 @@ def _continued(scheme: Scheme | None, base: TagSet, tags: list[str]) -> Scheme |
     vague = scheme is None or scheme.name == "io"
     if vague and base.scheme and look_like_span_tags(tags):
         return base.scheme
-    layouts = [s and s.name == "iob1" for s in (scheme, base.scheme)]  # IOB1 has more states
-    if layouts[0] != layouts[1]:
+    if _layout(scheme) != _layout(base.scheme):
         old, new = (s.name.upper() if s else "plain" for s in (base.scheme, scheme))
         raise NeurotagError(f"init_from has {old} tags, which cannot be continued as {new} ones.")
     return scheme
+
+
+def _layout(scheme: Scheme | None) -> str:
+    """Name the states that a scheme has. All span schemes have the same, but IOB1 has more."""
+    if scheme is None:
+        return "plain"
+    return "iob1" if scheme.name == "iob1" else "spans"
 
 
 def _require_paths(corpus: Corpus, tagset: TagSet) -> None:

@@ -21,7 +21,7 @@ from neurotag.model.parts import Scorer
 from neurotag.model.spec import any_class
 from neurotag.model_info import CHAIN, LEMMAS, NESTED, DecoderSpec, ModelSpec, PartSpec, TaskSpec
 from neurotag.terminal import plural
-from neurotag.training.labels import learn_tagset
+from neurotag.training.preparation.labels import learn_tagset
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ WORD_FEATURES = "word_features"
 
 
 class TaskSetup(NamedTuple):
+    """A run's tasks by name, and the model that can learn them."""
+
     tasks: dict[str, TaskSpec]
     model: ModelConfig  # with any parts that the tasks add
 

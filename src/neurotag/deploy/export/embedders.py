@@ -1,0 +1,122 @@
+"""Each kind of embedder in the graph. A word's vector is computed once in a batch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from neurotag.deploy.export.characters import character_cnn, character_rnn
+from neurotag.deploy.export.graph import DOUBLE, FLOAT, INT64, Graph, Value
+from neurotag.deploy.export.inputs import EXAMPLE_MASK, GraphBatch, cannot_export, example
+from neurotag.deploy.export.words import first_found, nfc_index
+from neurotag.model import (
+    CharCnn,
+    CharRnn,
+    ColumnEmbedding,
+    Frames,
+    LearnedVectors,
+    PretrainedVectors,
+    Transformer,
+    WordEmbedding,
+)
+from neurotag.model.network import Embedder
+
+
+def require_known(embedders: Mapping[str, Embedder]) -> None:
+    """Refuse an embedder of the user's own, whose featurizer is Python code."""
+    for name, part in embedders.items():
+        if type(part) not in (WordEmbedding, *_BY_WORD, *_BY_TOKEN):
+            raise cannot_export(f"model.{name}, a {type(part).__name__},")
+
+
+def word_vectors(g: Graph, batch: GraphBatch, parts: list[Embedder]) -> Value:
+    """Give the word embedders' vectors side by side: [words, width]."""
+    # All the tables share one look-up, since each node costs a single sentence time.
+    tables = [part for part in parts if isinstance(part, WordEmbedding)]
+    vocabularies = [(t.featurizer.attribute, t.featurizer.vocabulary.index) for t in tables]
+    ids = batch.words.look_up(vocabularies) if tables else None  # [tables, words]
+    vectors = []
+    for part in parts:
+        if isinstance(part, WordEmbedding):
+            weights = g.weights(part.table.weight)
+            vectors.append(g.Gather(weights, g.Gather(ids, tables.index(part))))
+        else:
+            vectors.append(_BY_WORD[type(part)](g, batch, part))
+    return g.join(vectors, axis=-1)
+
+
+def token_vectors(g: Graph, batch: GraphBatch, part: Embedder, name: str) -> Value:
+    """Give the vectors of the token embedder that is called `name`: [batch, time, width]."""
+    return _BY_TOKEN[type(part)](g, batch, part, name)
+
+
+def _pretrained(g: Graph, batch: GraphBatch, part: PretrainedVectors) -> Value:
+    """Try the spellings that PretrainedIds tries. Those in another case share one table."""
+    index = part.featurizer.vocabulary.index
+    recased: dict[str, int] = {}
+    for recase in (str.upper, str.capitalize, str.lower):
+        recased |= {word.lower(): row for word, row in index.items() if word == recase(word)}
+    found = batch.words.look_up(
+        [
+            ("word", {word: row for word, row in index.items() if word != word.lower()}),
+            ("lower", recased),
+            ("norm", {word: row for word, row in index.items() if "0" in word}),
+            ("word", {word.replace("_", " "): row for word, row in index.items() if "_" in word}),
+        ]
+    )
+    table = part(torch.arange(len(index) + 1))
+    is_half = torch.equal(table, table.half().float())
+    weights = g.Cast(table.half(), to=FLOAT) if is_half else g.weights(table)
+    return g.Gather(weights, first_found(g, found))
+
+
+def _columns(g: Graph, batch: GraphBatch, part: ColumnEmbedding, name: str) -> Value:
+    """Look every distinct string up in each column's vocabulary, and then pick each token's."""
+    vocabularies = [("word", nfc_index(each.index)) for each in part.featurizer.vocabularies]
+    ids = batch.words.look_up(vocabularies)  # [columns, words]
+    tables: Any = part.tables
+    vectors = [
+        g.Gather(g.weights(table.weight), g.Gather(g.Gather(ids, i), batch.column(i)))
+        for i, table in enumerate(tables)
+    ]
+    return g.join(vectors, axis=-1)
+
+
+def _frames(g: Graph, batch: GraphBatch, part: Frames, name: str) -> Value:
+    frames = g.input("vectors", FLOAT, "batch", "time", part.width)
+    return g.trace(part, part, (frames, example(part.width)))[0]
+
+
+def _transformer(g: Graph, batch: GraphBatch, part: Transformer, name: str) -> Value:
+    """Run the transformer on the inputs that WordPieces gives, and average each word's pieces."""
+    ids = g.input(f"{name}/ids", INT64, "windows", "pieces")
+    mask = g.input(f"{name}/attention_mask", INT64, "windows", "pieces")
+    places = g.input(f"{name}/places", INT64, "places")
+    offsets = g.input(f"{name}/offsets", INT64, "batch", "time")
+
+    def encode(ids: Tensor, mask: Tensor) -> Tensor:
+        return part.network(ids, attention_mask=mask).last_hidden_state
+
+    part.network.set_attn_implementation("eager")
+    sample = torch.full(EXAMPLE_MASK.shape, part.featurizer.unknown)
+    [states] = g.trace(part, encode, (ids, sample), (mask, EXAMPLE_MASK.long()))
+    pieces = g.Gather(g.Reshape(states, [-1, part.width]), places)
+    # A word's sum is the difference of two running sums, which need the precision.
+    sums = g.Pad(g.CumSum(g.Cast(pieces, to=DOUBLE), 0), [1, 0, 0, 0])
+    ends = g.Reshape(g.Pad(g.Reshape(offsets, [-1]), [-1, 1], g.Size(places)), g.Shape(offsets))
+    totals = g.Cast(g.Sub(g.Gather(sums, ends), g.Gather(sums, offsets)), to=FLOAT)
+    return g.Div(totals, g.Unsqueeze(g.Cast(g.Max(g.Sub(ends, offsets), 1), to=FLOAT), [2]))
+
+
+_BY_WORD: dict[type, Callable[[Graph, GraphBatch, Any], Value]] = {
+    CharCnn: character_cnn,
+    CharRnn: character_rnn,
+    PretrainedVectors: _pretrained,
+    LearnedVectors: _pretrained,
+}
+_BY_TOKEN: dict[type, Callable[[Graph, GraphBatch, Any, str], Value]] = {
+    ColumnEmbedding: _columns,
+    Frames: _frames,
+    Transformer: _transformer,
+}

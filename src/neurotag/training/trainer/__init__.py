@@ -1,0 +1,1 @@
+"""Build Lightning's Trainer, and run it in one process or several."""
