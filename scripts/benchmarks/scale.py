@@ -55,7 +55,8 @@ def training(folder: Path, model: str) -> None:
 
 def tagging(folder: Path, model: str) -> None:
     text = "".join("\n".join(s.tokens) + "\n\n" for s in sentences_of(EWT, "train"))
-    checkpoint = trained(f"data={EWT}", *[f"model={model}"] * (model != "bilstm_crf"))[0]
+    overrides = [] if model == "bilstm_crf" else [f"model={model}"]  # the default's run is shared
+    checkpoint = trained(f"data={EWT}", *overrides)[0]
     header(f"`neurotag predict` with `{model}`", "Seconds", "Private memory, MB")
     for copies in (5, 49):
         (folder / "in.conll").write_text(text * copies)

@@ -1,21 +1,23 @@
-"""Several tasks beside UDPipe 1, and nested spans. Name the parts to run: treebanks, nested.
+"""Several tasks, nested spans and documents. Name the parts to run: treebanks, nested, documents.
 
-Run it alone: tagging is timed. `--iterations` is UDPipe's, each of which takes minutes on EWT.
+Run it alone: tagging is timed.
 """
 
-import argparse
 import statistics
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
 from contenders import RUNS, Contender, trained
 from corpora import header, path_of, row
+from samples import wikigold
 
 import neurotag
 
 LABELS = ["upos", "xpos", "feats", "lemma"]
 PASSES = 5
+UDPIPE_ITERATIONS = {"ud_pl_mpdt": 10, "ud_en_ewt": 3}  # on EWT each takes minutes
 
 
 def tokens_a_second(
@@ -33,15 +35,23 @@ def accuracies(metrics: dict[str, Any]) -> list[float]:
     return [100 * metrics["tasks"][name]["accuracy"] for name in LABELS]
 
 
-def treebanks(iterations: int) -> None:
+def trained_udpipe(udpipe: Contender, preset: str) -> tuple[Path, float]:
+    """Train UDPipe, unless that is done. Give its model, and the seconds that training took."""
+    model, timing = RUNS / f"{preset}.udpipe", RUNS / f"{preset}.udpipe.seconds"
+    if not timing.exists():
+        files, begin = (path_of(preset, "train"), path_of(preset, "dev")), time.perf_counter()
+        udpipe.call("train", *files, model, UDPIPE_ITERATIONS[preset])
+        timing.write_text(str(time.perf_counter() - begin))
+    return model, float(timing.read_text())
+
+
+def treebanks() -> None:
     header("Treebank", "Model", *LABELS, "Training, s", "Tokens/s")
     ours, udpipe = Contender("neurotag"), Contender("udpipe")
-    for preset in ("ud_pl_mpdt", "ud_en_ewt"):
+    for preset in UDPIPE_ITERATIONS:
         one, one_metrics = trained(f"data={preset}")
         four, metrics = trained(f"data={preset}", f"data.label=[{','.join(LABELS)}]")
-        model, begin = RUNS / f"{preset}.udpipe", time.perf_counter()
-        udpipe.call("train", path_of(preset, "train"), path_of(preset, "dev"), model, iterations)
-        seconds = time.perf_counter() - begin
+        model, seconds = trained_udpipe(udpipe, preset)
 
         gold = list(neurotag.read(path_of(preset, "test"), label=LABELS))
         tokens = [sentence.tokens for sentence in gold]
@@ -91,12 +101,19 @@ def in_length(tagger: neurotag.Tagger, words: list[str]) -> None:
         row(f"{length:,}", len(spans), seconds, f"{allocated / 1e6:.0f}")
 
 
+def documents() -> None:
+    """Score the default model with and without each word's other mentions, over three seeds."""
+    header("Test F1", "WikiGold", "NCBI")
+    rows = {"Sentences alone": ["model.documents=false"], "With the other mentions": []}
+    for name, extra in rows.items():
+        means = []
+        for data in (wikigold(), ["data=ncbi_disease"]):
+            runs = [trained(*data, *extra, seed=seed)[1] for seed in (1, 2, 3)]
+            means.append(statistics.mean(100 * metrics["test"]["f1"] for metrics in runs))
+        row(name, *means)
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["treebanks", "nested"])
-    parser.add_argument("--iterations", type=int, default=10)
-    arguments = parser.parse_args()
-    if "treebanks" in arguments.parts:
-        treebanks(arguments.iterations)
-    if "nested" in arguments.parts:
-        nested()
+    parts = {"treebanks": treebanks, "nested": nested, "documents": documents}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
