@@ -10,6 +10,12 @@ from corpora import header, row, score, sentences_of
 from neurotag.evaluation.counts import headline
 
 CORPORA = ("ud_en_ewt", "ncbi_disease", "wnut17", "uner_da_ddt", "ud_vi_vtb")
+# A transformer is slow on one thread, so the larger corpora get fewer epochs than its default.
+TRANSFORMER_LIMITS = {
+    "ud_en_ewt": ["trainer.max_epochs=1"],
+    "ncbi_disease": ["trainer.max_epochs=2"],
+    "wnut17": [],
+}
 
 
 def ours(*overrides: str, seed: int = 1) -> float:
@@ -46,7 +52,8 @@ if __name__ == "__main__":
             extras = "model=transformer_crf", f"model.transformer={options.transformer}"
             extras += ("trainer.precision=bf16-mixed",)
             rows["transformer_crf"] = {
-                c: pool.submit(ours, f"data={c}", *extras) for c in CORPORA[:3]
+                c: pool.submit(ours, f"data={c}", *extras, *limit)
+                for c, limit in TRANSFORMER_LIMITS.items()
             }
         header("", *CORPORA)
         scores = [[run.result() for run in runs] for runs in seeds.values()]
