@@ -151,6 +151,12 @@ def test_export_shows_its_cost_and_holds_no_path(ner_run, cli):
     assert bytes(ner_run) not in content and bytes(ROOT) not in content
 
 
+def test_the_check_warns_once_of_tags_that_the_model_lacks(ner_run, cli):
+    write_columns("test.conll", [*toy_sentences(9), Sentence(["Friday"], ["B-DATE"])])
+    printed = cli("export", f"checkpoint={ner_run}", "output=m.onnx", "data.test=test.conll")
+    assert printed.err.count("was not trained on") == 1
+
+
 def test_rounding_that_is_off_is_not_used_and_a_wrong_graph_is_not_written(
     ner_run, cli, monkeypatch
 ):

@@ -83,7 +83,8 @@ def export_tagger(
     while True:
         exported = Tagger(OnnxEngine(content, path))
         exported.engine.expects_probabilities = True
-        after = _scores(exported, source, data) if before else {}
+        with messages_hidden("neurotag.evaluation"):  # scoring the checkpoint gave its warnings
+            after = _scores(exported, source, data) if before else {}
         scores = {task: (*before[task], after[task][1]) for task in before}
         counts = _compare(expected, exported.predict(sentences))
         agreement = Agreement(*counts, scores, source is None, compact, len(content))
