@@ -95,6 +95,7 @@ def unsupervised() -> None:
 
     names = ("hmm_spectral", "hmm_em", "hmm_em model.start=spectral", "hmm_em model.start=random")
     names += ("hmm_gibbs", "hmm_infinite")
+    fit(model="hmm", train=train[:10], dev=train[:10])  # so that no row pays for the imports
     header("EWT train", "Many-to-one", "One-to-one", "V-measure", "States", "Seconds")
     for name in (*names, None):
         seconds, states = ours(1, *f"model={name}".split()) if name else hmmlearn(1)

@@ -103,11 +103,11 @@ def in_length(tagger: neurotag.Tagger, words: list[str]) -> None:
 
 def documents() -> None:
     """Score the default model with and without each word's other mentions, over three seeds."""
-    header("Test F1", "WikiGold", "NCBI")
+    header("Test F1", "WikiGold", "LitBank")
     rows = {"Sentences alone": ["model.documents=false"], "With the other mentions": []}
     for name, extra in rows.items():
         means = []
-        for data in (wikigold(), ["data=ncbi_disease"]):
+        for data in (wikigold(), ["data=litbank"]):
             runs = [trained(*data, *extra, seed=seed)[1] for seed in (1, 2, 3)]
             means.append(statistics.mean(100 * metrics["test"]["f1"] for metrics in runs))
         row(name, *means)
