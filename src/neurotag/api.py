@@ -14,7 +14,7 @@ from neurotag.config.request import Request
 from neurotag.data.options import Column
 from neurotag.data.presets import SPLITS, DataSettings
 from neurotag.errors import NeurotagError
-from neurotag.terminal import messages_shown
+from neurotag.terminal import messages_shown, plural
 
 if TYPE_CHECKING:
     from neurotag.inference.tagger import Tagger
@@ -105,7 +105,7 @@ def evaluate(
     else:
         tagger = load(checkpoint_or_tagger, trust_code=trust_code)
     data = _without_path_objects(data)
-    title = f"{tagger.info.settings['output_dir']} on {data if isinstance(data, str) else 'data'}"
+    title = f"{tagger.info.settings['output_dir']} on {_name_of(data)}"
     page = None if report is None else Path(report)
     return evaluate_tagger(tagger, data, settings, strict, page, title)
 
@@ -153,6 +153,17 @@ def _data_settings(function: str, reading: dict[str, Any]) -> DataSettings:
         if name not in known:
             raise NeurotagError(f"{function}() has no option {name}. It has {', '.join(known)}.")
     return DataSettings(**reading)
+
+
+def _name_of(data: Any) -> str:
+    """Say in a few words which file, or files, the data came from."""
+    if isinstance(data, str):
+        return data
+    if not isinstance(data, list | tuple) or not data or not isinstance(data[0], str):
+        return "data passed from Python"
+    if len(data) == 1:
+        return data[0]
+    return f"{data[0]} and {plural(len(data) - 1, 'more file')}"
 
 
 def _without_path_objects(value: Any) -> Any:

@@ -45,6 +45,11 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
+def shortened(text: str, limit: int) -> str:
+    """Give at most `limit` characters of `text`. An ellipsis marks a cut."""
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
 def plural(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 column" and "1,200 columns"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -28,3 +28,15 @@ def test_the_page_in_a_browser(cli, page):
     boxes = [part.bounding_box() for part in first.locator("> *").all()]
     middles = [box["x"] + box["width"] / 2 for box in boxes]
     assert len(boxes) == 3 and max(middles) - min(middles) < 1
+
+
+def test_the_page_names_several_files_and_marks_a_shortened_example(cli):
+    words = ["extraordinarily"] * 5
+    known = [Sentence(words, ["O"] * 5), Sentence(["Ann"], ["B-PER"])]
+    train_small(model="hmm", train=known, output_dir="run")
+    write_columns("first", [Sentence(words, ["B-PER"] + ["I-PER"] * 4)])
+    write_columns("second", known)
+    cli("evaluate", "checkpoint=run", "data.test=[first,second]", "report=report.html")
+    page = Path("report.html").read_text(encoding="utf-8")
+    assert "first and 1 more file<" in page
+    assert ">extraordinarily extraordinarily extraor…<" in page

@@ -8,6 +8,7 @@ from neurotag.data.shape import Shape
 from neurotag.data.tags.layers import outer_first
 from neurotag.data.tags.schemes import Label, TagSpan, find_spans, marks_spans
 from neurotag.errors import NeurotagError
+from neurotag.terminal import shortened
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_TAGS = 2_000
@@ -112,5 +113,4 @@ def too_long(source: str, line: int) -> NeurotagError:
 
 def quoted(value: object, limit: int = 60) -> str:
     """Quote a user's value for a message, short and with no control codes."""
-    text = repr(value)
-    return text if len(text) <= limit else text[: limit - 1] + "…"
+    return shortened(repr(value), limit)

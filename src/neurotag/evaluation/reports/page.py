@@ -12,7 +12,7 @@ from neurotag.data.tags.layers import bracketed, inside_another
 from neurotag.evaluation.counts import Metrics, TaggingCounts, tag_totals
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
 from neurotag.evaluation.reports.summary import overall_rows, score_rows, size_of, type_rows
-from neurotag.terminal import percent, plain
+from neurotag.terminal import percent, plain, shortened
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_TAGS = 100
@@ -99,7 +99,7 @@ def _kinds(mistakes: Mistakes) -> str:
             kind,
             mistakes.kinds[kind],
             meaning,
-            " · ".join(f"{text:.40}" for text in mistakes.examples[kind]),
+            " · ".join(shortened(text, 40) for text in mistakes.examples[kind]),
         ]
         for kind, meaning in KINDS.items()
     ]
