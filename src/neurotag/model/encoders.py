@@ -119,6 +119,10 @@ class BiRecurrent(nn.Module):
         def gru(stretch: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
             return torch.gru(stretch, state, weights, *options)
 
+        if self.kind is nn.LSTM and vectors.is_cpu and torch.is_autocast_enabled("cpu"):
+            # torch picks its kernel by the input's type, before autocast changes that. Given
+            # float32, it picks a fused one that fails in bfloat16 on a CPU without AVX-512.
+            vectors = vectors.to(torch.get_autocast_dtype("cpu"))
         zeros = vectors.new_zeros(1, len(vectors), self.width // 2)
         if self.kind is nn.LSTM:
             return run_in_stretches(lstm, vectors, [zeros, zeros])
