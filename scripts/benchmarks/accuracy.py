@@ -50,7 +50,6 @@ if __name__ == "__main__":
             rows["with vectors"] = {c: pool.submit(ours, f"data={c}", extra) for c in CORPORA[:3:2]}
         if options.transformer:
             extras = "model=transformer_crf", f"model.transformer={options.transformer}"
-            extras += ("trainer.precision=bf16-mixed",)
             rows["transformer_crf"] = {
                 c: pool.submit(ours, f"data={c}", *extras, *limit)
                 for c, limit in TRANSFORMER_LIMITS.items()

@@ -22,7 +22,6 @@ from neurotag.evaluation.counts import headline
 from neurotag.inference.tagger import Tagger
 
 SEEDS = (1, 2, 3)
-TRANSFORMER = ("model=transformer_crf", "trainer.precision=bf16-mixed")
 
 
 def score_of(metrics: dict[str, Any]) -> float:
@@ -71,14 +70,13 @@ def teacher(transformer: str) -> None:
     }
     for name, case in cases.items():
         settings, more = settings_of(*case, seed=1)
-        large = trained(*settings, *TRANSFORMER, f"model.transformer={transformer}")[0]
+        large = trained(*settings, "model=transformer_crf", f"model.transformer={transformer}")[0]
         theirs, ours = trained(*settings, more, f"teacher={large}")[1]["teaching"]
         alone = score_of(trained(*settings)[1]["test"])
         student, best = (100 * each["scores"]["tags"] for each in (ours, theirs))
         speed = ours["tokens_per_second"] / theirs["tokens_per_second"]
-        row(
-            name, alone, student, best, f"{(student - alone) / (best - alone):.0%}", f"{speed:.0f}×"
-        )
+        won = "all" if student >= best else f"{(student - alone) / (best - alone):.0%}"
+        row(name, alone, student, best, won, f"{speed:.0f}×")
 
 
 def papers(vectors: str) -> None:
