@@ -1,9 +1,12 @@
 """The kinds of part that read a batch. Each is a module on tensors, paired with a featurizer."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
+import torch
 from torch import Tensor, nn
 
+from neurotag.data.sentence import Sentence
 from neurotag.features.featurizer import Inputs, TokenFeaturizer, WordFeaturizer
 from neurotag.model_info import Arguments
 
@@ -39,6 +42,12 @@ class Part(nn.Module):
             {'width': 8}
         """
         return settings
+
+    def prepare(self, corpora: Sequence[Iterable[Sentence]], device: torch.device) -> None:
+        """Do any slow work on the sentences that a run is about to train on or to score.
+
+        It is called once for a run's start, in one process, and again before the final scores.
+        """
 
     def load_and_resize(self, old: Any) -> None:
         """Take over the weights of the same part with a smaller vocabulary or tag set."""

@@ -95,6 +95,10 @@ def train_model(run: Run, splits: Splits) -> Trained | None:
     else:
         if run.layout.writes_files:
             run_folder.prepare(run.folder, run.record, run.config.overwrite)
+        with torch_threads(run.cores):
+            for part in fit.module.network.parts().values():
+                corpora = [fit.data.splits.examples, fit.data.splits.dev]
+                part.prepare(corpora, trainer.strategy.root_device)
         _announce(fit, run.config.model.name, progress)
         launch(fit, trainer)
     if not run.layout.writes_files:
@@ -112,6 +116,10 @@ def train_model(run: Run, splits: Splits) -> Trained | None:
                 run.folder / BEST, fit.data.splits.dev, fit.module.dev_scoring, device, trust_code
             )
     tagger = load(run.folder / BEST, device=device, trust_code=trust_code)
+    with torch_threads(run.cores):
+        for part in tagger.network.parts().values():
+            scored = [corpus for corpus in (splits.dev, splits.test) if corpus is not None]
+            part.prepare(scored, trainer.strategy.root_device)
     return Trained(tagger, Progress.in_folder(run.folder), fit.threads)
 
 

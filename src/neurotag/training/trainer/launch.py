@@ -7,7 +7,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,6 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
-from neurotag.model.second_thread import second_thread
 from neurotag.terminal import messages_shown
 from neurotag.threads import Threads, torch_threads
 from neurotag.training.datamodule import TaggingDataModule
@@ -113,9 +112,8 @@ def launch(fit: Fit, trainer: pl.Trainer) -> None:
 def _fit_here(fit: Fit, trainer: pl.Trainer) -> None:
     for logger in trainer.loggers:
         logger.log_hyperparams(hyperparameters(fit.module.info.settings))
-    helper = second_thread() if fit.threads.spare_cores else nullcontext()
     try:
-        with torch_threads(fit.threads.for_torch), helper:
+        with torch_threads(fit.threads.for_torch):
             trainer.fit(fit.module, datamodule=fit.data, ckpt_path=fit.resume_from)
     except SIGTERMException:
         raise Terminated from None
