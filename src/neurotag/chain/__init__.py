@@ -4,6 +4,7 @@ from neurotag.chain.crf import CRF
 from neurotag.chain.gaussian import GaussianChain
 from neurotag.chain.independent import IndependentChain
 from neurotag.chain.linear import LinearChain
+from neurotag.chain.scores import NonFiniteScoresError
 from neurotag.chain.search import Chain, Paths, beam_search
 from neurotag.chain.second_order import SecondOrderChain
 from neurotag.chain.temperature import tempered
@@ -14,6 +15,7 @@ __all__ = [
     "GaussianChain",
     "IndependentChain",
     "LinearChain",
+    "NonFiniteScoresError",
     "Paths",
     "SecondOrderChain",
     "beam_search",

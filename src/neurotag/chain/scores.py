@@ -9,6 +9,13 @@ from torch import Tensor
 from neurotag.errors import NeurotagError
 
 
+class NonFiniteScoresError(NeurotagError):
+    """A search met a score that is NaN or +inf, as those of a model that has diverged are.
+
+    A score of -inf is a constraint, so a row with no legal path raises a plain NeurotagError.
+    """
+
+
 class Scores(NamedTuple):
     """Real positions come first in each row, and start and end are part of the emissions."""
 
@@ -75,4 +82,4 @@ def require_paths(best: Tensor) -> None:
                 f"Row {row} of the batch has no legal path: every tag sequence meets a score "
                 "of -inf. Loosen the constraints."
             )
-        raise NeurotagError(f"Row {row} of the batch holds NaN or +inf scores.")
+        raise NonFiniteScoresError(f"Row {row} of the batch holds NaN or +inf scores.")
