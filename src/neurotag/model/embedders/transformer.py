@@ -11,6 +11,7 @@ from torch.nn.functional import embedding_bag, pad
 from neurotag.config.rules import Count, Flag, Positive
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.word_pieces import WordPieces
+from neurotag.hub_models import HUB_PREFIX, HubModel, quiet_transformers
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
 from neurotag.model_info import Arguments
 
@@ -23,21 +24,13 @@ _GPU_PIECES_AT_ONCE = 8192
 _UNSAFE_SETTINGS = ("implementation", "auto_map", "name_or_path", "quantization", "pipelines")
 
 
-def _library() -> Any:
-    try:
-        import transformers
-    except ImportError:
-        raise NeurotagError(
-            "This model needs the transformers package. Install it with "
-            "pip install 'transformers>=5,<6', or from a clone with pip install '.[transformers]'."
-        ) from None
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    return transformers
-
-
 def _build(config: str) -> Any:
-    transformers = _library()
+    with quiet_transformers() as transformers:
+        return transformers.AutoModel.from_config(_config(config), trust_remote_code=False).float()
+
+
+def _config(config: str) -> Any:
+    import transformers
     from transformers.models.auto.modeling_auto import MODEL_FOR_TOKEN_CLASSIFICATION_MAPPING_NAMES
 
     settings = {
@@ -53,8 +46,7 @@ def _build(config: str) -> Any:
         or settings.get("is_encoder_decoder")
     ):
         raise NeurotagError(f"A {kind} model cannot tag tokens. Use an encoder, such as a BERT.")
-    built = transformers.AutoConfig.for_model(kind, **settings)
-    return transformers.AutoModel.from_config(built, trust_remote_code=False).float()
+    return transformers.AutoConfig.for_model(kind, **settings)
 
 
 class Transformer(TokenEmbedder):
@@ -129,7 +121,8 @@ class Transformer(TokenEmbedder):
             return {**previous, "lr": lr, "frozen": frozen}
         if name is None:
             return None
-        tokenizer, network = _load_pretrained(os.path.expanduser(str(name)))
+        model = find_transformer(str(name))
+        tokenizer, network = model.tokenizer(), model.encoder()
         probe = tokenizer("a")
         inner = [i for i, word in enumerate(probe.word_ids()) if word is not None]
         window = min(window, tokenizer.model_max_length)
@@ -150,16 +143,9 @@ class Transformer(TokenEmbedder):
         }
 
 
-def _load_pretrained(name: str) -> tuple[Any, Any]:
-    """Give the tokenizer and the network of a Hub id or a folder."""
-    transformers = _library()
-    try:
-        tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
-        network = transformers.AutoModel.from_pretrained(name, trust_remote_code=False).float()
-        tokenizer.backend_tokenizer  # noqa: B018  a tokenizer that has none cannot be saved
-    except Exception as error:  # it raises many kinds, from three libraries
-        raise NeurotagError(
-            f"model.transformer={name} could not be loaded: {str(error).splitlines()[0]} "
-            "Give a Hub id or a folder with config.json, weights and a tokenizer."
-        ) from None
-    return tokenizer, network
+def find_transformer(name: str) -> HubModel:
+    """Look `model.transformer` up. In this setting alone, a Hub id may lack its `hf:`."""
+    is_path = os.path.exists(os.path.expanduser(name)) or name.startswith((".", "~", "/"))
+    if not is_path and not name.startswith(HUB_PREFIX):
+        name = HUB_PREFIX + name
+    return HubModel.find(name, "model.transformer")
