@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import onnx
 import onnxruntime
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, records, toy_sentences, train_small, write, write_columns
@@ -18,8 +20,8 @@ from support import ROOT, records, toy_sentences, train_small, write, write_colu
 import neurotag
 from neurotag import NeurotagError, Sentence, Tagger
 from neurotag.data.tags.schemes import Scheme
-from neurotag.deploy.export import check
-from neurotag.deploy.export.graph import INT64, Graph
+from neurotag.deploy.export import chains, check, graph, tracing
+from neurotag.deploy.export.graph import FLOAT, INT64, Graph
 from neurotag.deploy.export.model import to_onnx
 from neurotag.deploy.export.words import Words, keys_of
 from neurotag.features.words import WordTypes
@@ -63,6 +65,40 @@ def assert_same(expected, found, tolerance=1e-4):
             np.testing.assert_allclose(theirs, ours, atol=tolerance)
 
 
+def least_pad(content):
+    """Give the least that any Pad can add. ONNX Runtime before 1.24 may fail on a negative one."""
+    graphs, nodes = [onnx.load_from_string(content).graph], {}
+    constants = {tensor.name: tensor for tensor in graphs[0].initializer}
+    for each in graphs:
+        nodes |= {node.output[0]: node for node in each.node}
+        graphs += [a.g for node in each.node for a in node.attribute if a.HasField("g")]
+
+    def least(name):
+        if name in constants:
+            return onnx.numpy_helper.to_array(constants[name]).min()
+        if nodes[name].op_type == "Mod":  # it has the sign of its divisor
+            return 0 if least(nodes[name].input[1]) > 0 else -np.inf
+        pick = {"Max": max, "Concat": min}.get(nodes[name].op_type)
+        return pick(map(least, nodes[name].input)) if pick else -np.inf
+
+    return min(least(node.input[1]) for node in nodes.values() if node.op_type == "Pad")
+
+
+@pytest.mark.parametrize("pads", [(1, -1), (-1, 2), (2, 0, -1, 1), (0, 1), (0, -1)])
+def test_a_traced_pad_may_be_negative(pads):
+    def pad(values):
+        return torch.nn.functional.pad(values, pads, value=7)
+
+    g = Graph(compact=False)
+    values = g.input("values", FLOAT, "batch", "time"), torch.zeros(3, 5)
+    g.output("padded", g.trace(torch.nn.Module(), pad, values)[0], FLOAT, 2)
+    assert least_pad(g.to_bytes({})) == 0
+    session = onnxruntime.InferenceSession(g.to_bytes({}))
+    for given_values in torch.ones(1, 1), torch.arange(8.0).view(2, 4):
+        [found] = session.run(None, {"values": given_values.numpy()})
+        np.testing.assert_array_equal(found, pad(given_values))
+
+
 @pytest.mark.parametrize("path", sorted(KEPT.glob("format2/*.ckpt")), ids=lambda path: path.stem)
 def test_every_part_is_exported_or_refused_by_name(path, cli):
     if path.stem in REFUSED:
@@ -70,7 +106,9 @@ def test_every_part_is_exported_or_refused_by_name(path, cli):
         assert REFUSED[path.stem] in refusal and not Path("model.onnx").exists()
         return
     tagger = neurotag.load(path)
-    other, sentences = exported(tagger), awkward(tagger)
+    content = to_onnx(tagger.network, tagger.info, compact=False)
+    assert least_pad(content) == 0
+    other, sentences = Tagger(OnnxEngine(content, "model.onnx")), awkward(tagger)
     assert_same(tagger.predict(sentences), other.predict(sentences))
     for sentence in sentences[:4]:  # the graph takes another way for a few sentences
         assert_same(tagger.predict([sentence]), other.predict([sentence]))
@@ -100,9 +138,9 @@ ATTRIBUTES += ["is_title", "is_upper", "has_digit", "has_hyphen"]
 
 @pytest.fixture(scope="module")
 def key_session():
-    graph = Graph(compact=False)
-    graph.output("keys", Words(graph)._stacked(ATTRIBUTES), INT64, 2)
-    return onnxruntime.InferenceSession(graph.to_bytes({}))
+    g = Graph(compact=False)
+    g.output("keys", Words(g)._stacked(ATTRIBUTES), INT64, 2)
+    return onnxruntime.InferenceSession(g.to_bytes({}))
 
 
 LETTERS = st.sampled_from("aaAAİıIΣσςǅßd0٣-'☺.\u0301") | st.characters(min_codepoint=1)
@@ -167,6 +205,47 @@ def test_rounding_that_is_off_is_not_used_and_a_wrong_graph_is_not_written(
     monkeypatch.setattr(check, "to_onnx", lambda *_: to_onnx(other.network, other.info, False))
     refusal = cli("export", f"checkpoint={ner_run}", "output=m.onnx", status=2).err
     assert "Nothing was written" in refusal and Path("m.onnx").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda g, found, is_one: g.Where(is_one, 0.0, found), "one token differs"),
+        (lambda g, found, is_one: g.Add(found, g.Gather([0.0], g.Where(is_one, 9, 0))), "fails on"),
+    ],
+    ids=["wrong", "crash"],
+)
+def test_a_graph_that_is_wrong_only_for_one_token_is_not_written(cli, monkeypatch, fault, message):
+    usual = chains.tag_confidences
+
+    def confidences(g, *arguments):
+        found = usual(g, *arguments)
+        return fault(g, found, g.Equal(g.size(found, 1), 1))
+
+    monkeypatch.setattr(chains, "tag_confidences", confidences)
+    write_columns("test.conll", toy_sentences(9))
+    options = "output=m.onnx", "data.test=test.conll", "compact=false"
+    refusal = cli("export", f"checkpoint={KEPT / 'format2/hmm.ckpt'}", *options, status=2).err
+    assert message in refusal and not Path("m.onnx").exists()
+
+
+@pytest.mark.parametrize(("compact", "weights"), [("true", "rounded"), ("false", "exact")])
+def test_a_model_too_large_for_one_file_is_refused(cli, monkeypatch, compact, weights):
+    monkeypatch.setattr(graph, "_MOST_BYTES", 1_000)
+    options = f"checkpoint={KEPT / 'format2/hmm.ckpt'}", "output=m.onnx", f"compact={compact}"
+    refusal = cli("export", *options, status=2).err
+    assert f"With {weights} weights" in refusal and "holds 2 GiB" in refusal
+    assert ("compact=true" in refusal) == (compact == "false") and not Path("m.onnx").exists()
+
+
+@pytest.mark.parametrize("error", [TypeError, NotImplementedError, ModuleNotFoundError])
+def test_a_torch_without_the_exporter_is_named_with_the_bound(cli, monkeypatch, error):
+    monkeypatch.setattr(torch.onnx, "export", Mock(side_effect=error("no dynamo=False")))
+    options = f"checkpoint={KEPT / 'format2/hmm.ckpt'}", "output=m.onnx"
+    refusal = cli("export", *options, status=2).err
+    assert "TorchScript exporter" in refusal and "no dynamo=False" in refusal
+    bound = f'"{tracing.TORCH_WITH_EXPORTER}"'
+    assert bound in refusal and bound in (ROOT / "pyproject.toml").read_text(encoding="utf-8")
 
 
 def test_what_an_exported_model_cannot_do_is_refused(ner_onnx, cli):

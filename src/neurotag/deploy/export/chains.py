@@ -93,7 +93,7 @@ class GraphChain:
             paths.append(g.Gather(np.append(tagset.twins, self._edge), path))
         starts, continues = [], []
         for each in paths:
-            previous = g.Gather(transitions, g.Pad(each, [0, 1, 0, -1], self._edge))
+            previous = g.Gather(transitions, g.shift(each, 1, self._edge, axis=1))
             starts.append(along(g, marginals, each))
             continues.append(along(g, g.Softmax(g.Add(previous, onward), axis=2), each))
         confidences = tag_confidences(g, marginals, path, np.append(tagset.tag_ids, -1))

@@ -4,18 +4,21 @@ import logging
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from onnxruntime.capi.onnxruntime_pybind11_state import Fail, InvalidArgument, RuntimeException
 from torch.onnx import OnnxExporterError
 
 from neurotag.data.options import Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
 from neurotag.data.sentence import NO_WORD, Sentence
+from neurotag.deploy.export.graph import TooLargeError
 from neurotag.deploy.export.model import to_onnx
+from neurotag.deploy.export.tracing import require_exporter
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import headline
 from neurotag.evaluation.scoring import evaluate_tagger
@@ -34,6 +37,7 @@ _LEAST_ON_MADE_UP = 0.998  # words in no order leave a model undecided far more 
 _MOST_GAP = 0.01  # between two probabilities
 _MOST_COST = {"accuracy": 0.0005, "f1": 0.002}
 _MADE_UP_TOKENS = 8_000
+_SINGLE_TOKENS = 3  # sentences of one token, each tagged alone
 
 
 @dataclass(frozen=True)
@@ -47,18 +51,21 @@ class Agreement:
     made_up: bool  # whether the sentences were made from the model's own words
     compact: bool
     size: int  # in bytes
+    single_tokens_agree: bool
 
     @property
     def is_good(self) -> bool:
         least = _LEAST_ON_MADE_UP if self.made_up else _LEAST_AGREEMENT
         costs_little = all(a - b <= _MOST_COST[name] for name, a, b in self.scores.values())
-        return self.same >= least * self.tags and self.largest_gap <= _MOST_GAP and costs_little
+        is_close = self.same >= least * self.tags and self.largest_gap <= _MOST_GAP
+        return is_close and costs_little and self.single_tokens_agree
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"{self.same:,} of {self.tags:,} tags agree ({self.same / self.tags:.2%}), and "
             f"probabilities differ by at most {self.largest_gap:.4f}"
         )
+        return text if self.single_tokens_agree else f"{text}, but a sentence of one token differs"
 
 
 def export_tagger(
@@ -74,6 +81,7 @@ def export_tagger(
         data: The user's reading settings.
         compact: Whether to try weights of 16 and 8 bits.
     """
+    require_exporter()
     content = _content(tagger, compact)
     if source is None:
         sentences = list(_made_up(tagger))
@@ -87,7 +95,14 @@ def export_tagger(
             after = _scores(exported, source, data) if before else {}
         scores = {task: (*before[task], after[task][1]) for task in before}
         counts = _compare(expected, exported.predict(sentences))
-        agreement = Agreement(*counts, scores, source is None, compact, len(content))
+        agreement = Agreement(
+            *counts,
+            scores=scores,
+            made_up=source is None,
+            compact=compact,
+            size=len(content),
+            single_tokens_agree=_agree_on_single_tokens(tagger, exported),
+        )
         if agreement.is_good:
             with atomic_write(path) as file:
                 file.write(content)
@@ -106,6 +121,31 @@ def _content(tagger: Tagger, compact: bool) -> bytes:
         return to_onnx(tagger.network, tagger.info, compact)
     except OnnxExporterError as error:
         raise NeurotagError(f"A part of this model cannot be exported: {error}") from None
+    except TooLargeError as error:
+        weights = "rounded" if compact else "exact"
+        advice = "" if compact else "With compact=true they take half, if they pass the check. "
+        raise NeurotagError(
+            f"With {weights} weights this model takes {error.size / 2**30:.1f} GiB, and an ONNX "
+            f"file holds 2 GiB. Nothing was written. {advice}neurotag serve takes the checkpoint "
+            "as it is, and with teacher=RUN it can teach a smaller model."
+        ) from None
+
+
+def _agree_on_single_tokens(tagger: Tagger, exported: Tagger) -> bool:
+    """Compare batches of one token, in which some axes are empty, as in no other batch."""
+    for sentence in islice(_made_up(tagger, longest=1), _SINGLE_TOKENS):
+        expected = tagger.predict([sentence])
+        try:
+            found = exported.predict([sentence])
+        except (Fail, InvalidArgument, RuntimeException) as error:
+            raise NeurotagError(
+                f"The exported model fails on a sentence of one token. Nothing was written. If the "
+                f"model has a part of your own, look there. ONNX Runtime says: {error}"
+            ) from None
+        tags, same, gap = _compare(expected, found)
+        if same < tags or not gap <= _MOST_GAP:  # the gap may be NaN
+            return False
+    return True
 
 
 def _scores(tagger: Tagger, source: Any, data: DataSettings) -> dict[str, tuple[str, float]]:
@@ -140,7 +180,7 @@ def _compare(expected: Sequence[Prediction], found: Sequence[Prediction]) -> tup
     return tags, same, float(np.max(gaps))
 
 
-def _made_up(tagger: Tagger) -> Iterator[Sentence]:
+def _made_up(tagger: Tagger, longest: int = 30) -> Iterator[Sentence]:
     """Make sentences of the training words, the early ones most often, and of some new words."""
     info, chance = tagger.info, random.Random(0)
     words = unpack(info.words) or [NO_WORD]
@@ -153,7 +193,7 @@ def _made_up(tagger: Tagger) -> Iterator[Sentence]:
     values = values[: info.reading.feature_count]
     tokens, numbers = 0, np.random.default_rng(0)
     while tokens < _MADE_UP_TOKENS:
-        drawn = chance.choices(words, cum_weights=weights, k=chance.randint(1, 30))
+        drawn = chance.choices(words, cum_weights=weights, k=chance.randint(1, longest))
         sentence = Sentence([chance.choice(changes)(word) for word in drawn])
         sentence.features = [chance.choices(own, k=len(drawn)) for own in values]
         if width := info.reading.vector_width:

@@ -104,7 +104,7 @@ def _transformer(g: Graph, batch: GraphBatch, part: Transformer, name: str) -> V
     pieces = g.Gather(g.Reshape(states, [-1, part.width]), places)
     # A word's sum is the difference of two running sums, which need the precision.
     sums = g.Pad(g.CumSum(g.Cast(pieces, to=DOUBLE), 0), [1, 0, 0, 0])
-    ends = g.Reshape(g.Pad(g.Reshape(offsets, [-1]), [-1, 1], g.Size(places)), g.Shape(offsets))
+    ends = g.Reshape(g.shift(g.Reshape(offsets, [-1]), -1, g.Size(places)), g.Shape(offsets))
     totals = g.Cast(g.Sub(g.Gather(sums, ends), g.Gather(sums, offsets)), to=FLOAT)
     return g.Div(totals, g.Unsqueeze(g.Cast(g.Max(g.Sub(ends, offsets), 1), to=FLOAT), [2]))
 

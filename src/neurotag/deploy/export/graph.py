@@ -1,24 +1,33 @@
 """Build an ONNX graph a node at a time. A value is the name of a node's output."""
 
-import io
-import warnings
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
-import onnx
-import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor, nn
+
+from neurotag.deploy.export.tracing import OPSET, traced_graph
 
 Value = str
 FLOAT, DOUBLE, BOOL = TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.BOOL
 INT32, INT64, STRING = TensorProto.INT32, TensorProto.INT64, TensorProto.STRING
 
-_OPSET, _ML_OPSET, _IR_VERSION = 18, 3, 9
+_ML_OPSET, _IR_VERSION = 3, 9
 _FEWEST_TO_HALVE = 2_048  # numbers in a table
+_TO_THE_END = np.iinfo(np.int64).max  # as the end of a Slice
+_MOST_BYTES = 2**31 - 2**20  # a protocol buffer holds 2 GiB, and names and shapes need some
+
+
+class TooLargeError(Exception):
+    """The graph does not fit into one ONNX file. `size` is in bytes."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(f"The graph takes {size} bytes.")
+        self.size = size
 
 
 class Graph:
@@ -39,6 +48,7 @@ class Graph:
         self._inputs: list[Any] = []
         self._outputs: list[Any] = []
         self._constants: list[Any] = []
+        self._constant_bytes = 0
         self._numbers = count()
 
     def __getattr__(self, operator: str) -> Callable[..., Any]:
@@ -74,6 +84,7 @@ class Graph:
         if array.dtype == np.float64:
             array = array.astype(np.float32)
         self._root._constants.append(numpy_helper.from_array(array, self._name()))
+        self._root._constant_bytes += array.nbytes
         return self._root._constants[-1].name
 
     def weights(self, values: Any) -> Value:
@@ -98,6 +109,23 @@ class Graph:
     def join(self, values: Sequence[Value], axis: int) -> Value:
         """Concatenate values. A single one needs no node."""
         return self.Concat(*values, axis=axis) if len(values) > 1 else values[0]
+
+    def shift(self, value: Value, by: int, fill: Value | int, axis: int = 0) -> Value:
+        """Move entries `by` places along an axis, with `fill` in the places that they leave."""
+        return self._pad_then_slice(value, [by, -by], fill, [axis])
+
+    def _pad_then_slice(
+        self, value: Value, pads: Value | list[int], *options: Any, **settings: Any
+    ) -> Value:
+        """Compute ONNX's Pad, where `pads` may be negative. `options` are its fill and its axes.
+
+        ONNX Runtime before 1.24 leaves the output unfilled if negative pads empty an axis, as they
+        do for a sentence of one token. Constant pads cost nothing here, since it folds them.
+        """
+        padded = self.Pad(value, self.Max(pads, 0), *options, **settings)
+        at_start, at_end = self.Split(self.Min(pads, 0), num_outputs=2, outputs=2)
+        ends = self.Where(self.Less(at_end, 0), at_end, _TO_THE_END)
+        return self.Slice(padded, self.Neg(at_start), ends, *options[1:])
 
     def size(self, value: Value, axis: int) -> Value:
         """Give the size of one axis, as a scalar."""
@@ -134,54 +162,36 @@ class Graph:
             inputs: For each of its arguments, the value to give it and an example.
             free: How many leading axes of each argument may have any size.
         """
-        prefix, file = f"{self._name()}/", io.BytesIO()
-        names = [f"input{i}" for i in range(len(inputs))]
-        examples = tuple(example for _, example in inputs)
-        axes = {
-            n: {i: f"{n}_{i}" for i in range(min(free, e.dim()))}
-            for n, e in zip(names, examples, strict=True)
-        }
-        # The newer exporter takes seconds for each call, and needs one more package.
-        with warnings.catch_warnings(), torch.no_grad():
-            warnings.simplefilter("ignore")  # about sizes in checks; the result is checked too
-            torch.onnx.export(
-                _Call(module, function).eval(),
-                examples,
-                file,  # type: ignore[arg-type]
-                input_names=names,
-                dynamic_axes=axes,
-                opset_version=_OPSET,
-                dynamo=False,
-            )
-        traced = onnx.compose.add_prefix_graph(onnx.load_from_string(file.getvalue()).graph, prefix)
-        sources = {prefix + name: value for name, (value, _) in zip(names, inputs, strict=True)}
+        prefix = f"{self._name()}/"
+        traced = traced_graph(module, function, [example for _, example in inputs], free, prefix)
+        sources = {f"{prefix}input{i}": value for i, (value, _) in enumerate(inputs)}
         for tensor in traced.initializer:
             array = numpy_helper.to_array(tensor)
             store = self.weights if array.dtype == np.float32 else self.constant
             sources[tensor.name] = store(array)
         self._nodes += [helper.make_node("Identity", [v], [name]) for name, v in sources.items()]
         for node in traced.node:
-            node.doc_string = ""  # which would name files of this machine
-            self._nodes.append(node)
+            if node.op_type == "Pad":
+                settings = {each.name: helper.get_attribute_value(each) for each in node.attribute}
+                padded = self._pad_then_slice(*node.input, **settings)
+                self._nodes.append(helper.make_node("Identity", [padded], node.output))
+            else:
+                node.doc_string = ""  # which would name files of this machine
+                self._nodes.append(deepcopy(node))  # or it would keep all the weights in memory
         return [output.name for output in traced.output]
 
     def to_bytes(self, metadata: Mapping[str, str]) -> bytes:
-        """Give the file's content."""
+        """Give the file's content, or raise a TooLargeError."""
+        size = self._constant_bytes + sum(node.ByteSize() for node in self._nodes)
+        size += sum(len(text.encode()) for text in metadata.values())
+        if size > _MOST_BYTES:
+            raise TooLargeError(size)
         graph = helper.make_graph(
             self._nodes, "neurotag", self._inputs, self._outputs, self._constants
         )
-        versions = helper.make_opsetid("", _OPSET), helper.make_opsetid("ai.onnx.ml", _ML_OPSET)
+        versions = helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", _ML_OPSET)
         model = helper.make_model(
             graph, opset_imports=versions, ir_version=_IR_VERSION, producer_name="neurotag"
         )
         helper.set_model_props(model, dict(metadata))
         return model.SerializeToString()
-
-
-class _Call(nn.Module):
-    def __init__(self, module: nn.Module, function: Callable[..., Any]) -> None:
-        super().__init__()
-        self.module, self.function = module, function
-
-    def forward(self, *tensors: Tensor) -> Any:
-        return self.function(*tensors)

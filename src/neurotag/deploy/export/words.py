@@ -58,7 +58,7 @@ class Letters:
         self.codes = g.Cast(g.input(name, INT32, name), to=INT64)  # [characters]
         is_end = g.Equal(self.codes, 0)
         self.ends = g.Squeeze(g.NonZero(is_end), [0])  # [words]: where each one's 0 stands
-        self.starts = g.Add(g.Pad(self.ends, [1, -1], -1), 1)
+        self.starts = g.Add(g.shift(self.ends, 1, -1), 1)
         self.owners = g.CumSum(g.Cast(is_end, to=INT64), 0, exclusive=1)  # each character's word
         self.positions = g.Range(0, g.Size(self.codes), 1)
 
@@ -180,7 +180,7 @@ class Words:
     def _shape(self) -> Value:
         g, letters, codes = self._graph, self.written, self._shape_codes
         # Only the last two of a run stay. A word's 0 ends every run, and adds nothing to a key.
-        in_run = g.And(*(g.Equal(codes, g.Pad(codes, [-k, k])) for k in (1, 2)))
+        in_run = g.And(*(g.Equal(codes, g.shift(codes, -k, 0)) for k in (1, 2)))
         kept = g.Cast(g.Not(in_run), to=INT64)
         before = letters.running(kept)
         places = g.Sub(before, g.Gather(g.Gather(before, letters.starts), letters.owners))
@@ -205,7 +205,7 @@ class Words:
     def _is_title(self) -> Value:
         g = self._graph
         cased = g.Greater(self._cases, 0)
-        follows_cased = g.Greater(g.Pad(self._cases, [1, -1]), 0)
+        follows_cased = g.Greater(g.shift(self._cases, 1, 0), 0)
         wrong = g.And(cased, g.Xor(g.Equal(self._cases, _LOWER), follows_cased))
         return self._flag(g.And(self._any(cased), g.Not(self._any(wrong))))
 
