@@ -105,7 +105,7 @@ def evaluate(
     else:
         tagger = load(checkpoint_or_tagger, trust_code=trust_code)
     data = _without_path_objects(data)
-    title = f"{tagger.info.settings['output_dir']} on {_name_of(data)}"
+    title = f"{tagger.engine.path} on {_name_of(data)}"
     page = None if report is None else Path(report)
     return evaluate_tagger(tagger, data, settings, strict, page, title)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import tee
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,9 @@ class Engine:
     # Whether every prediction's probabilities will be read, so that none is worth putting off.
     expects_probabilities = False
 
-    def __init__(self, info: ModelInfo) -> None:
+    def __init__(self, info: ModelInfo, path: Path) -> None:
         self.info = info
+        self.path = path  # of the file that the model was read from
 
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""

@@ -69,13 +69,12 @@ class OnnxEngine(Engine):
             ) from None
         try:
             about = _about(self._session.get_modelmeta().custom_metadata_map, path)
-            super().__init__(ModelInfo.from_plain(about))
+            super().__init__(ModelInfo.from_plain(about), path)
             self._pieces = {name: _word_pieces(a) for name, a in about["word_pieces"].items()}
         except NeurotagError:
             raise
         except (KeyError, TypeError, ValueError):
             raise NeurotagError(f"{path} is damaged: its description is not whole.") from None
-        self.info.settings["output_dir"] = str(path)
         tasks = self.info.spec.tasks
         self._lemmas = {
             name: LemmaCandidates(LemmaTable(**task.arguments))

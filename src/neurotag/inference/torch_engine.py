@@ -35,11 +35,12 @@ class TorchEngine(Engine):
     Args:
         network: A network whose weights and device will not change any more.
         info: What is known of it.
+        path: The checkpoint that it was read from.
         precision: That of the BiLSTM.
     """
 
-    def __init__(self, network: Network, info: ModelInfo, precision: str) -> None:
-        super().__init__(info)
+    def __init__(self, network: Network, info: ModelInfo, path: Path, precision: str) -> None:
+        super().__init__(info, path)
         if precision not in _PRECISIONS:
             raise NeurotagError(f"precision={precision} is not one of {', '.join(_PRECISIONS)}.")
         dtype = _PRECISIONS[precision]
@@ -68,7 +69,7 @@ class TorchEngine(Engine):
             network.to(device)
         except (RuntimeError, AssertionError, ImportError) as error:
             raise NeurotagError(f"device={device} cannot be used: {error}") from None
-        return cls(network, saved.info, precision)
+        return cls(network, saved.info, path, precision)
 
     @torch.inference_mode()
     def tag_batches(
