@@ -10,15 +10,18 @@ if TYPE_CHECKING:
     from neurotag.chain import CRF, GaussianChain, LinearChain
     from neurotag.data.reading.sentences import read
     from neurotag.data.sentence import Sentence
+    from neurotag.data.tags.tagset import TagSet
+    from neurotag.features.targets import Targets
     from neurotag.inference.prediction import Prediction, Span
     from neurotag.inference.tagger import Tagger, load
-    from neurotag.model.heads.chain import Head
+    from neurotag.model.heads.chain import EncoderOutput, Head
     from neurotag.model.losses import Loss
     from neurotag.model.parts import TokenEmbedder, WordEmbedder
 
 __version__ = "0.1.0"
 __all__ = [
     "CRF",
+    "EncoderOutput",
     "GaussianChain",
     "Head",
     "LinearChain",
@@ -27,7 +30,9 @@ __all__ = [
     "Prediction",
     "Sentence",
     "Span",
+    "TagSet",
     "Tagger",
+    "Targets",
     "TokenEmbedder",
     "WordEmbedder",
     "evaluate",
@@ -40,6 +45,7 @@ __all__ = [
 # Imported on first use, so that `neurotag --help` does not wait for torch.
 _HOMES = {
     "CRF": "chain",
+    "EncoderOutput": "model.heads.chain",
     "GaussianChain": "chain",
     "Head": "model.heads.chain",
     "LinearChain": "chain",
@@ -47,7 +53,9 @@ _HOMES = {
     "Prediction": "inference.prediction",
     "Sentence": "data.sentence",
     "Span": "inference.prediction",
+    "TagSet": "data.tags.tagset",
     "Tagger": "inference.tagger",
+    "Targets": "features.targets",
     "TokenEmbedder": "model.parts",
     "WordEmbedder": "model.parts",
     "evaluate": "api",

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic
+
+import numpy as np
 
 from neurotag.data.sentence import Sentence
+from neurotag.features.targets import Array, TaskTargets
 from neurotag.features.text_batch import TextBatch
 from neurotag.features.words import WordTypes
 
@@ -12,7 +15,7 @@ from neurotag.features.words import WordTypes
 Inputs = dict[str, Any]
 WordFeaturizer = Callable[[WordTypes], Inputs]
 TokenFeaturizer = Callable[[TextBatch], Inputs]
-TargetFeaturizer = Callable[[TextBatch], Any]
+TargetFeaturizer = Callable[[TextBatch], TaskTargets[np.ndarray]]
 
 
 def task_input(task: str) -> str:
@@ -21,11 +24,11 @@ def task_input(task: str) -> str:
 
 
 @dataclass
-class Batch:
+class Batch(Generic[Array]):
     """A network's input: NumPy arrays when the featurizer makes it, and tensors on a device."""
 
-    word_ids: Any  # [batch, time], into the rows of the word embedders' inputs
-    mask: Any  # [batch, time], true at real positions, which come first
+    word_ids: Array  # [batch, time], into the rows of the word embedders' inputs
+    mask: Array  # [batch, time], true at real positions, which come first
     lengths: list[int]  # stays on the host, where cuDNN wants it
     inputs: dict[str, Inputs]  # by the name of the part that reads them
     targets: dict[str, Any] = field(default_factory=dict)  # by task; for training
@@ -42,7 +45,7 @@ class Featurizer:
     by_task: dict[str, TargetFeaturizer]
     task_inputs: dict[str, TokenFeaturizer]  # by task; in training these see its labels too
 
-    def __call__(self, text: TextBatch) -> Batch:
+    def __call__(self, text: TextBatch) -> Batch[np.ndarray]:
         """Give the inputs of every part."""
         batch = self.token_batch(text)
         batch.inputs |= self.word_inputs(text.words)
@@ -52,7 +55,7 @@ class Featurizer:
         """Give the inputs of the word embedders, which several batches may share."""
         return {name: featurize(words) for name, featurize in self.by_word.items()}
 
-    def token_batch(self, text: TextBatch) -> Batch:
+    def token_batch(self, text: TextBatch) -> Batch[np.ndarray]:
         """Give a batch with the inputs of every part but the word embedders."""
         inputs = {name: featurize(text) for name, featurize in self.by_token.items()}
         for name, featurize in self.task_inputs.items():
@@ -60,6 +63,6 @@ class Featurizer:
         lengths = [len(sentence.tokens) for sentence in text.sentences]
         return Batch(text.word_ids, text.mask, lengths, inputs)
 
-    def targets(self, text: TextBatch) -> dict[str, Any]:
+    def targets(self, text: TextBatch) -> dict[str, TaskTargets[np.ndarray]]:
         """Give each task's gold labels, in the form that its loss takes."""
         return {name: encode(text.for_task(name)) for name, encode in self.by_task.items()}

@@ -2,22 +2,39 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neurotag.data.tags.layers import in_layers
 from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
 from neurotag.features.text_batch import TextBatch
 
+Array = TypeVar("Array")  # NumPy's as a featurizer makes it, and a tensor once it is on a device
 
-class Targets(NamedTuple):
-    """The gold path, or with partial labels the states that may be right. The other is None."""
 
-    states: Any  # [batch, time]
-    allowed: Any  # [batch, time, states]: 0 where a state is allowed, and -inf elsewhere
-    rows: Any = None  # the batch's sentences that these are for, if some have no labels at all
+class Targets(NamedTuple, Generic[Array]):
+    """A batch's gold labels, as a loss is given them. One of `states` and `allowed` is None.
+
+    Attributes:
+        states: The gold path, [batch, time], if every tag is known.
+        allowed: With partial labels, scores [batch, time, states] that are 0 at the states that
+            may be right, and -inf elsewhere.
+        rows: The sentences that these are for, if others have no labels at all. Those others are
+            left out before a loss is called, so a loss always finds None here.
+
+    Examples:
+        >>> import torch
+        >>> states = neurotag.TagSet(["NOUN", "VERB"]).encode(["VERB", "NOUN"])
+        >>> neurotag.Targets(torch.tensor([states]), allowed=None).states
+        tensor([[1, 0]])
+    """
+
+    states: Array | None
+    allowed: Array | None
+    rows: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -26,7 +43,7 @@ class ChainTargets:
 
     tagset: TagSet
 
-    def __call__(self, text: TextBatch) -> Targets:
+    def __call__(self, text: TextBatch) -> Targets[np.ndarray]:
         labels = [sentence.tags or [] for sentence in text.sentences]
         rows = [row for row, tags in enumerate(labels) if tags.count(None) < len(tags)]
         if len(rows) == len(labels):
@@ -35,7 +52,7 @@ class ChainTargets:
         some = self._encode([labels[row] for row in rows], text.select(rows))
         return some._replace(rows=np.array(rows))
 
-    def _encode(self, labels: list[list[Any]], text: TextBatch) -> Targets:
+    def _encode(self, labels: list[list[Any]], text: TextBatch) -> Targets[np.ndarray]:
         if all(type(label) is str for tags in labels for label in tags):
             states = [state for tags in labels for state in self.tagset.encode(tags)]
             return Targets(text.pad(np.array(states, np.int64)), None)
@@ -43,13 +60,17 @@ class ChainTargets:
         return Targets(None, as_bias(text.pad(np.concatenate(allowed), fill=True)))
 
 
-class LayerTargets(NamedTuple):
+class LayerTargets(NamedTuple, Generic[Array]):
     """The outermost spans, and a row for each inner layer of each sentence."""
 
-    outermost: Targets
-    rows: Any  # [layers]: the sentence of each
-    around: Any  # [layers, time]: the states of the layer around it
-    states: Any  # [layers, time]
+    outermost: Targets[Array]
+    rows: Array  # [layers]: the sentence of each
+    around: Array  # [layers, time]: the states of the layer around it
+    states: Array  # [layers, time]
+
+
+# What the loss of one task takes: of tags, of nested spans, or of lemmas.
+TaskTargets: TypeAlias = Targets[Array] | LayerTargets[Array] | Array
 
 
 @dataclass(frozen=True)
@@ -59,7 +80,7 @@ class NestedTargets:
     tagset: TagSet
     depth: int
 
-    def __call__(self, text: TextBatch) -> LayerTargets:
+    def __call__(self, text: TextBatch) -> LayerTargets[np.ndarray]:
         rows, around, states = [], list[int](), list[int]()
         for row, sentence in enumerate(text.sentences):
             if not all(type(tag) is str for tag in sentence.tags or [None]):
@@ -83,6 +104,6 @@ class NestedTargets:
         return self.tagset.encode(Scheme("bio").write(spans, length))
 
 
-def as_bias(allowed: Any) -> Any:
+def as_bias(allowed: NDArray[np.bool_]) -> NDArray[np.float32]:
     """Turn an array of booleans into scores: 0 where it is true, and -inf where it is false."""
     return np.where(allowed, np.float32(0), np.float32(-np.inf))

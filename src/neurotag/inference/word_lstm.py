@@ -43,7 +43,7 @@ class WordLstm:
         gates = torch.addmm(self._bias, vectors.to(self._bias.dtype), self._input)
         return gates.view(2 * len(vectors), -1)
 
-    def encode(self, batch: Batch, projected: Any) -> Tensor:
+    def encode(self, batch: Batch[Tensor], projected: Any) -> Tensor:
         """Give each token's vector, [batch, time, 2 * hidden], from what `embed_words` gave."""
         if len(batch.lengths) == 1 and projected.dtype == torch.float32:
             encoded = self._alone(projected, batch.word_ids)

@@ -22,25 +22,21 @@ class Loss(Protocol):
         ...         log_p = head.log_likelihood(output, targets)
         ...         return -((1 - log_p.exp()).detach() ** self.gamma * log_p).sum()
         >>> import torch
-        >>> from neurotag.data.tags.tagset import TagSet
-        >>> from neurotag.features.targets import Targets
-        >>> from neurotag.model.heads.chain import EncoderOutput
-        >>> head = neurotag.Head(0, TagSet(["a", "b"]))
-        >>> output = EncoderOutput(torch.zeros(1, 1, 2), torch.zeros(1, 1, 0), torch.ones(1, 1) > 0)
-        >>> round(Focal(gamma=1)(head, output, Targets(torch.tensor([[0]]), None)).item(), 3)
+        >>> head, mask = neurotag.Head(0, neurotag.TagSet(["a", "b"])), torch.tensor([[True]])
+        >>> output = neurotag.EncoderOutput(torch.zeros(1, 1, 2), torch.zeros(1, 1, 0), mask)
+        >>> targets = neurotag.Targets(torch.tensor([[0]]), allowed=None)
+        >>> round(Focal(gamma=1)(head, output, targets).item(), 3)
         0.347
     """
 
-    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
         """Compute the loss of a batch.
 
         Args:
             head: The model's head. `head(output)` is the distribution over tag sequences, and
                 `head.log_likelihood(output, targets)` the log probability of each gold one.
-            output: `emissions` [batch, time, states], `encoded` [batch, time, encoder width] and
-                `mask` [batch, time].
-            targets: `states` [batch, time], the gold path. With partial labels that is None, and
-                `allowed` [batch, time, states] is 0 at the states that may be right.
+            output: The emissions, the encoder's vectors and the mask.
+            targets: The gold path, or with partial labels the states that may be right.
 
         Returns:
             One number, summed over the sentences.
@@ -50,7 +46,7 @@ class Loss(Protocol):
 class Likelihood:
     """The negative log likelihood of the gold tags."""
 
-    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
         return -head.log_likelihood(output, targets).sum()
 
 
@@ -67,8 +63,9 @@ class Margin:
         self.cost = cost
         self.search = Decoder(search)
 
-    def __call__(self, head: Head, output: EncoderOutput, targets: Targets) -> Tensor:
-        gold = targets.states  # partial labels are refused before training
+    def __call__(self, head: Head, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
+        gold = targets.states
+        assert gold is not None  # partial labels are refused before training
         costs = torch.full_like(output.emissions, self.cost).scatter_(2, gold[..., None], 0)
         chain = head(output, costs)
         with torch.no_grad():

@@ -32,7 +32,7 @@ class Backbone(nn.Module):
         self.by_word = {name: e for name, e in embedders.items() if isinstance(e, WordEmbedder)}
         self.by_token = {name: e for name, e in embedders.items() if name not in self.by_word}
 
-    def forward(self, batch: Batch) -> Tensor:
+    def forward(self, batch: Batch[Tensor]) -> Tensor:
         """Give each token's vector in context: [batch, time, width]."""
         return self.encode(batch, self.embed_words(batch.inputs))
 
@@ -42,7 +42,7 @@ class Backbone(nn.Module):
             return None
         return torch.cat([embedder(**inputs[name]) for name, embedder in self.by_word.items()], 1)
 
-    def encode(self, batch: Batch, word_vectors: Tensor | None) -> Tensor:
+    def encode(self, batch: Batch[Tensor], word_vectors: Tensor | None) -> Tensor:
         """Give each token its word's vector and the token embedders', and run the encoder."""
         vectors = [embedder(**batch.inputs[name]) for name, embedder in self.by_token.items()]
         if word_vectors is not None:
@@ -68,7 +68,7 @@ class Network(nn.Module):
             is_usable = name.isalnum() and not hasattr(self.tasks, name)
             self.tasks[name if is_usable else f"task_{number}"] = task
 
-    def forward(self, batch: Batch) -> dict[str, Any]:
+    def forward(self, batch: Batch[Tensor]) -> dict[str, Any]:
         """Give each task's scores, which its head's `loss` and `decode` take."""
         encoded = self.backbone(batch)
         return {name: task(encoded, batch) for name, task in self.task_heads.items()}

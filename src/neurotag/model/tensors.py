@@ -6,9 +6,10 @@ import numpy as np
 import torch
 
 from neurotag.features.featurizer import Batch
+from neurotag.features.targets import Array
 
 
-def batch_to_device(batch: Batch, device: torch.device) -> Batch:
+def batch_to_device(batch: Batch[Array], device: torch.device) -> Batch[torch.Tensor]:
     """Give a copy of a batch in which every array is a tensor on `device`."""
     return Batch(
         word_ids=to_device(batch.word_ids, device),

@@ -36,7 +36,25 @@ class State(NamedTuple):
 
 
 class TagSet:
-    """`classes` are plain tags, or with a scheme the span types, with None for outside."""
+    """A task's tags, and the states that a head scores. `len(tagset)` is the number of states.
+
+    A plain tag is one state. A span type has a state for each place in a span: its first token,
+    its last, one between those, and its only one.
+
+    Args:
+        classes: Plain tags, or with a scheme the span types, with None for outside.
+        scheme: How the tags spell spans, which training finds in the data. None for plain tags.
+
+    Attributes:
+        tags: The distinct tags.
+        states: In the order of the emissions. Each has its `tag`, its span's `type`, and whether
+            it is the `first` and the `last` token of that span.
+
+    Examples:
+        >>> tagset = neurotag.TagSet(["NOUN", "VERB"])
+        >>> len(tagset), tagset.encode(["VERB", "NOUN"])
+        (2, [1, 0])
+    """
 
     def __init__(self, classes: Sequence[str | None], scheme: Scheme | None = None) -> None:
         self.classes, self.scheme = list(classes), scheme
@@ -62,6 +80,7 @@ class TagSet:
         return cls(list(dict.fromkeys([*(base.classes if base else []), *classes])), scheme)
 
     def to_plain(self) -> dict[str, Any]:
+        """Give the form that a checkpoint holds."""
         scheme = self.scheme and list(astuple(self.scheme))
         return {"classes": self.classes, "scheme": scheme}
 

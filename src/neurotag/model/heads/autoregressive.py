@@ -61,8 +61,9 @@ class AutoregressiveHead(Head):
         log_p = self.log_p(emissions[:, None], previous, state)
         return log_p.masked_fill(log_p.isnan(), -torch.inf), state  # a beam that is already dead
 
-    def log_likelihood(self, output: EncoderOutput, targets: Targets) -> Tensor:
-        return self(output).log_prob(targets.states)  # partial labels are refused
+    def log_likelihood(self, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
+        assert targets.states is not None  # partial labels are refused before training
+        return self(output).log_prob(targets.states)
 
     def state_probabilities(self, chain: "AutoregressiveChain", path: Tensor) -> Tensor:  # type: ignore[override]
         return chain.conditionals(path).exp()

@@ -16,15 +16,28 @@ from neurotag.model.parts import Part
 
 
 class EncoderOutput(NamedTuple):
-    """What a head and a loss are given."""
+    """What the network has made of a batch, as a head and a loss are given it.
 
-    emissions: Tensor  # [batch, time, states]
-    encoded: Tensor  # [batch, time, encoder width]
-    mask: Tensor  # [batch, time]
+    Attributes:
+        emissions: The score of each state at each position, [batch, time, states].
+        encoded: The encoder's vectors, [batch, time, width]. In a linear model the width is 0.
+        mask: [batch, time], true at real positions, which come first.
+
+    Examples:
+        >>> import torch
+        >>> emissions, mask = torch.tensor([[[0.0, 1.0]]]), torch.tensor([[True]])
+        >>> output = neurotag.EncoderOutput(emissions, torch.zeros(1, 1, 0), mask)
+        >>> neurotag.Head(0, neurotag.TagSet(["a", "b"]))(output).viterbi().tolist()
+        [[1]]
+    """
+
+    emissions: Tensor
+    encoded: Tensor
+    mask: Tensor
 
 
 def with_bias(emissions: Tensor, bias: Tensor | None) -> Tensor:
-    """Add `bias`, [states], to `emissions`, [batch, time, states], if there is one."""
+    """Add `bias` to `emissions`, [batch, time, states], if there is one."""
     return emissions if bias is None else emissions + bias
 
 
@@ -57,11 +70,9 @@ class Head(Part):
         ...     def transitions(self):
         ...         stay = torch.eye(len(self.forbidden), device=self.forbidden.device)
         ...         return self.forbidden + self.bonus * stay
-        >>> from neurotag.data.tags.tagset import TagSet
-        >>> from neurotag.model.heads.chain import EncoderOutput
-        >>> head = Sticky(0, TagSet(["a", "b"]))
-        >>> emissions = torch.tensor([[[3.0, 0.0], [0.0, 1.0]]])
-        >>> output = EncoderOutput(emissions, torch.zeros(1, 2, 0), torch.tensor([[True, True]]))
+        >>> head = Sticky(0, neurotag.TagSet(["a", "b"]))
+        >>> emissions, mask = torch.tensor([[[3.0, 0.0], [0.0, 1.0]]]), torch.tensor([[True, True]])
+        >>> output = neurotag.EncoderOutput(emissions, torch.zeros(1, 2, 0), mask)
         >>> head(output).viterbi().tolist()
         [[0, 0]]
     """
@@ -99,7 +110,7 @@ class Head(Part):
         """Give the scores between states that hold everywhere, laid out like `forbidden`."""
         return self.forbidden
 
-    def log_likelihood(self, output: EncoderOutput, targets: Targets) -> Tensor:
+    def log_likelihood(self, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
         """Give the log probability of each sentence's gold tags: [batch].
 
         With partial labels it is that of all the paths that agree with them, as in Tsuboi et al.
@@ -117,11 +128,11 @@ class Head(Part):
 class SoftmaxHead(Head):
     """It is trained a token at a time. Tagging conditions on the spans being well formed."""
 
-    def log_likelihood(self, output: EncoderOutput, targets: Targets) -> Tensor:
+    def log_likelihood(self, output: EncoderOutput, targets: Targets[Tensor]) -> Tensor:
         log_p = output.emissions.log_softmax(2)
         if targets.states is not None:
             return pick(log_p, targets.states).where(output.mask, 0).sum(1)
-        return log_sum(log_p + targets.allowed, 2).where(output.mask, 0).sum(1)
+        return log_sum(with_bias(log_p, targets.allowed), 2).where(output.mask, 0).sum(1)
 
 
 class CrfHead(Head):

@@ -51,7 +51,7 @@ class LemmaTask(TaskHead):
         self.weight = nn.Parameter(torch.zeros(self.scores_per_token, input_width))
         self.bias = nn.Parameter(torch.zeros(self.scores_per_token))
 
-    def forward(self, encoded: Tensor, batch: Batch) -> CandidateScores:
+    def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> CandidateScores:
         inputs: Any = batch.inputs[task_input(self.name)]
         return self.score(encoded, inputs["features"], inputs["scripts"])
 

@@ -56,7 +56,7 @@ class NestedTask(ChainTask):
         self.given_outer = nn.Parameter(torch.zeros(branches, states, states))
         self.register_buffer("inner_offsets", torch.zeros(states))
 
-    def loss(self, scores: BranchScores, targets: LayerTargets) -> Tensor:  # type: ignore[override]
+    def loss(self, scores: BranchScores, targets: LayerTargets[Tensor]) -> Tensor:  # type: ignore[override]
         inner = self.inner_scores(scores.select(targets.rows), targets.around)
         inner_loss = self._loss_under(self.inner_head, inner, Targets(targets.states, None))
         return super().loss(scores, targets.outermost) + inner_loss

@@ -36,7 +36,7 @@ class TaskHead(nn.Module):
         """The number of models that are trained on their own, and whose losses `loss` adds up."""
         return 1
 
-    def forward(self, encoded: Tensor, batch: Batch) -> Any:
+    def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> Any:
         """Score a batch, given the backbone's vectors [batch, time, width]."""
         raise NotImplementedError
 
@@ -116,7 +116,7 @@ class ChainTask(TaskHead):
         branches = len(self.scorers) + (0 if self.projection is None else 1)
         return branches if isinstance(self.ensemble, MeanEnsemble) else 1
 
-    def forward(self, encoded: Tensor, batch: Batch) -> BranchScores:
+    def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> BranchScores:
         scored = [scorer(**batch.inputs[name]).float() for name, scorer in self.scorers.items()]
         return self.with_encoder(scored, encoded, batch.mask)
 
@@ -125,13 +125,13 @@ class ChainTask(TaskHead):
         own = [] if self.projection is None else [self.projection(encoded).float()]
         return BranchScores([*scored, *own], encoded, mask)
 
-    def loss(self, scores: BranchScores, targets: Targets) -> Tensor:
+    def loss(self, scores: BranchScores, targets: Targets[Tensor]) -> Tensor:
         """Give the sum of the losses of the branches that the ensemble trains on their own."""
         if targets.rows is not None:
             scores = scores.select(targets.rows)
         return self._loss_under(self.head, scores, Targets(targets.states, targets.allowed))
 
-    def _loss_under(self, head: Head, scores: BranchScores, targets: Targets) -> Tensor:
+    def _loss_under(self, head: Head, scores: BranchScores, targets: Targets[Tensor]) -> Tensor:
         members = self.ensemble.members(scores.branches)
         if len(members) == 1:
             output = EncoderOutput(members[0], scores.encoded, scores.mask)
