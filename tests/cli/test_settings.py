@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 import pytest
-from support import metrics_of, toy_sentences, train_small, write_columns
+from hydra.core.config_store import ConfigStore
+from support import metrics_of, toy_sentences, train_small, write, write_columns
 
 from neurotag import NeurotagError
 from neurotag.config.compose import compose
@@ -35,6 +36,40 @@ def test_a_users_class_may_name_its_arguments_as_it_likes():
 def test_with_no_decoder_chosen(cli, ner_run, override):
     assert '"B-PER"' in cli("predict", f"checkpoint={ner_run}", "text=Ada left", override).out
     assert "epoch 1/1" in cli("train", "model=hmm", override).err
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["seed=3", "model=hmm", "trainer={max_epochs:2}", "model.vectors=${data.holdout}"],
+        ["model=hmm", "model=cnn_crf", "~callbacks.pictures", "+callbacks.a.b=[1]", "++seed=4"],
+        ["experiment=lample_2016", "model.dropout=0.1", "~logger"],
+        ["seed=x"],
+        ["sed=1"],
+        ["+seed=1"],
+        ["model/hed=crf"],
+    ],
+    ids=" ".join,
+)
+def test_kept_files_give_what_a_new_composition_does(overrides):
+    def outcome(config_dir):
+        try:
+            return compose("train", Request(overrides, config_dir=config_dir))
+        except NeurotagError as error:
+            return str(error)
+
+    defaults = compose("train", Request())
+    assert outcome(None) == outcome(".")  # with a folder of the user's, nothing is kept
+    assert compose("train", Request()) == defaults
+
+
+def test_the_users_own_choices_are_read_each_time():
+    Path("experiment").mkdir()
+    for seed in 5, 6:
+        write("experiment/mine.yaml", f"# @package _global_\nseed: {seed}")
+        assert compose("train", Request(["experiment=mine"], config_dir="."))["seed"] == seed
+        ConfigStore.instance().store("mine", {"seed": seed}, group="stored", package="_global_")
+        assert compose("train", Request(["+stored=mine"]))["seed"] == seed
 
 
 def sections_and_keys():

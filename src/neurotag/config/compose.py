@@ -2,10 +2,12 @@
 
 import logging
 import os
+import pickle
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -70,11 +72,9 @@ def compose(command: str, request: Request) -> dict[str, Any]:
         for key in request.named_keys():
             if command != "train" and is_group(key) and key not in ("data", "decoder"):
                 raise _no_such_setting(command, key, request)
-        config = hydra.compose(command, [o for o in overrides if o], return_hydra_config=True)
+        config, hydra_settings = _composed(command, [o for o in overrides if o], request.config_dir)
         if not request.in_sweep:
-            _require_single_run(config.hydra, request)
-        with open_dict(config):
-            del config["hydra"]
+            _require_single_run(hydra_settings, request)
         for key, value in request.values.items():
             OmegaConf.update(config, key, _escaped(value), merge=False)
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -84,6 +84,48 @@ def compose(command: str, request: Request) -> dict[str, Any]:
     if names_test and settings["data"].get("test") is None:
         settings["data"]["test"] = NO_SPLIT
     return with_new_names(settings)
+
+
+def _composed(
+    command: str, overrides: list[str], config_dir: str | None
+) -> tuple[DictConfig, DictConfig]:
+    """Give the command's settings and Hydra's own. Hydra must be initialized.
+
+    Reading and merging the files is most of the work, and a run, its folds or a sweep repeat it.
+    So it is done once for each choice of shipped files. The user's own files may change, and are
+    read each time.
+    """
+    choices = tuple(override for override in overrides if _chooses_shipped_file(override))
+    values = [parse_override(override) for override in overrides if override not in choices]
+    loader: Any = GlobalHydra.instance().config_loader()
+    keys = [override.key_or_group for override in values]
+    are_plain = not any(loader.repository.group_exists(key) or is_hydra_key(key) for key in keys)
+    if config_dir is not None or not are_plain:
+        return _compose_anew(command, overrides)
+    pickled, hydra_settings = _compose_once(command, choices)
+    config = pickle.loads(pickled)  # a copy, several times as fast as deepcopy makes one
+    loader._apply_overrides_to_config(values, config)  # as Hydra does, after all files
+    return config, hydra_settings
+
+
+def _compose_anew(command: str, overrides: Sequence[str]) -> tuple[DictConfig, DictConfig]:
+    config = hydra.compose(command, list(overrides), return_hydra_config=True)
+    hydra_settings = config.hydra
+    with open_dict(config):
+        del config["hydra"]
+    return config, hydra_settings
+
+
+@cache
+def _compose_once(command: str, choices: tuple[str, ...]) -> tuple[bytes, DictConfig]:
+    config, hydra_settings = _compose_anew(command, choices)
+    return pickle.dumps(config), hydra_settings
+
+
+def _chooses_shipped_file(override: str) -> bool:
+    group, name = split_override(override)
+    is_name = re.fullmatch(r"\w+", name) is not None
+    return is_name and is_group(group) and (CONFIGS / group / f"{name}.yaml").is_file()
 
 
 def keys_set_by(choice: str, config_dir: str | None) -> list[str]:
@@ -132,6 +174,7 @@ def hydra_initialized(command: str, config_dir: str | None) -> Iterator[None]:
         GlobalHydra.instance().hydra = callers
 
 
+@cache
 def _schema_node(config_class: type) -> DictConfig:
     node = OmegaConf.structured(config_class)
     for field in fields(config_class):
