@@ -144,6 +144,24 @@ def check_learning(overrides: Sequence[str], bench: Bench) -> str:
     return found
 
 
+def check_recurrent_precision(bench: Bench) -> str:
+    """Require float32 of every recurrent layer under autocast, where cuDNN would take float16."""
+    if bench.accelerator == "cpu":
+        raise Skipped("it needs a GPU")
+    tagger = bench.train("run", "model=bilstm_history", "model/char=rnn", epochs=1)
+    modules = tagger.network.named_modules()
+    layers = {layer: name for name, layer in modules if isinstance(layer, torch.nn.RNNBase)}
+    types: dict[str, set[torch.dtype]] = {name: set() for name in layers.values()}
+    for layer in layers:
+        layer.register_forward_hook(lambda own, _, out: types[layers[own]].add(out[0].data.dtype))
+    with torch.autocast(tagger.network.device.type, torch.bfloat16):
+        for prediction in tagger.predict(DEV):
+            require(min(prediction.confidences) > 0, "a confidence is 0 or not a number")
+    wrong = {name: found for name, found in types.items() if found != {torch.float32}}
+    require(not wrong, f"under bfloat16 autocast, these gave other types: {wrong}")
+    return f"{len(layers)} recurrent layers stay in float32"
+
+
 def check_determinism(bench: Bench) -> str:
     for name in ("first", "second"):
         bench.train(name, "trainer.deterministic=true")
@@ -234,6 +252,7 @@ CHECKS: dict[str, Callable[[Bench], str]] = {
             "trainer.precision=bf16-mixed",
         ],
     ),
+    "recurrent-precision": check_recurrent_precision,
     "determinism": check_determinism,
     "long-sentence": check_long_sentence,
     "synchronisations": check_synchronisations,

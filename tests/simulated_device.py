@@ -7,10 +7,11 @@ wraps a real CPU tensor, so results are real, but it keeps the rules of a GPU:
 - An operation refuses CPU tensors and CPU generators. As with CUDA, it does accept a CPU scalar,
   CPU indices, and `copy_` in either direction.
 - `.numpy()` raises.
-- `nn.LSTM` and `nn.GRU` keep cuDNN's rules, on padded and on packed input.
+- `nn.LSTM` and `nn.GRU` keep cuDNN's rules, on padded and on packed input. Under autocast they
+  give float16, whatever type was asked for. Autocast changes no other operation.
 - When deterministic algorithms are asked for, training through `embedding_bag`'s maximum raises.
 
-CUDA's kernels, autocast, streams, memory and NCCL are not simulated. Sparse gradients add up, but
+CUDA's kernels, streams, memory and NCCL are not simulated. Sparse gradients add up, but
 cannot be coalesced. `Module.to(DEVICE)` makes new parameter objects, where CUDA keeps the old ones.
 An exception in a hook from `Tensor.register_hook` aborts the process.
 
@@ -355,7 +356,9 @@ def _like_cudnn(rnn: Callable[..., tuple]) -> Callable[..., tuple]:
             raise RuntimeError(f"cuDNN takes {MAX_RNN_POSITIONS} positions, not {positions}.")
 
         host_args = tree_map(_move_to_host, (inputs, *args))
-        return tuple(_Move.apply(result, training) for result in rnn(*host_args))
+        results = tuple(_Move.apply(result, training) for result in rnn(*host_args))
+        is_autocast = torch.is_autocast_enabled(DEVICE.type)
+        return tuple(result.half() for result in results) if is_autocast else results
 
     return run
 
@@ -399,7 +402,7 @@ class _Backend(backend_registration._DummyBackendModule):
         return [torch.float16, torch.bfloat16]
 
 
-def _register() -> torch.library.Library:
+def _register() -> list[torch.library.Library]:
     """Register the device. Its kernels last for as long as the result is kept."""
     backend_registration._setup_privateuseone_for_python_backend("sim", _Backend())
     # Autograd would run the device's part of a backward pass in a thread with no calling line.
@@ -412,7 +415,9 @@ def _register() -> torch.library.Library:
     kernels.impl(
         "_copy_from", lambda source, target, *how: _copy(target, source, *how), "PrivateUse1"
     )
-    return kernels
+    fallbacks = torch.library.Library("_", "IMPL")
+    fallbacks.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
+    return [kernels, fallbacks]
 
 
 _kernels = _register()

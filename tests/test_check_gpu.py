@@ -1,6 +1,7 @@
 """scripts/check-gpu, with the simulated device for a GPU."""
 
 import warnings
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
@@ -50,6 +51,12 @@ def test_a_wrong_answer_and_a_crash_are_reported_and_the_rest_still_runs(script,
     text = report(script, "determinism", "hmm", "hmm_trigram", status=1)
     assert "| hmm | FAILED |" in text and "| hmm_trigram | ok |" in text
     assert "| determinism | FAILED |" in text and "ZeroDivisionError: division by zero" in text
+
+
+def test_it_finds_a_recurrent_layer_in_half_precision(script, monkeypatch):
+    assert "| ok | 3 recurrent layers" in report(script, "recurrent-precision")
+    monkeypatch.setattr("neurotag.model.encoders.outside_gpu_autocast", nullcontext)
+    assert "| recurrent-precision | FAILED |" in report(script, "recurrent-precision", status=1)
 
 
 def test_it_counts_the_waits_that_cuda_would_warn_of(script, monkeypatch):

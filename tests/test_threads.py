@@ -4,30 +4,34 @@ import os
 from pathlib import Path
 
 import pytest
+import pytorch_lightning as pl
 import torch
 from support import toy_sentences, train_small, weights_of, write_columns
 
 from neurotag.inference import engine, workers
-from neurotag.model import second_thread
 from neurotag.threads import Threads, choose_threads, torch_threads
 from neurotag.training import fitting
 
 
+class RecordThreads(pl.Callback):
+    """Keeps the number of torch's threads and of the loader's workers."""
+
+    found = None
+
+    def on_train_batch_end(self, trainer, *_):
+        RecordThreads.found = torch.get_num_threads(), trainer.train_dataloader.num_workers
+
+
 @pytest.mark.parametrize("encoder", ["bilstm", "bigru"])
 def test_a_spare_core_gives_the_same_weights(monkeypatch, encoder):
-    calls, usual = [], second_thread._at_once
     monkeypatch.setattr(fitting, "_FEWEST_BATCHES_FOR_A_WORKER", 1)
-    monkeypatch.setattr(
-        second_thread,
-        "_at_once",
-        lambda *arguments: calls.append(torch.get_num_threads()) or usual(*arguments),
-    )
+    settings = f"model/encoder={encoder}", f"+callbacks.threads._target_={__name__}.RecordThreads"
     options = {"train": toy_sentences(40), "epochs": 2}
     with torch_threads(2):
-        train_small(f"model/encoder={encoder}", "trainer.threads=1", output_dir="one", **options)
-        assert not calls
-        train_small(f"model/encoder={encoder}", output_dir="two", **options)
-        assert set(calls) == {1} and torch.get_num_threads() == 2
+        train_small(*settings, "trainer.threads=1", output_dir="one", **options)
+        assert RecordThreads.found == (1, 0)
+        train_small(*settings, output_dir="two", **options)
+        assert RecordThreads.found == (1, 1) and torch.get_num_threads() == 2
     torch.testing.assert_close(weights_of("one"), weights_of("two"), atol=0, rtol=0)
 
 

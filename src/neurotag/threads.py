@@ -1,8 +1,8 @@
 """How many of a machine's cores a command uses, and in what way.
 
 torch's threads spin while they wait for each other, so a run crawls if any other program holds a
-core. A small model therefore gets one torch thread, and helpers that sleep while they wait.
-Only the products of a large model, such as a transformer, are worth sharing out.
+core. A small model therefore gets one torch thread, and worker processes that sleep while they
+wait. Only the products of a large model, such as a transformer, are worth sharing out.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ class Threads:
     """How the cores are shared between torch and the processes that help it."""
 
     for_torch: int
-    spare_cores: int  # for helpers
+    spare_cores: int  # for worker processes
 
 
 def choose_threads(network: nn.Module, wanted: int | None, cores: int) -> Threads:

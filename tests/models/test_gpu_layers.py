@@ -74,6 +74,20 @@ def test_the_history_head_reads_more_positions_than_cudnn_takes(monkeypatch):
     assert_close(found.cpu(), expected)
 
 
+@pytest.mark.parametrize("kind", [BiLstm, BiGru])
+@pytest.mark.parametrize("most_positions", [2, 9], ids=["in stretches", "packed"])
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+def test_autocast_leaves_an_encoder_in_float32(monkeypatch, kind, most_positions, dtype):
+    monkeypatch.setattr("neurotag.model.encoders._CUDNN_POSITIONS", most_positions)
+    encoder = kind(3, hidden=4, layers=2, dropout=0).to(DEVICE)
+    vectors = torch.randn(2, 5, 3).to(DEVICE, dtype)  # as a layer before it would give them
+    mask = torch.ones(2, 5, dtype=torch.bool, device=DEVICE)
+    with torch.autocast(DEVICE.type, dtype):
+        found = encoder(vectors, mask)
+        assert torch.is_autocast_enabled(DEVICE.type)
+    assert_close(found.cpu(), encoder(vectors.float(), mask).cpu(), atol=0, rtol=0)
+
+
 def test_the_character_cnn_agrees_with_the_cpu():
     torch.manual_seed(0)
     cnn = CharCnn("abc", embedding_width=4, width=5, window=3)

@@ -4,7 +4,8 @@ Any module can be one: its constructor takes `input_width`, it has a `width`, an
 [batch, time, input_width] and a mask [batch, time], real positions first, to [batch, time, width].
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,26 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
+from neurotag.chain.posterior import full_precision
 from neurotag.config.rules import Count, Share
 from neurotag.model.dropout import Dropout
-from neurotag.model.second_thread import both_halves
 from neurotag.model.tensors import to_device
 
 _CUDNN_POSITIONS = 65_535  # the longest sequence that cuDNN takes
+
+
+@contextmanager
+def outside_gpu_autocast(vectors: Tensor) -> Iterator[Tensor]:
+    """Give a recurrent layer's input in float32, and keep a GPU's autocast off while it runs.
+
+    Autocast runs cuDNN's layers in float16 even when bfloat16 was asked for. Nothing scales the
+    gradients then, so small ones would vanish.
+    """
+    if vectors.is_cpu or not torch.is_autocast_enabled(vectors.device.type):
+        yield vectors
+        return
+    with full_precision(vectors.device):
+        yield vectors.float()
 
 
 def run_in_stretches(
@@ -27,13 +42,14 @@ def run_in_stretches(
 
     The state is carried from each stretch that cuDNN can take into the next.
     """
-    if vectors.shape[1] <= _CUDNN_POSITIONS:
-        return rnn(vectors, state)[0]
-    outputs = []
-    for stretch in vectors.split(_CUDNN_POSITIONS, 1):
-        output, state = rnn(stretch, state)
-        outputs.append(output)
-    return torch.cat(outputs, 1)
+    with outside_gpu_autocast(vectors) as vectors:
+        if vectors.shape[1] <= _CUDNN_POSITIONS:
+            return rnn(vectors, state)[0]
+        outputs = []
+        for stretch in vectors.split(_CUDNN_POSITIONS, 1):
+            output, state = rnn(stretch, state)
+            outputs.append(output)
+        return torch.cat(outputs, 1)
 
 
 def reversal(mask: Tensor) -> Tensor:
@@ -63,13 +79,15 @@ class BiRecurrent(nn.Module):
 
         `lengths` are the sums of `mask`, if the caller has them on the host.
         """
-        if not vectors.is_cpu and mask.shape[1] <= _CUDNN_POSITIONS:
-            return self._run_packed(vectors, mask.sum(1).tolist() if lengths is None else lengths)
-        for number, layer in enumerate(self.layers):
-            if number > 0:
-                vectors = self.dropout(vectors)
-            vectors = self.run_layer(layer, vectors, mask)
-        return vectors
+        with outside_gpu_autocast(vectors) as vectors:
+            if not vectors.is_cpu and mask.shape[1] <= _CUDNN_POSITIONS:
+                lengths = mask.sum(1).tolist() if lengths is None else lengths
+                return self._run_packed(vectors, lengths)
+            for number, layer in enumerate(self.layers):
+                if number > 0:
+                    vectors = self.dropout(vectors)
+                vectors = self.run_layer(layer, vectors, mask)
+            return vectors
 
     def _run_packed(self, vectors: Tensor, lengths: Sequence[int]) -> Tensor:
         """Run both directions in one call a layer, with no padding, as cuDNN does best.
@@ -100,14 +118,13 @@ class BiRecurrent(nn.Module):
             return values.flatten(0, 1).index_select(0, order).view(batch, time, -1)
 
         forward_weights, backward_weights = layer.all_weights
-        forward, backward = both_halves(
-            self._one_way, [vectors, *forward_weights], [turn(vectors), *backward_weights]
-        )
+        turned = turn(vectors)
+        forward = self._one_way(vectors, list(forward_weights))
+        backward = self._one_way(turned, list(backward_weights))
         return torch.cat([forward, turn(backward)], 2)
 
-    def _one_way(self, tensors: Sequence[Tensor]) -> Tensor:
-        """Run one direction, given its input vectors and then its weights."""
-        vectors, *weights = tensors
+    def _one_way(self, vectors: Tensor, weights: list[Tensor]) -> Tensor:
+        """Run one direction of a layer, whose `weights` are given, from left to right."""
         # These are the calls that nn.LSTM and nn.GRU make. The options say: with biases, one
         # layer, no dropout, whether it trains, one direction, batch first.
         options = True, 1, 0.0, self.training, False, True

@@ -57,7 +57,7 @@ class AutoregressiveHead(Head):
         """
         inputs = context[:, None] + self.previous(previous + 1)
         hidden = None if state is None else state.flatten(0, 1)[None]
-        state = self.rnn(inputs.flatten(0, 1)[:, None], hidden)[0].view_as(inputs)
+        state = run_in_stretches(self.rnn, inputs.flatten(0, 1)[:, None], hidden).view_as(inputs)
         log_p = self.log_p(emissions[:, None], previous, state)
         return log_p.masked_fill(log_p.isnan(), -torch.inf), state  # a beam that is already dead
 
