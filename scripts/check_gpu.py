@@ -98,7 +98,7 @@ def compare_with_cpu(tagger: neurotag.Tagger, run: Path, sentences: Sequence[Any
 def check_preset(preset: str, bench: Bench) -> str:
     """Train, compare the tags with the CPU's, resume and fine-tune."""
     options = [f"model={preset}"]
-    if preset == "transformer_crf":
+    if "transformer" in preset:
         options.append(f"model.transformer={save_small_bert(bench.folder / 'bert')}")
     tagger = bench.train("run", *options, epochs=None if preset in COUNTED else 2)
     found = compare_with_cpu(tagger, bench.folder / "run", DEV)

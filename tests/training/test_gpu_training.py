@@ -35,7 +35,7 @@ TEXT = [["Omar", "Haddad", "left", "Lima", "."], [], ["unseen", ""], ["Ada"]]
 
 
 def train_on_device(model, *overrides, epochs=1, **settings):
-    if model == "transformer_crf":
+    if "transformer" in model:
         save_tiny_bert("bert")
         overrides = (*overrides, "model.transformer=bert")
     settings = {"train": toy_sentences(8), "dev": toy_sentences(3, 1), **settings}
