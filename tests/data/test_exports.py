@@ -170,6 +170,14 @@ def test_workbooks():
     assert pairs(write("e.xls", "x\tO\ny\tB-X\n")) == [(["x", "y"], ["O", "B-X"])]
 
 
+def test_a_stray_cell_in_the_far_corner_is_named_as_the_cause():
+    workbook = openpyxl.load_workbook(write_workbook("a.xlsx", one=TABLE))
+    workbook["one"]["XFD1048576"] = "x"
+    workbook.save("a.xlsx")
+    with pytest.raises(NeurotagError, match=r"a\.xlsx.*stray cell"):
+        pairs("a.xlsx")
+
+
 def test_a_dataframe_reads_as_its_file_does():
     frame = pandas.DataFrame(TABLE[1:], columns=TABLE[0])
     frame.to_csv("a.csv")

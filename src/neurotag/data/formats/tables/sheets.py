@@ -44,9 +44,10 @@ def read_workbook(
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             sheet = _choose_sheet(workbook, source, options)
     except (CalamineError, OSError) as error:
-        raise source.error(
-            0, f"the workbook cannot be opened ({error}). Save it again, with no password."
-        ) from None
+        advice = "Save it again, with no password."
+        if "Cell limit" in str(error):  # calamine has no class for this error
+            advice = "Delete any stray cell far from the table, which Ctrl+End finds."
+        raise source.error(0, f"the workbook cannot be opened ({error}). {advice}") from None
     if sheet is not None and sheet.start is not None:
         source.decisions.append(f"sheet {sheet.name!r}")
         yield from read_grid(source, _rows(sheet, source), options, split)
