@@ -5,77 +5,26 @@ into the checkpoint, so that loading needs neither the configs nor any file.
 """
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from neurotag.config.schema import TARGET
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
 from neurotag.data.sentence import quoted
-from neurotag.data.tags.tagset import TagSet
+from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import unpack
 from neurotag.files import BEST
+from neurotag.tasks.lemmas import LemmaSpec
+from neurotag.tasks.nested import NestedSpec
+from neurotag.tasks.spec import PartSpec, TaskSpec
 
 CHAIN, NESTED, LEMMAS = "chain", "nested", "lemmas"  # the kinds of task
+DecoderSpec = Decoder
+_TASK_KINDS = {spec.kind: spec for spec in (TaskSpec, NestedSpec, LemmaSpec)}
 Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint
-
-
-@dataclass(frozen=True)
-class DecoderSpec:
-    """The search that finds a task's best tags."""
-
-    name: str
-    width: int = 8  # of the beam
-
-
-@dataclass(frozen=True)
-class PartSpec:
-    """The class of one part of a network, and the arguments that build it."""
-
-    target: str  # the class's name
-    arguments: Arguments
-
-    def to_plain(self) -> dict[str, Any]:
-        return {TARGET: self.target, **self.arguments}
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "PartSpec":
-        return cls(plain[TARGET], {key: value for key, value in plain.items() if key != TARGET})
-
-
-@dataclass(frozen=True)
-class TaskSpec:
-    """All that is needed to build one task's head, and to read its output as tags."""
-
-    tagset: TagSet  # empty for lemmas
-    induced: bool  # whether the tags are states that no label has named
-    head: PartSpec | None  # None for lemmas
-    ensemble: str
-    decoder: DecoderSpec
-    kind: str = CHAIN
-    arguments: Arguments = field(default_factory=dict)  # that only this kind of task has
-    scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
-    weight: float = 1.0  # of its loss
-    temperature: float = 1.0  # that its scores are divided by, once the tags are chosen
-
-    def to_plain(self) -> dict[str, Any]:
-        return vars(self) | {
-            "tagset": self.tagset.to_plain(),
-            "head": None if self.head is None else self.head.to_plain(),
-            "decoder": asdict(self.decoder),
-        }
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "TaskSpec":
-        built: dict[str, Any] = {
-            "tagset": TagSet.from_plain(plain["tagset"]),
-            "head": None if plain["head"] is None else PartSpec.from_plain(plain["head"]),
-            "decoder": DecoderSpec(**plain["decoder"]),
-        }
-        return cls(**plain | built)
 
 
 @dataclass(frozen=True)
@@ -86,6 +35,11 @@ class ModelSpec:
     encoder: PartSpec
     dropout: float
     tasks: dict[str, TaskSpec]
+
+    def __post_init__(self) -> None:
+        for name, task in self.tasks.items():  # training names the kind in a plain TaskSpec
+            if type(task) is not _TASK_KINDS[task.kind]:
+                self.tasks[name] = _TASK_KINDS[task.kind](**vars(task))
 
     @property
     def main_task(self) -> TaskSpec:
@@ -115,7 +69,10 @@ class ModelSpec:
             parts={name: PartSpec.from_plain(part) for name, part in plain["parts"].items()},
             encoder=PartSpec.from_plain(plain["encoder"]),
             dropout=plain["dropout"],
-            tasks={name: TaskSpec.from_plain(task) for name, task in plain["tasks"].items()},
+            tasks={
+                name: _TASK_KINDS[task.get("kind", TaskSpec.kind)].from_plain(task)
+                for name, task in plain["tasks"].items()
+            },
         )
 
 
@@ -163,7 +120,7 @@ class ModelInfo:
     @property
     def keeps_overlaps(self) -> bool:
         """Whether the model learned from spans that may overlap, and is scored on all of them."""
-        is_nested = any(task.kind == NESTED for task in self.spec.tasks.values())
+        is_nested = any(task.may_nest for task in self.spec.tasks.values())
         return is_nested or self.settings["data"].get("overlaps") == KEEP
 
     def to_plain(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import neurotag
 from neurotag.cli.help import COMMANDS
 from neurotag.data.presets import SAMPLE
 from neurotag.inference import engine
-from neurotag.inference.decoded import DecodedChain
+from neurotag.model.heads.paths import DecodedChain
 
 
 def imported_by(*arguments):

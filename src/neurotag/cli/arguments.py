@@ -7,10 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from neurotag.config.schema import DecoderConfig, LoadingConfig
+from neurotag.config.schema import LoadingConfig
 from neurotag.data.presets import SPLITS, DataSettings
+from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
-from neurotag.model_info import DecoderSpec, find_checkpoint, is_exported
+from neurotag.model_info import find_checkpoint, is_exported
 
 if TYPE_CHECKING:
     from neurotag.inference.tagger import Tagger
@@ -24,9 +25,7 @@ def required(value: Any, key: str, example: str) -> Any:
 
 
 @contextmanager
-def loaded_tagger(
-    config: LoadingConfig, decoder: DecoderConfig | None
-) -> Iterator[tuple["Tagger", int]]:
+def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tuple["Tagger", int]]:
     """Load the settings' model, and set its threads. Give it and the cores spare for workers."""
     # The imports are late, since `score` needs none of them and an exported model no torch.
     from neurotag.inference.tagger import EXPORT_ELSEWHERE, Tagger, load
@@ -35,8 +34,7 @@ def loaded_tagger(
     if is_exported(path):
         from neurotag.inference.exported import OnnxEngine, usable_cores
 
-        chosen = None if decoder is None else DecoderSpec(decoder.name, decoder.width)
-        engine = OnnxEngine.load(path, chosen, config.device, config.precision, config.threads)
+        engine = OnnxEngine.load(path, decoder, config.device, config.precision, config.threads)
         yield Tagger(engine), 0 if config.threads else usable_cores() - engine.threads
         return
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)

@@ -1,5 +1,7 @@
 """neurotag inspect."""
 
+from typing import TYPE_CHECKING
+
 from neurotag.cli.arguments import loaded_tagger
 from neurotag.config.schema import InspectConfig
 from neurotag.data.options import ReadOptions
@@ -7,7 +9,10 @@ from neurotag.data.presets import SPLITS, locate
 from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.profile import describe_data
-from neurotag.terminal import plain, plain_lines
+from neurotag.terminal import plain, plain_lines, table
+
+if TYPE_CHECKING:  # the data's checks need no torch
+    from neurotag.model.network import Network
 
 
 def main(config: InspectConfig) -> None:
@@ -26,11 +31,23 @@ def main(config: InspectConfig) -> None:
 
 
 def _model(config: InspectConfig) -> list[str]:
-    from neurotag.inference.description import describe  # the data's checks need no torch
-
     with loaded_tagger(config, decoder=None) as (tagger, _):
         if not config.samples:
-            return describe(tagger.network, config.top or 10)
+            network = tagger.network
+            learned = network.task_heads[network.main_task].weight_tables(config.top or 10)
+            return [_sizes(network), *learned]
         drawn = tagger.sample(config.samples, config.seed)
     pairs = (zip(sentence.tokens, sentence.tags or [], strict=True) for sentence in drawn)
     return ["\n".join(plain(" ".join(f"{word}/{tag}" for word, tag in pair)) for pair in pairs)]
+
+
+def _sizes(network: "Network") -> str:
+    """Give a table of the network's parts, with the number of weights in each."""
+    parts = {**network.parts(), "encoder": network.backbone.encoder}
+    for name, task in network.task_heads.items():
+        parts["head" if len(network.task_heads) == 1 else f"head of {name}"] = task.output_layer
+    rows = [
+        [name, type(part).__name__, sum(t.numel() for t in part.state_dict().values())]
+        for name, part in parts.items()
+    ]
+    return table([["part", "class", "weights"], *rows])

@@ -15,11 +15,11 @@ from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
-from neurotag.inference.files import least_sure, read_input, tag_input, task_styles
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.reading import read_input, tag_input
 from neurotag.inference.tagger import Tagger, load
 from neurotag.inference.workers import can_fork, write_in_workers
-from neurotag.inference.writers import WRITERS, Style
+from neurotag.inference.writers import WRITERS, Style, least_sure, task_styles
 from neurotag.model_info import find_checkpoint
 from neurotag.terminal import plain_columns, plural
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from neurotag.config.rules import Amount, Count, Flag, Positive, Share, Text, Whole
 from neurotag.data.presets import DataSettings
+from neurotag.decoders import Decoder
 
 TARGET = "_target_"
 
@@ -30,14 +31,6 @@ class TrainDataConfig(DataSettings):
     unlabelled: Any = None
     holdout: Share = 0.1
     workers: Whole | None = None
-
-
-@dataclass
-class DecoderConfig:
-    """The search for the best tags."""
-
-    name: Text = "viterbi"
-    width: Count = 8
 
 
 @dataclass
@@ -167,7 +160,7 @@ class TrainConfig(TrainSchema):
     """All the settings of `neurotag train`, with the config groups filled in."""
 
     model: ModelConfig
-    decoder: DecoderConfig
+    decoder: Decoder
     learner: Component
     loss: Component
     optimizer: Component
@@ -195,7 +188,7 @@ class EvaluateConfig(LoadingConfig):
     output: Text | None
     report: Text | None
     strict: Flag
-    decoder: DecoderConfig | None = None
+    decoder: Decoder | None = None
 
 
 @dataclass
@@ -210,7 +203,7 @@ class PredictConfig(LoadingConfig):
     nbest: Count | None
     top: Count | None
     segmenter: Text | None
-    decoder: DecoderConfig | None = None
+    decoder: Decoder | None = None
 
 
 @dataclass
@@ -220,7 +213,7 @@ class ExportConfig(LoadingConfig):
     data: DataSettings
     output: Text | None
     compact: Flag
-    decoder: DecoderConfig | None = None
+    decoder: Decoder | None = None
 
 
 @dataclass
@@ -232,7 +225,7 @@ class ServeConfig(LoadingConfig):
     max_bytes: Count
     max_queue: Count
     segmenter: Text | None
-    decoder: DecoderConfig | None = None
+    decoder: Decoder | None = None
 
 
 @dataclass

@@ -16,10 +16,7 @@ if TYPE_CHECKING:  # spaCy imports this module for every pipeline, so it must be
     from neurotag.inference.tagger import Tagger
 
 _FILE = "model"
-_UPOS = {
-    *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM"),
-    *("PART", "PRON", "PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"),
-}
+_ATTRIBUTES = {"lemma": "lemma_", "upos": "pos_", "feats": "morph", "xpos": "tag_"}  # by field
 
 
 @Language.factory(
@@ -102,8 +99,6 @@ class NeurotagComponent:
         return [tokens for tokens in sentences if tokens]
 
     def _annotate(self, doc: Any, tagged: "list[tuple[list[Any], Prediction]]") -> None:
-        from neurotag.model_info import NESTED
-
         tasks = self.tagger.info.spec.tasks
         span_tasks = [name for name, task in tasks.items() if task.tagset.scheme is not None]
         for attribute, name in self._attributes().items():
@@ -128,27 +123,16 @@ class NeurotagComponent:
             if name != span_tasks[0]:
                 doc.spans[name] = spans
                 continue
-            if tasks[name].kind == NESTED:
+            if tasks[name].may_nest:
                 doc.spans[self._spans_key] = spans
             _add_entities(doc, spans)
 
     def _attributes(self) -> dict[str, str]:
         """Give the task that fills each attribute of a token."""
-        from neurotag.model_info import LEMMAS
-
         filled: dict[str, str] = {}
         for name, task in self.tagger.info.spec.tasks.items():
-            tags = set(task.tagset.tags)
-            if task.tagset.scheme is not None:
-                continue
-            if task.kind == LEMMAS:
-                filled.setdefault("lemma_", name)
-            elif tags <= _UPOS:
-                filled.setdefault("pos_", name)
-            elif all("=" in part for tag in tags - {"_"} for part in tag.split("|")):
-                filled.setdefault("morph", name)
-            else:
-                filled.setdefault("tag_", name)
+            if field := task.likest_field:
+                filled.setdefault(_ATTRIBUTES[field], name)
         if "pos_" in filled:
             filled.setdefault("tag_", filled["pos_"])
         return filled

@@ -26,10 +26,10 @@ from neurotag.evaluation.counts import Metrics, TaggingCounts, task_metrics
 from neurotag.evaluation.reports.mistakes import Mistakes
 from neurotag.evaluation.reports.page import render
 from neurotag.files import atomic_text
-from neurotag.inference.files import options_for
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
-from neurotag.model_info import LEMMAS, ModelInfo
+from neurotag.model_info import ModelInfo
 
 log = logging.getLogger(__name__)
 
@@ -140,7 +140,7 @@ def _checked_rules(
     """Give a task's rules, and warn of what is odd in its gold labels."""
     task = info.spec.tasks[name]
     sentences = [s.for_task(name) for s in sentences if not s.tasks or name in s.tasks]
-    if task.kind == LEMMAS:
+    if not task.has_tagset:
         return task_rules(info, name, None)
     tag_counts = count_tags(sentences)
     scheme = task.tagset.scheme and find_scheme(sentences, data.scheme, tag_counts)

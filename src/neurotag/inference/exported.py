@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +14,18 @@ from numpy.typing import NDArray
 from neurotag.data.sentence import SEPARATOR, Sentence
 from neurotag.data.tags.schemes import TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
+from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import Rows, by_length
 from neurotag.features.inputs.characters import code_points
 from neurotag.features.inputs.word_pieces import WordPieces
-from neurotag.features.lemmas import LemmaCandidates, LemmaTable
 from neurotag.features.text_batch import TextBatch, text_batch
 from neurotag.features.words import WordTypes
 from neurotag.inference.engine import Engine
-from neurotag.inference.prediction import Alternative, Decoded, Prediction
-from neurotag.inference.results import DecodedLayers, DecodedLemmas, joined
-from neurotag.model_info import LEMMAS, DecoderSpec, ModelInfo
+from neurotag.inference.prediction import Prediction, joined
+from neurotag.model_info import ModelInfo
+from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.tasks.spec import TaskSpec
 
 EXPORT_FORMAT = 1
 FORMAT_KEY, ABOUT_KEY = "neurotag_export_format", "neurotag"  # of the file's metadata
@@ -75,11 +76,10 @@ class OnnxEngine(Engine):
             raise
         except (KeyError, TypeError, ValueError):
             raise NeurotagError(f"{path} is damaged: its description is not whole.") from None
-        tasks = self.info.spec.tasks
-        self._lemmas = {
-            name: LemmaCandidates(LemmaTable(**task.arguments))
-            for name, task in tasks.items()
-            if task.kind == LEMMAS
+        self._task_inputs = {
+            name: task.input_featurizer
+            for name, task in self.info.spec.tasks.items()
+            if task.input_featurizer is not None
         }
         self._inputs = {each.name for each in self._session.get_inputs()}
         outputs = [each.name for each in self._session.get_outputs()]
@@ -92,7 +92,7 @@ class OnnxEngine(Engine):
     def load(
         cls,
         path: Path,
-        decoder: DecoderSpec | None = None,
+        decoder: Decoder | None = None,
         device: str = "cpu",
         precision: str = "float32",
         threads: int | None = None,
@@ -119,7 +119,10 @@ class OnnxEngine(Engine):
         for rows in by_length(lengths, self._tokens, self._most):
             batch = [sentences[i] for i in rows.tolist()]
             outputs = _Outputs(self._run, self._feed(text_batch(batch)), self.expects_probabilities)
-            decoded = {name: self._decoded(name, outputs, batch) for name in self.info.spec.tasks}
+            decoded = {
+                name: task.read_outputs(_TaskOutputs(outputs, name, task, batch), batch)
+                for name, task in self.info.spec.tasks.items()
+            }
             yield rows, joined(decoded, batch)
 
     def require_hmm(self, action: str) -> None:
@@ -138,27 +141,13 @@ class OnnxEngine(Engine):
             feed["vectors"] = text.pad(np.concatenate([s.vectors for s in text.sentences]))
         letters = SEPARATOR.join(words) + SEPARATOR
         feed["characters"], feed["lowered"] = code_points(letters), code_points(letters.lower())
-        for name, featurize in (self._pieces | self._lemmas).items():
+        for name, featurize in (self._pieces | self._task_inputs).items():
             feed |= {f"{name}/{key}": value for key, value in featurize(text).items()}
         return {name: value for name, value in feed.items() if name in self._inputs}
 
     def _run(self, feed: Arrays, probabilities: bool) -> Arrays:
         values = self._session.run(self._outputs, feed | {"probabilities": _FLAGS[probabilities]})
         return dict(zip(self._outputs, values, strict=True))
-
-    def _decoded(self, name: str, outputs: "_Outputs", sentences: list[Sentence]) -> Decoded:
-        task = self.info.spec.tasks[name]
-        if task.kind == LEMMAS:
-            found = outputs.tags[f"{name}/chosen"], outputs.tags[f"{name}/log_probabilities"]
-            return DecodedLemmas(self._lemmas[name].scripts, *found, sentences)
-        names = layer_names(name, task.arguments.get("depth", 1))
-        outermost, *inner = (_DecodedPaths(task.tagset, outputs, own, sentences) for own in names)
-        if not inner:
-            return outermost
-        rows = range(len(sentences))
-        return DecodedLayers(
-            outermost, [(rows, each) for each in inner], task.arguments["crossing"]
-        )
 
 
 class _Outputs:
@@ -171,6 +160,22 @@ class _Outputs:
     @cached_property
     def probabilities(self) -> Arrays:
         return self.tags if self._eager else self._run(self._feed, True)
+
+
+class _TaskOutputs(NamedTuple):
+    """One task's share of a batch's outputs, as `TaskSpec.read_outputs` takes it."""
+
+    outputs: _Outputs
+    name: str
+    task: TaskSpec
+    sentences: list[Sentence]
+
+    def layers(self) -> list[Decoded]:
+        names = layer_names(self.name, self.task.depth)
+        return [_DecodedPaths(self.task.tagset, self.outputs, n, self.sentences) for n in names]
+
+    def array(self, name: str) -> np.ndarray:
+        return self.outputs.tags[f"{self.name}/{name}"]
 
 
 class _DecodedPaths(Decoded):

@@ -1,12 +1,14 @@
 """What a tagger says of a sentence. Probabilities are computed only when they are first read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.layers import depths
 from neurotag.data.tags.schemes import TagSpan
+from neurotag.tasks.decoded import Alternative, Decoded
 
 
 @dataclass(frozen=True)
@@ -38,36 +40,6 @@ class Span:
     start_char: int | None = None
     end_char: int | None = None
     depth: int = 0
-
-
-class Alternative(NamedTuple):
-    """One of a sentence's n best tag sequences, and its probability."""
-
-    tags: list[str]
-    probability: float
-
-
-class Decoded:
-    """One task's result for a batch, shared by its predictions. Lists have an item a sentence."""
-
-    tags: list[list[str]]  # padded
-    confidences: list[list[float]]  # padded
-    log_probabilities: list[float]  # of the chosen tags
-    log_partitions: list[float]
-    state_probabilities: Any  # an array [batch, time, states]
-    may_nest = False
-
-    def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
-        """Give a sentence's spans, each before those inside it. `tags` are its own."""
-        return []
-
-    def span_probability(self, row: int, span: TagSpan) -> float:
-        """Give the probability of one of those spans."""
-        raise NotImplementedError
-
-    def nbest(self, n: int) -> list[list[Alternative]]:
-        """Give each sentence's likeliest tag sequences, padded."""
-        raise NotImplementedError
 
 
 class Prediction:
@@ -229,3 +201,23 @@ class Prediction:
 
     def __repr__(self) -> str:
         return f"Prediction(tokens={self.tokens!r}, tags={self.tags!r})"
+
+
+def predictions_of(decoded: Decoded, sentences: list[Sentence]) -> list[Prediction]:
+    """Give a prediction for each sentence of a batch, from one task's result."""
+    rows = enumerate(zip(sentences, decoded.tags, strict=True))
+    return [Prediction(s, tags[: len(s.tokens)], decoded, row) for row, (s, tags) in rows]
+
+
+def joined(tasks: Mapping[str, Decoded], sentences: list[Sentence]) -> list[Prediction]:
+    """Give the main task's predictions. If there are several tasks, each holds those of all."""
+    if len(tasks) == 1:
+        return predictions_of(next(iter(tasks.values())), sentences)
+    by_task = [
+        predictions_of(decoded, [sentence.for_task(name) for sentence in sentences])
+        for name, decoded in tasks.items()
+    ]
+    return [
+        Prediction.of_tasks(sentence, dict(zip(tasks, each, strict=True)))
+        for sentence, *each in zip(sentences, *by_task, strict=True)
+    ]

@@ -11,10 +11,11 @@ from neurotag.data.sentence import Sentence, quoted
 from neurotag.data.text.characters import character_ranges, segment
 from neurotag.data.text.sentences import find_sentences
 from neurotag.data.text.tokenizer import Tokenize, tokenize
+from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
-from neurotag.model_info import DecoderSpec, find_checkpoint, is_exported
+from neurotag.model_info import find_checkpoint, is_exported
 
 if TYPE_CHECKING:
     from neurotag.model.network import Network
@@ -216,11 +217,11 @@ def load(
     return Tagger(TorchEngine.load(path, chosen, device, precision, trust_code))
 
 
-def _as_decoder(decoder: str | Mapping[str, Any] | None) -> DecoderSpec | None:
+def _as_decoder(decoder: str | Mapping[str, Any] | None) -> Decoder | None:
     if decoder is None:
         return None
     if isinstance(decoder, str):
-        return DecoderSpec(decoder)
+        return Decoder(decoder)
     if not isinstance(decoder, Mapping) or not {"name"} <= set(decoder) <= {"name", "width"}:
         raise NeurotagError('decoder must be a name, or like {"name": "beam", "width": 4}.')
-    return DecoderSpec(**decoder)
+    return Decoder(**decoder)

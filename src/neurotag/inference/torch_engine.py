@@ -3,34 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from neurotag.checkpoint import Checkpoint
 from neurotag.data.sentence import Sentence
+from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.buckets import Rows
-from neurotag.features.targets import as_bias
-from neurotag.features.text_batch import TextBatch, text_batches
+from neurotag.features.text_batch import text_batches
 from neurotag.inference.batching import tagging_batches
-from neurotag.inference.decoded import joint_predictions
 from neurotag.inference.engine import Engine
-from neurotag.inference.prediction import Prediction
+from neurotag.inference.prediction import Prediction, joined
 from neurotag.inference.word_lstm import WordLstm
-from neurotag.model import BigramHead, WordEmissions
-from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Backbone, Network
 from neurotag.model.tensors import batch_to_device, to_device
-from neurotag.model_info import DecoderSpec, ModelInfo
+from neurotag.model_info import ModelInfo
 
 _PRECISIONS = {"float32": torch.float32, "bfloat16": torch.bfloat16}
 
 
 class TorchEngine(Engine):
-    """Gives what `Network.forward` and `decode` give, with each word embedded once a window.
+    """Gives what `Network.forward` and `predict` give, with each word embedded once a window.
 
     Args:
         network: A network whose weights and device will not change any more.
@@ -44,8 +39,8 @@ class TorchEngine(Engine):
         if precision not in _PRECISIONS:
             raise NeurotagError(f"precision={precision} is not one of {', '.join(_PRECISIONS)}.")
         dtype = _PRECISIONS[precision]
-        self.network, self._tasks = network.eval(), network.task_heads
-        self.task: Any = self._tasks[network.main_task]
+        self.network = network.eval()
+        self._main_task = network.task_heads[network.main_task]
         self._featurizer = network.featurizer()
         self._device = network.device
         self._backbone: Backbone | WordLstm = network.backbone
@@ -56,7 +51,7 @@ class TorchEngine(Engine):
 
     @classmethod
     def load(
-        cls, path: Path, decoder: DecoderSpec | None, device: str, precision: str, trust_code: bool
+        cls, path: Path, decoder: Decoder | None, device: str, precision: str, trust_code: bool
     ) -> "TorchEngine":
         """Open a checkpoint. The arguments are those of `neurotag.load`."""
         saved = Checkpoint.load(path)
@@ -75,11 +70,6 @@ class TorchEngine(Engine):
     def tag_batches(
         self, sentences: list[Sentence], pin_tags: bool
     ) -> Iterator[tuple[Rows, list[Prediction]]]:
-        if pin_tags and type(self.task) is not ChainTask:
-            raise NeurotagError(
-                "Tags cannot be pinned for lemmas or nested spans, which are not one sequence of "
-                "tags. Leave out the pins, or data.unknown_tag."
-            )
         lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
         groups = tagging_batches(lengths, self.network)
         word_vectors = None
@@ -89,35 +79,18 @@ class TorchEngine(Engine):
                 word_vectors = self._backbone.embed_words(inputs)
             batch = batch_to_device(self._featurizer.token_batch(text), self._device)
             encoded = self._backbone.encode(batch, word_vectors)
-            decodings = {}
-            for name, task in self._tasks.items():
+            decoded = {}
+            for name, task in self.network.task_heads.items():
                 scores = task(encoded, batch)
-                if pin_tags and task is self.task and isinstance(task, ChainTask):
-                    decodings[name] = task.decode(scores, self._pins(text))
+                if pin_tags and task is self._main_task:
+                    decoded[name] = task.predict_pinned(scores, text)
                 else:
-                    decodings[name] = task.decode(scores)
-            yield rows, joint_predictions(self._tasks, decodings, text.sentences)
-
-    def _pins(self, text: TextBatch) -> Tensor:
-        """Give scores [batch, time, states] that are -inf where the pins rule a state out."""
-        allowed = []
-        for sentence in text.sentences:
-            pins = sentence.tags or [None] * len(sentence.tokens)
-            try:
-                allowed.append(self.task.tagset.reachable(pins))
-            except NeurotagError as error:
-                raise sentence.error(str(error)) from None
-        return to_device(as_bias(text.pad(np.concatenate(allowed), fill=True)), self._device)
+                    decoded[name] = task.predict(scores, text.sentences)
+            yield rows, joined(decoded, text.sentences)
 
     def require_hmm(self, action: str) -> None:
-        if not isinstance(getattr(self.task, "head", None), BigramHead):
+        if not self._main_task.is_hmm:
             raise NeurotagError(f"Only an HMM can {action}; other models do not model the words.")
 
     def sample(self, n: int, seed: int) -> list[Sentence]:
-        [emissions] = self.task.scorers.values()
-        if not isinstance(emissions, WordEmissions):
-            raise NeurotagError("An HMM learned without labels has no stop, so it cannot sample.")
-        generator = torch.Generator().manual_seed(seed)
-        paths = [self.task.head.draw(generator) for _ in range(n)]
-        spelling = self.task.tagset.spelling
-        return [Sentence(emissions.draw(p, generator), spelling[p].tolist()) for p in paths]
+        return self._main_task.sample(n, torch.Generator().manual_seed(seed))

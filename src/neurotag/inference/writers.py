@@ -1,20 +1,24 @@
 """Write predictions as JSON, CSV, columns, CoNLL-U, or for a person to read."""
 
 import csv
+import heapq
 import io
 import json
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from neurotag.data.formats import conllu
-from neurotag.data.options import Column
+from neurotag.data.options import Column, checked_label
 from neurotag.data.sentence import Sentence, normalise, quoted
 from neurotag.data.tags.layers import bracketed, in_layers
 from neurotag.data.tags.schemes import Scheme, find_spans
+from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
+from neurotag.model_info import ModelInfo
 from neurotag.terminal import plain
 
 _COLOURS = (31, 32, 33, 34, 35, 36, 91, 92, 94, 95, 96)
@@ -44,6 +48,23 @@ class Style:
     ranked: bool = False
     colour: bool = False
     several_files: bool = False  # whether each result must say which file it is from
+
+
+def task_styles(info: ModelInfo, label: Any) -> dict[str, TaskStyle]:
+    """Say how each task is written. `label` is the user's choice of CoNLL-U columns, if any."""
+    label = checked_label(label)
+    chosen = label if isinstance(label, list) else [label]
+    if isinstance(label, list) and len(label) != len(info.spec.tasks):
+        raise NeurotagError(
+            f"data.label lists {len(label)} columns to write to, and the model's tasks are "
+            f"{', '.join(info.spec.tasks)}. List one for each, or leave data.label out."
+        )
+    styles = {}
+    for (name, task), column in zip_longest(info.spec.tasks.items(), chosen):
+        learned = info.column_of(name)
+        usual = learned if learned and info.reading.conllu else task.conllu_column(name, learned)
+        styles[name] = TaskStyle(task.depth if task.tagset.scheme else 0, column or usual)
+    return styles
 
 
 def _short(probability: float) -> float:
@@ -257,3 +278,20 @@ WRITERS = {
     "conllu": Writer(as_conllu),
     "pretty": Writer(as_pretty),
 }
+
+
+def least_sure(
+    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], str]
+) -> list[str]:
+    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
+
+    `write` is also given each one's place in the input, from 1.
+    """
+    # They are written as they qualify: a prediction that was kept would keep its batch alive.
+    kept: list[tuple[float, int, str]] = []
+    for number, prediction in enumerate(predictions, 1):
+        if len(kept) < count:
+            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
+        elif prediction.uncertainty > kept[0][0]:
+            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
+    return [written for *_, written in sorted(kept, reverse=True)]

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from neurotag.config.rules import Amount, Text
+from neurotag.decoders import Decoder
 from neurotag.features.targets import Targets
-from neurotag.model.decoders import Decoder
 from neurotag.model.heads.chain import EncoderOutput, Head
 
 

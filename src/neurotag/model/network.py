@@ -69,7 +69,7 @@ class Network(nn.Module):
             self.tasks[name if is_usable else f"task_{number}"] = task
 
     def forward(self, batch: Batch[Tensor]) -> dict[str, Any]:
-        """Give each task's scores, which its head's `loss` and `decode` take."""
+        """Give each task's scores, which its head's `loss` and `predict` take."""
         encoded = self.backbone(batch)
         return {name: task(encoded, batch) for name, task in self.task_heads.items()}
 

@@ -6,8 +6,6 @@ from typing import Any
 
 from neurotag import model as known_parts
 from neurotag.errors import NeurotagError
-from neurotag.features.lemmas import LemmaTable
-from neurotag.model.decoders import Decoder
 from neurotag.model.ensembles import ENSEMBLES
 from neurotag.model.heads.lemmas import LemmaTask
 from neurotag.model.heads.nested import NestedTask
@@ -15,10 +13,12 @@ from neurotag.model.heads.task import ChainTask, TaskHead
 from neurotag.model.losses import Likelihood, Loss
 from neurotag.model.network import Backbone, Network
 from neurotag.model.parts import Scorer
-from neurotag.model_info import CHAIN, NESTED, ModelSpec, PartSpec
+from neurotag.model_info import ModelSpec, PartSpec
+from neurotag.tasks.lemmas import LemmaSpec
+from neurotag.tasks.nested import NestedSpec
+from neurotag.tasks.spec import TaskSpec
 
 FindClass = Callable[[str], Any]
-_CHAIN_TASKS: dict[str, Callable[..., ChainTask]] = {CHAIN: ChainTask, NESTED: NestedTask}
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
 
 
@@ -68,26 +68,31 @@ def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = No
         )
     encoder = build(spec.encoder, input_width=width)
 
-    tasks: dict[str, TaskHead] = {}
-    for name, task in spec.tasks.items():
-        if task.head is None:
-            tasks[name] = LemmaTask(name, encoder.width, LemmaTable(**task.arguments))
-            continue
+    def chain_arguments(task: TaskSpec) -> dict[str, Any]:
+        assert task.head is not None
         if not encoder.width and find_class(task.head.target).reads_encoder:
             raise NeurotagError("This head reads the encoder's state, and a linear model has none.")
         head = build(task.head, input_width=encoder.width, tagset=task.tagset)
         states = len(head.emission_names)
         own = scorers if task.scorers is None else task.scorers
-        tasks[name] = _CHAIN_TASKS[task.kind](
-            input_width=encoder.width,
-            tagset=task.tagset,
-            scorers={key: build(scorers[key], states=states) for key in own},
-            head=head,
-            ensemble=ENSEMBLES[task.ensemble](states),
-            decoder=Decoder(task.decoder.name, task.decoder.width),
-            criterion=loss or Likelihood(),
-            **task.arguments,
-        )
+        return {
+            "input_width": encoder.width,
+            "tagset": task.tagset,
+            "scorers": {key: build(scorers[key], states=states) for key in own},
+            "head": head,
+            "ensemble": ENSEMBLES[task.ensemble](states),
+            "decoder": task.decoder,
+            "criterion": loss or Likelihood(),
+        }
+
+    # This is the one place that pairs each kind of spec with its task head.
+    tasks: dict[str, TaskHead] = {}
     for name, task in spec.tasks.items():
+        if isinstance(task, LemmaSpec):
+            tasks[name] = LemmaTask(name, encoder.width, task.input_featurizer)
+        elif isinstance(task, NestedSpec):
+            tasks[name] = NestedTask(task.depth, task.may_cross, **chain_arguments(task))
+        else:
+            tasks[name] = ChainTask(**chain_arguments(task))
         tasks[name].temperature = task.temperature
     return Network(Backbone(embedders, encoder, spec.dropout), tasks)

@@ -25,8 +25,8 @@ from neurotag.evaluation.scoring import evaluate_tagger
 from neurotag.features.vocabulary import unpack
 from neurotag.files import atomic_write
 from neurotag.inference.exported import OnnxEngine
-from neurotag.inference.files import options_for
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
 from neurotag.terminal import messages_hidden
 

@@ -26,10 +26,9 @@ from neurotag.deploy.server.guard import Guard, Limits, refusal
 from neurotag.deploy.server.hugging_face import InferenceRequest, Parameters, entities
 from neurotag.deploy.server.label_studio import Labelling, PredictRequest, SetupRequest
 from neurotag.errors import NeurotagError
-from neurotag.inference.files import task_styles
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
-from neurotag.inference.writers import Style, as_record
+from neurotag.inference.writers import Style, as_record, task_styles
 
 log = logging.getLogger(__name__)
 

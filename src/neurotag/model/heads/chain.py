@@ -124,6 +124,15 @@ class Head(Part):
         """Give the probabilities that confidences are read from: [batch, time, states]."""
         return chain.marginals()
 
+    def posterior_path(self, chain: Chain) -> Tensor:
+        """Give the well-formed path with the most states right, on average: [batch, time]."""
+        if self.order == 0:
+            return chain.viterbi()
+        marginals = chain.marginals()
+        gains = marginals.masked_fill(marginals == 0, -torch.inf)  # pins stay pinned
+        steps, start, end = split_transitions(self.forbidden)
+        return LinearChain(gains, steps, start, end, chain.mask, validate_args=False).viterbi()
+
 
 class SoftmaxHead(Head):
     """It is trained a token at a time. Tagging conditions on the spans being well formed."""

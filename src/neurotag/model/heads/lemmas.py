@@ -1,14 +1,17 @@
 """The task head for lemmas."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from neurotag.chain.scores import pick
+from neurotag.data.sentence import Sentence
 from neurotag.features.featurizer import Batch, task_input
-from neurotag.features.lemmas import NO_CANDIDATE, LemmaCandidates, LemmaTable
+from neurotag.features.lemmas import NO_CANDIDATE, LemmaCandidates
 from neurotag.model.heads.task import TaskHead
+from neurotag.tasks.decoded import Decoded
+from neurotag.tasks.lemmas import DecodedLemmas
 
 
 class CandidateScores(NamedTuple):
@@ -25,7 +28,7 @@ class LemmaDecoding(NamedTuple):
     log_probabilities: Tensor  # [batch, time]
 
 
-class LemmaTask(TaskHead):
+class LemmaTask(TaskHead[CandidateScores, Tensor]):
     """Chooses each word's edit script among those that fit it.
 
     The word's vector in context gives a weight to every feature, such as "this script" or "the
@@ -36,23 +39,23 @@ class LemmaTask(TaskHead):
     Args:
         name: The task's name.
         input_width: The size of the backbone's vectors, which is 0 in a linear model.
-        table: The training data's words and lemmas.
+        candidates: Proposes the scripts, from the training data's words and lemmas.
     """
 
     input_featurizer: LemmaCandidates
 
-    def __init__(self, name: str, input_width: int, table: LemmaTable) -> None:
+    def __init__(self, name: str, input_width: int, candidates: LemmaCandidates) -> None:
         super().__init__()
         self.name = name
         self.scorers = {}
-        self.input_featurizer = LemmaCandidates(table)
-        self.target_featurizer = self.input_featurizer.targets
-        self.scores_per_token = self.input_featurizer.feature_count
+        self.input_featurizer = candidates
+        self.target_featurizer = candidates.targets
+        self.scores_per_token = candidates.feature_count
         self.weight = nn.Parameter(torch.zeros(self.scores_per_token, input_width))
         self.bias = nn.Parameter(torch.zeros(self.scores_per_token))
 
     def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> CandidateScores:
-        inputs: Any = batch.inputs[task_input(self.name)]
+        inputs = batch.inputs[task_input(self.name)]
         return self.score(encoded, inputs["features"], inputs["scripts"])
 
     def score(self, encoded: Tensor, features: Tensor, scripts: Tensor) -> CandidateScores:
@@ -72,3 +75,7 @@ class LemmaTask(TaskHead):
         if self.temperature != 1:
             log_p = pick((scores.log_probabilities / self.temperature).log_softmax(2), places)
         return LemmaDecoding(pick(scores.scripts, places), log_p)
+
+    def predict(self, scores: CandidateScores, sentences: list[Sentence]) -> Decoded:
+        chosen, log_p = (values.detach().cpu().numpy() for values in self.decode(scores))
+        return DecodedLemmas(self.input_featurizer.scripts, chosen, log_p, sentences)

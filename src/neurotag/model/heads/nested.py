@@ -6,11 +6,16 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.chain import tempered
+from neurotag.data.sentence import Sentence
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.features.targets import LayerTargets, NestedTargets, Targets
+from neurotag.features.text_batch import TextBatch
 from neurotag.model.heads.chain import CrfHead, EncoderOutput
-from neurotag.model.heads.task import BranchScores, ChainTask, Decoding
+from neurotag.model.heads.paths import DecodedChain, Decoding
+from neurotag.model.heads.task import BranchScores, ChainTask, Knob, TaskHead
 from neurotag.model.parts import copy_overlap
+from neurotag.tasks.decoded import Decoded
+from neurotag.tasks.nested import DecodedLayers
 
 
 class InnerDecoding(NamedTuple):
@@ -76,6 +81,27 @@ class NestedTask(ChainTask):
             path = chain.viterbi()
             layers.append(InnerDecoding(rows, Decoding(tempered(chain, self.temperature), path)))
         return LayeredDecoding(outermost, layers)
+
+    def predict(self, scores: BranchScores, sentences: list[Sentence]) -> Decoded:
+        outermost, layers = self.decode(scores)
+        inner = [
+            (rows.tolist(), DecodedChain(self.inner_head, self.tagset, layer))
+            for rows, layer in layers
+        ]
+        return DecodedLayers(DecodedChain(self.head, self.tagset, outermost), inner, self.crossing)
+
+    def predict_pinned(self, scores: BranchScores, text: TextBatch) -> Decoded:
+        return TaskHead.predict_pinned(self, scores, text)  # which refuses
+
+    def knobs(self) -> list[Knob]:
+        """Add a bonus for starting a span, in any layer and in the inner ones.
+
+        These spans are long, so the score of O mostly moves their edges.
+        """
+        offsets = self.ensemble.offsets
+        starts = [state.first and state.type is not None for state in self.tagset.states]
+        step = 0.5 * offsets.new_tensor(starts)
+        return [Knob(offsets, step), Knob(self.inner_offsets, step), *super().knobs()]
 
     def inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:
         """Give the scores of a layer, given the states [batch, time] of the one around it."""

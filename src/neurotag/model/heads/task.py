@@ -1,26 +1,51 @@
 """Task heads. Each owns all that is needed to predict one thing from the backbone's vectors."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from neurotag.chain import Chain, tempered
+from neurotag.chain import tempered
+from neurotag.data.sentence import Sentence
+from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.data.tags.tagset import TagSet
+from neurotag.decoders import Decoder
+from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch, TargetFeaturizer, TokenFeaturizer
-from neurotag.features.targets import ChainTargets, Targets
-from neurotag.model.decoders import Decoder
+from neurotag.features.targets import ChainTargets, Targets, as_bias
+from neurotag.features.text_batch import TextBatch
 from neurotag.model.ensembles import MeanEnsemble, SumEnsemble
+from neurotag.model.heads.autoregressive import AutoregressiveHead
 from neurotag.model.heads.chain import EncoderOutput, Head
+from neurotag.model.heads.paths import DecodedChain, Decoding
+from neurotag.model.heads.weight_tables import chain_tables
+from neurotag.model.hmm.emissions import WordEmissions
+from neurotag.model.hmm.transitions import BigramHead
 from neurotag.model.losses import Loss
 from neurotag.model.parts import Scorer, copy_overlap
+from neurotag.model.tensors import to_device
+from neurotag.tasks.decoded import Decoded
+
+ScoresT = TypeVar("ScoresT")  # what a kind of task computes for a batch
+TargetsT = TypeVar("TargetsT")  # and its gold labels
 
 
-class TaskHead(nn.Module):
+class Knob(NamedTuple):
+    """Numbers of a task that are tuned on dev, by moving them a step at a time."""
+
+    values: Tensor  # one of the task's buffers, changed in place
+    step: Tensor | float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class TaskHead(nn.Module, Generic[ScoresT, TargetsT]):
     """What the network, training and tagging ask of any kind of task.
 
-    What `forward` returns is only handed back to the head's own `loss` and `decode`.
+    The scores that `forward` returns are only handed back to the head's own methods.
     """
 
     scorers: Mapping[str, Scorer]  # parts that read the batch themselves, by name
@@ -29,24 +54,61 @@ class TaskHead(nn.Module):
     # These two bound the size of a batch: its memory grows with each token and each sentence.
     scores_per_token: int
     scores_per_sentence = 1
-    temperature = 1.0  # `decode` divides the scores by it after choosing, so it changes no tag
+    temperature = 1.0  # the scores are divided by it after choosing, so it changes no tag
+    heeds_temperature = True
+    is_hmm = False  # whether it models the words too
 
     @property
     def ensemble_size(self) -> int:
         """The number of models that are trained on their own, and whose losses `loss` adds up."""
         return 1
 
-    def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> Any:
+    @property
+    def output_layer(self) -> nn.Module:
+        """The module that makes the choice among labels."""
+        return self
+
+    def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> ScoresT:
         """Score a batch, given the backbone's vectors [batch, time, width]."""
         raise NotImplementedError
 
-    def loss(self, scores: Any, targets: Any) -> Tensor:
+    def loss(self, scores: ScoresT, targets: TargetsT) -> Tensor:
         """Give the loss, summed over the batch."""
         raise NotImplementedError
 
     def decode(self, scores: Any) -> Any:
         """Give the best prediction for each sentence."""
         raise NotImplementedError
+
+    def predict(self, scores: ScoresT, sentences: list[Sentence]) -> Decoded:
+        """Choose the labels of a batch's sentences."""
+        raise NotImplementedError
+
+    def predict_pinned(self, scores: ScoresT, text: TextBatch) -> Decoded:
+        """Choose labels that agree with the tags that the batch's sentences already have."""
+        raise NeurotagError(
+            "Tags cannot be pinned for lemmas or nested spans, which are not one sequence of "
+            "tags. Leave out the pins, or data.unknown_tag."
+        )
+
+    def sample(self, n: int, generator: torch.Generator) -> list[Sentence]:
+        """Draw tagged sentences, if the task `is_hmm`."""
+        raise NotImplementedError
+
+    def knobs(self) -> list[Knob]:
+        """Give what can be tuned on dev for the F1 of its spans, in the order to try."""
+        return []
+
+    def set_encoder_share(self, share: float) -> None:
+        """Set the encoder's weight against the scorers', if the task averages them."""
+
+    def transitions(self) -> Tensor | None:
+        """Give the scores between states, laid out like `Head.forbidden`, if it has any."""
+        return None
+
+    def weight_tables(self, count: int) -> list[str]:
+        """Give tables to read of what it has learned, with `count` entries a state."""
+        return []
 
     def load_and_resize(self, old: Any) -> None:
         """Take over the weights of the same head with fewer words and tags."""
@@ -66,14 +128,7 @@ class BranchScores(NamedTuple):
         return BranchScores(branches, self.encoded.index_select(0, rows), self.mask[rows])
 
 
-class Decoding(NamedTuple):
-    """The best path of each sentence, and the chain that it was found in."""
-
-    chain: Chain  # the distribution, from which probabilities can be read
-    path: Tensor  # [batch, time] states, -1 where masked
-
-
-class ChainTask(TaskHead):
+class ChainTask(TaskHead[BranchScores, Targets[Tensor]]):
     """Predicts one tag for each token.
 
     Args:
@@ -106,6 +161,8 @@ class ChainTask(TaskHead):
         states = len(tagset) + 1
         self.scores_per_token = states**2 // 16 if head.order else states
         self.scores_per_sentence = states ** (head.order + 1)
+        self.heeds_temperature = not isinstance(head, AutoregressiveHead)  # see `tempered`
+        self.is_hmm = isinstance(head, BigramHead)
         self.head = head
         self.ensemble = ensemble
         self.decoder = decoder
@@ -115,6 +172,10 @@ class ChainTask(TaskHead):
     def ensemble_size(self) -> int:
         branches = len(self.scorers) + (0 if self.projection is None else 1)
         return branches if isinstance(self.ensemble, MeanEnsemble) else 1
+
+    @property
+    def output_layer(self) -> nn.Module:
+        return self.head
 
     def forward(self, encoded: Tensor, batch: Batch[Tensor]) -> BranchScores:
         scored = [scorer(**batch.inputs[name]).float() for name, scorer in self.scorers.items()]
@@ -149,6 +210,47 @@ class ChainTask(TaskHead):
         output = EncoderOutput(self.ensemble(scores.branches), scores.encoded, scores.mask)
         chain = self.head(output, bias)
         return Decoding(tempered(chain, self.temperature), self.decoder(chain, self.head))
+
+    def predict(self, scores: BranchScores, sentences: list[Sentence]) -> Decoded:
+        return DecodedChain(self.head, self.tagset, ChainTask.decode(self, scores))
+
+    def predict_pinned(self, scores: BranchScores, text: TextBatch) -> Decoded:
+        allowed = []
+        for sentence in text.sentences:
+            pins = sentence.tags or [None] * len(sentence.tokens)
+            try:
+                allowed.append(self.tagset.reachable(pins))
+            except NeurotagError as error:
+                raise sentence.error(str(error)) from None
+        bias = to_device(as_bias(text.pad(np.concatenate(allowed), fill=True)), scores.mask.device)
+        return DecodedChain(self.head, self.tagset, self.decode(scores, bias))
+
+    def sample(self, n: int, generator: torch.Generator) -> list[Sentence]:
+        [emissions] = self.scorers.values()
+        if not isinstance(emissions, WordEmissions):
+            raise NeurotagError("An HMM learned without labels has no stop, so it cannot sample.")
+        paths = [cast(BigramHead, self.head).draw(generator) for _ in range(n)]
+        spelling = self.tagset.spelling
+        return [Sentence(emissions.draw(p, generator), spelling[p].tolist()) for p in paths]
+
+    def knobs(self) -> list[Knob]:
+        knobs = []
+        if OUTSIDE in self.tagset.tags:
+            [outside] = self.tagset.encode([OUTSIDE])
+            knobs.append(Knob(self.ensemble.offsets[outside], step=-0.5))
+        if isinstance(self.ensemble, MeanEnsemble) and self.ensemble_size > 1:
+            knobs.append(Knob(self.ensemble.share, step=0.125, low=0, high=1))
+        return knobs
+
+    def set_encoder_share(self, share: float) -> None:
+        if isinstance(self.ensemble, MeanEnsemble):
+            self.ensemble.share.fill_(share)
+
+    def transitions(self) -> Tensor | None:
+        return self.head.transitions() if self.head.order > 0 else None
+
+    def weight_tables(self, count: int) -> list[str]:
+        return chain_tables(self.head, self.tagset, self.scorers.values(), count)
 
     def load_and_resize(self, old: "ChainTask") -> None:
         for name, scorer in old.scorers.items():

@@ -1,9 +1,8 @@
-"""Tag files: read them as the model's training data was read, and pick what to write."""
+"""Read the files that a model is given, in the way that its training data was read."""
 
-import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import tee, zip_longest
+from itertools import tee
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,18 @@ from neurotag.data.formats import conllu
 from neurotag.data.options import (
     KEEP,
     SETTINGS,
-    Column,
     ReadOptions,
     ReadSettings,
     Tags,
     UsualReading,
-    checked_label,
-    column_number,
     main_label,
 )
 from neurotag.data.reading.sentences import read_sentences
-from neurotag.data.sentence import ONLY_TASK, Sentence
+from neurotag.data.sentence import Sentence
 from neurotag.data.shape import Shape
-from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, tokenizer_for
-from neurotag.inference.writers import TaskStyle
-from neurotag.model_info import LEMMAS, ModelInfo
+from neurotag.model_info import ModelInfo
 
 
 def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
@@ -87,52 +81,3 @@ def tag_input(
         return tagger.stream(sentences)
     sentences, labelled = tee(sentences)
     return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))
-
-
-def task_styles(info: ModelInfo, label: Any) -> dict[str, TaskStyle]:
-    """Say how each task is written. `label` is the user's choice of CoNLL-U columns, if any."""
-    label = checked_label(label)
-    chosen = label if isinstance(label, list) else [label]
-    if isinstance(label, list) and len(label) != len(info.spec.tasks):
-        raise NeurotagError(
-            f"data.label lists {len(label)} columns to write to, and the model's tasks are "
-            f"{', '.join(info.spec.tasks)}. List one for each, or leave data.label out."
-        )
-    styles = {}
-    for (name, task), column in zip_longest(info.spec.tasks.items(), chosen):
-        layers = 0 if task.tagset.scheme is None else task.arguments.get("depth", 1)
-        styles[name] = TaskStyle(layers, column or _usual_column(info, name))
-    return styles
-
-
-def _usual_column(info: ModelInfo, task: str) -> Column:
-    """Give the CoNLL-U column that a task's tags came from, or else where such tags stand."""
-    label, spec = info.column_of(task), info.spec.tasks[task]
-    if label and info.reading.conllu:
-        return label
-    if spec.kind == LEMMAS:
-        return "lemma"
-    if label in ("xpos", "feats"):
-        return str(label)
-    if task == ONLY_TASK:
-        return "upos" if spec.tagset.scheme is None else "NER"
-    if column_number(task) is not None:  # a table's, which is no column of CoNLL-U
-        return f"Column{task}"
-    return "upos" if task.lower() == "pos" else task
-
-
-def least_sure(
-    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], str]
-) -> list[str]:
-    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
-
-    `write` is also given each one's place in the input, from 1.
-    """
-    # They are written as they qualify: a prediction that was kept would keep its batch alive.
-    kept: list[tuple[float, int, str]] = []
-    for number, prediction in enumerate(predictions, 1):
-        if len(kept) < count:
-            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
-        elif prediction.uncertainty > kept[0][0]:
-            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
-    return [written for *_, written in sorted(kept, reverse=True)]

@@ -1,18 +1,37 @@
-"""The results of nested spans and of lemmas, and those of several tasks, from any engine."""
+"""The task of finding spans that nest or cross, a layer at a time."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.tags.edit_scripts import EditScript
+from neurotag.data.sentence import Sentence
 from neurotag.data.tags.layers import outer_first
 from neurotag.data.tags.schemes import TagSpan, find_spans
 from neurotag.errors import NeurotagError
-from neurotag.inference.prediction import Alternative, Decoded, Prediction
+from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.tasks.spec import GraphOutputs, TaskSpec
+
+
+@dataclass(frozen=True)
+class NestedSpec(TaskSpec):
+    """A task of nested spans. Its arguments are `depth` and `crossing`, as training found them."""
+
+    kind: str = "nested"
+
+    @property
+    def depth(self) -> int:
+        return self.arguments["depth"]
+
+    @property
+    def may_cross(self) -> bool:
+        return self.arguments["crossing"]
+
+    def read_outputs(self, outputs: GraphOutputs, sentences: list[Sentence]) -> Decoded:
+        outermost, *inner = outputs.layers()
+        rows = range(len(sentences))  # the graph decodes every layer of every sentence
+        return DecodedLayers(outermost, [(rows, layer) for layer in inner], self.may_cross)
 
 
 class DecodedLayers(Decoded):
@@ -47,7 +66,7 @@ class DecodedLayers(Decoded):
         return self._outermost.log_probabilities
 
     @property
-    def state_probabilities(self) -> Any:
+    def state_probabilities(self) -> NDArray[np.float32]:  # type: ignore[override]
         return self._outermost.state_probabilities
 
     def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
@@ -83,58 +102,3 @@ class DecodedLayers(Decoded):
 
 def _is_within(span: TagSpan, outer: TagSpan) -> bool:
     return outer.start <= span.start and span.end <= outer.end
-
-
-class DecodedLemmas(Decoded):
-    """Each word's chosen edit script, applied to it. `chosen` and `log_p` are [batch, time]."""
-
-    def __init__(
-        self,
-        scripts: Sequence[EditScript],
-        chosen: NDArray[np.integer],
-        log_p: NDArray[np.floating],
-        sentences: list[Sentence],
-    ) -> None:
-        lemmas: dict[tuple[str, int], str] = {}
-        self.tags = []
-        for sentence, numbers in zip(sentences, chosen.tolist(), strict=True):
-            pairs = list(zip(sentence.tokens, numbers, strict=False))
-            for word, number in set(pairs) - lemmas.keys():
-                lemmas[word, number] = scripts[number].apply(normalise(word)) or word
-            self.tags.append([lemmas[pair] for pair in pairs])
-        self._log_p = log_p
-
-    @cached_property
-    def confidences(self) -> list[list[float]]:  # type: ignore[override]
-        return np.exp(self._log_p).tolist()
-
-    @cached_property
-    def log_probabilities(self) -> list[float]:  # type: ignore[override]
-        rows = zip(self._log_p.tolist(), self.tags, strict=True)
-        return [sum(log_p[: len(tags)]) for log_p, tags in rows]
-
-    def nbest(self, n: int) -> list[list[Alternative]]:
-        raise NeurotagError(
-            "Lemmas have no n-best list, since each word's is chosen on its own. Use their "
-            "confidences."
-        )
-
-
-def predictions_of(decoded: Decoded, sentences: list[Sentence]) -> list[Prediction]:
-    """Give a prediction for each sentence of a batch, from one task's result."""
-    rows = enumerate(zip(sentences, decoded.tags, strict=True))
-    return [Prediction(s, tags[: len(s.tokens)], decoded, row) for row, (s, tags) in rows]
-
-
-def joined(tasks: Mapping[str, Decoded], sentences: list[Sentence]) -> list[Prediction]:
-    """Give the main task's predictions. If there are several tasks, each holds those of all."""
-    if len(tasks) == 1:
-        return predictions_of(next(iter(tasks.values())), sentences)
-    by_task = [
-        predictions_of(decoded, [sentence.for_task(name) for sentence in sentences])
-        for name, decoded in tasks.items()
-    ]
-    return [
-        Prediction.of_tasks(sentence, dict(zip(tasks, each, strict=True)))
-        for sentence, *each in zip(sentences, *by_task, strict=True)
-    ]
