@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from neurotag.data.raw_text import RawText
+from neurotag.features.kmeans import kmeans
 from neurotag.features.vocabulary import Vocabulary, pack, unpack
 from neurotag.features.words import WordTypes
 from neurotag.files import atomic_write, cache_folder
@@ -151,12 +152,15 @@ def _unit(vectors: Vectors) -> Vectors:
 
 
 def _clusters(vectors: Vectors, weights: Vectors, count: int, rng: np.random.Generator) -> Ids:
-    """Cluster unit vectors by k-means. The commonest words, which come first, set the centres."""
+    """Cluster unit vectors by cosine. The commonest words, which come first, set the centres."""
     points, weights = vectors[:20_000], weights[:20_000]
-    centres = points[rng.permutation(min(len(points), 8 * count))[:count]]
-    for _ in range(12):
-        cells = (points @ centres.T).argmax(1), np.arange(len(points))
-        centres = _unit(sparse.csr_array((weights, cells), (len(centres), len(points))) @ points)
+    first = points[rng.permutation(min(len(points), 8 * count))[:count]]
+
+    def means(clusters: Ids) -> Vectors:
+        cells = clusters, np.arange(len(points))
+        return _unit(sparse.csr_array((weights, cells), (len(first), len(points))) @ points)
+
+    centres = kmeans(first, lambda centres: (points @ centres.T).argmax(1), means, rounds=12)
     blocks = np.array_split(vectors, len(vectors) // 10_000 + 1)
     return np.concatenate([(block @ centres.T).argmax(1) for block in blocks])
 

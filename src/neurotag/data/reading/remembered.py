@@ -26,11 +26,12 @@ def with_usual_settings(options: ReadOptions, name: str, probe: Probe) -> ReadOp
     if options.usual is None:
         return options
     defaults, trained = ReadSettings(), options.usual.settings
-    usual: dict[str, Any] = {
-        key: getattr(trained, key)
-        for key in _SETTINGS
-        if getattr(options, key) == getattr(defaults, key) != getattr(trained, key)
-    }
+    usual: dict[str, Any] = {}
+    for key in _SETTINGS:
+        user_left_it = getattr(options, key) == getattr(defaults, key)
+        training_set_it = getattr(trained, key) != getattr(defaults, key)
+        if user_left_it and training_set_it:
+            usual[key] = getattr(trained, key)
     used = usual
     if options.tags is Tags.IGNORED:
         used = {key: value for key, value in usual.items() if key not in _ABOUT_TAGS}

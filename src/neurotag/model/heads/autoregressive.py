@@ -7,16 +7,13 @@ from neurotag.chain import Paths, beam_search
 from neurotag.chain.scores import last_positions, pick
 from neurotag.config.rules import Count
 from neurotag.data.tags.tagset import TagSet
+from neurotag.decoders import INEXACT
 from neurotag.errors import NeurotagError
 from neurotag.features.targets import Targets
 from neurotag.model.encoders import run_in_stretches
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
 
 _LEAST_BEAM = 8  # for n-best lists
-INEXACT = (
-    "The history head's scores depend on every earlier tag, so neither Viterbi nor marginals can "
-    "be computed. Use decoder=greedy or decoder=beam."
-)
 
 
 class AutoregressiveHead(Head):

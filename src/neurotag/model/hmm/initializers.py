@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
+from torch.nn.functional import normalize, one_hot
 
+from neurotag.features.kmeans import kmeans
 from neurotag.model.hmm.tables import Encoded, Tables, path_counts
 
 _CONTEXTS = 500  # the commonest symbols, by which the others are described
 _RANK = 50
 _CLUSTERINGS = 10
-_CLUSTER_ROUNDS = 25
+_CLUSTER_ROUNDS = 24
 
 
 def random_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
@@ -42,7 +43,7 @@ def spectral_start(batches: list[Encoded], states: int, symbols: int) -> Tables:
         for side, neighbours in zip(sides, (around[:, :-2], around[:, 2:]), strict=True):
             side.index_put_((words[mask], neighbours[mask]), side.new_ones(()), accumulate=True)
     points = torch.cat([_reduced(side) for side in sides], 1)
-    clusters = _kmeans(points, frequency.float().sqrt(), states)
+    clusters = _clusters(points, frequency.float().sqrt(), states)
     counts = path_counts(((b, clusters[b[0]]) for b in batches), states, symbols)
     # A little of every word in every state, so that EM can still move words, and split them.
     return counts._replace(emissions=counts.emissions + 0.1 * frequency / states)
@@ -55,20 +56,30 @@ def _reduced(counts: Tensor) -> Tensor:
     return normalize(roots @ directions)
 
 
-def _kmeans(points: Tensor, weights: Tensor, k: int) -> Tensor:
-    """Give the tightest of several clusterings, seeded as by Arthur and Vassilvitskii (2007)."""
+def _clusters(points: Tensor, weights: Tensor, k: int) -> Tensor:
+    """Give each point's cluster in the tightest of several runs of k-means."""
+
+    def nearest(centres: Tensor) -> Tensor:
+        return torch.cdist(points, centres).argmin(1)
+
+    def means(clusters: Tensor) -> Tensor:
+        return normalize(one_hot(clusters, k).T * weights, p=1) @ points
+
     results = []
     for _ in range(_CLUSTERINGS):
-        centres = points[torch.multinomial(weights, 1)]
-        for _ in range(k - 1):
-            far = weights * torch.cdist(points, centres).amin(1).square() + 1e-12
-            centres = torch.cat([centres, points[torch.multinomial(far, 1)]])
-        for _ in range(_CLUSTER_ROUNDS):
-            distances, clusters = torch.cdist(points, centres).min(1)
-            members = torch.nn.functional.one_hot(clusters, k).T * weights
-            centres = normalize(members, p=1) @ points
+        centres = kmeans(_spread_centres(points, weights, k), nearest, means, _CLUSTER_ROUNDS)
+        distances, clusters = torch.cdist(points, centres).min(1)
         results.append((float(weights @ distances.square()), clusters))
     return min(results, key=lambda result: result[0])[1]
+
+
+def _spread_centres(points: Tensor, weights: Tensor, k: int) -> Tensor:
+    """Draw `k` points that lie far apart, as in Arthur and Vassilvitskii (2007)."""
+    centres = points[torch.multinomial(weights, 1)]
+    for _ in range(k - 1):
+        far = weights * torch.cdist(points, centres).amin(1).square() + 1e-12
+        centres = torch.cat([centres, points[torch.multinomial(far, 1)]])
+    return centres
 
 
 INITIALIZERS: dict[str, Callable[[list[Encoded], int, int], Tables]] = {
