@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -15,6 +16,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 torch.set_num_threads(1)
+# The libraries make a million objects that live for ever, and collecting among them is slow.
+gc.set_threshold(200_000, 20, 20)
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["HF_HUB_OFFLINE"] = "1"
 CORPORA = os.environ.get("NEUROTAG_DATA") and Path(os.environ["NEUROTAG_DATA"]).resolve()
