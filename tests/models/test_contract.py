@@ -85,9 +85,17 @@ def test_spans_are_well_formed_and_pins_hold(run, decoder):
     for prediction in tagger.predict(NOISE) + pinned:
         assert len(prediction.tags) == len(prediction.confidences) == len(prediction.tokens)
         assert not Scheme("bio").ill_formed(prediction.tags)
-        assert all(0 <= p <= 1 for p in prediction.confidences) and math.isfinite(
-            prediction.uncertainty
-        )
+        assert math.isfinite(prediction.uncertainty)
+        # No tag can be less probable than the whole path, which is computed another way.
+        path = math.exp(-prediction.uncertainty * len(prediction.tags))
+        assert all(path - 1e-4 <= p for p in prediction.confidences)
+    # Confidences are clamped to [0, 1], so only the paths can show that they were within it.
+    if task_of(tagger).head.exact:
+        [short] = tagger.predict([["Port", "Na", "Lima"]], pins=[{2: "I-LOC"}])
+        paths = short.nbest(50)
+        assert sum(p for _, p in paths) == pytest.approx(1, abs=1e-3)
+        sums = [sum(p for tags, p in paths if tags[i] == tag) for i, tag in enumerate(short.tags)]
+        assert short.confidences == pytest.approx(sums, abs=1e-3)
 
 
 def test_probabilities_are_sums_over_all_paths(run):

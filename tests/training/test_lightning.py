@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.callbacks import ModelSummary
 from pytorch_lightning.loggers import Logger
 from support import metrics_of, toy_sentences, train_small, weights_of
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -117,14 +118,47 @@ def test_the_result_does_not_depend_on_the_workers():
         ("+trainer.num_sanity_val_steps=1", 40, 4, 1),
         ("+trainer.fast_dev_run=2", 2, 1, 0),
         ("+trainer.max_time={microseconds:1}", 1, 1, 0),
-        ("+trainer.reload_dataloaders_every_n_epochs=1 +trainer.deterministic=true", 40, 4, 0),
-        ("+trainer.profiler=simple +trainer.detect_anomaly=true", 40, 4, 0),
-        ("+trainer.enable_progress_bar=true +trainer.enable_model_summary=true", 40, 4, 0),
     ],
 )
 def test_a_trainer_argument_does_what_lightning_says(overrides, train, dev, sanity):
     recorded(*overrides.split())
     assert (count("train"), count("dev"), count("sanity")) == (train, dev, sanity)
+    assert metrics_of("run")["dev"]["sentences"] == 10
+
+
+class Effects(pl.Callback):
+    """Notes the arguments whose effect shows while the model trains."""
+
+    def on_train_start(self, trainer, module):
+        self._first_loader = trainer.train_dataloader
+
+    def on_train_batch_end(self, trainer, *_):
+        effects = {
+            "reload_dataloaders_every_n_epochs": trainer.train_dataloader is not self._first_loader,
+            "deterministic": torch.are_deterministic_algorithms_enabled(),
+            "profiler": bool(getattr(trainer.profiler, "recorded_durations", None)),
+            "detect_anomaly": torch.is_anomaly_enabled(),
+            "enable_progress_bar": trainer.progress_bar_callback is not None,
+            "enable_model_summary": any(isinstance(c, ModelSummary) for c in trainer.callbacks),
+        }
+        SEEN.extend(("effect", name) for name, shows in effects.items() if shows)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"reload_dataloaders_every_n_epochs": 1, "deterministic": "true"},
+        {"profiler": "simple", "detect_anomaly": "true"},
+        {"enable_progress_bar": "true", "enable_model_summary": "true"},
+    ],
+    ids=" ".join,
+)
+def test_an_argument_that_changes_no_count_has_its_effect(arguments):
+    overrides = [f"+trainer.{name}={value}" for name, value in arguments.items()]
+    recorded(f"+callbacks.effects._target_={HERE}.Effects", *overrides, epochs=2)
+    assert {name for kind, name in SEEN if kind == "effect"} == set(arguments)
+    assert (count("train"), count("dev"), count("sanity")) == (20, 2, 0)
     assert metrics_of("run")["dev"]["sentences"] == 10
 
 

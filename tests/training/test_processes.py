@@ -8,11 +8,11 @@ import sys
 import time
 
 import pytest
+import pytorch_lightning as pl
 import torch
 from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns, write_records
 
 from neurotag.config.schema import TrainerConfig
-from neurotag.training.modules import TaggerModule
 from neurotag.training.trainer.processes import find_layout
 
 NEUROTAG = [sys.executable, "-m", "neurotag"]
@@ -53,24 +53,30 @@ def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data):
     assert_same_run("whole", "broken")
 
 
+class GetWorse(pl.Callback):
+    """Makes the first epoch the best, whatever the learner, and may interrupt a later one."""
+
+    interrupted_epoch = None
+
+    def setup(self, trainer, module, stage):
+        module.score = lambda: [0.9, 0.5, 0.6, 0.7][module.current_epoch]
+
+    def on_train_epoch_start(self, trainer, module):
+        if trainer.current_epoch == self.interrupted_epoch:
+            raise KeyboardInterrupt
+
+
 @pytest.mark.parametrize("model", ["perceptron", "linear_crf", "hmm_gibbs"])
 def test_resuming_just_after_the_score_got_worse(cli, data, model, monkeypatch):
-    monkeypatch.setattr(
-        TaggerModule, "score", lambda self: [0.9, 0.5, 0.6, 0.7][self.current_epoch]
-    )
     command = [*data, f"model={model}", "trainer.max_epochs=4"]
+    command.append(f"+callbacks.worse._target_={__name__}.GetWorse")
     cli(*command, "output_dir=whole")
-    usual = TaggerModule.on_train_epoch_start
-
-    def interrupt_the_third(module):
-        if module.current_epoch == 2:
-            raise KeyboardInterrupt
-        usual(module)
-
     with monkeypatch.context() as patch:
-        patch.setattr(TaggerModule, "on_train_epoch_start", interrupt_the_third)
+        patch.setattr(GetWorse, "interrupted_epoch", 2)
         cli(*command, "output_dir=broken", status=130)
     cli(*command, "output_dir=broken", "resume=true")
+    for folder in "whole", "broken":
+        assert (metrics_of(folder)["best_epoch"], metrics_of(folder)["epochs"]) == (1, 4)
     assert_same_run("whole", "broken")
 
 
