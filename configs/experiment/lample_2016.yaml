@@ -15,7 +15,7 @@ model:
   prefix: null
   char: {embedding_width: 25, width: 50}
   encoder: {hidden: 100}
-  pretrained: {tune: true}
+  pretrained: {tune: true, alone: 0}
 # The paper: one sentence a step, a rate of 0.01 and a clip of 5 on the sentence's loss. Losses
 # here are divided by batch_tokens, so the rate is 16 times that and the clip a sixteenth.
 optimizer: {lr: 0.16, momentum: 0}

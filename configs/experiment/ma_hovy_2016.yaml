@@ -14,7 +14,7 @@ model:
   prefix: null
   char: {embedding_width: 30, width: 30, window: 3}
   encoder: {hidden: 200}
-  pretrained: {tune: true}
+  pretrained: {tune: true, alone: 0}
 # The paper, for entities: ten sentences a step, a rate of 0.015 and a clip of 5 on a sentence's
 # mean loss. Losses here are a token's, so at 15 tokens a sentence both are scaled by 15.
 optimizer: {lr: 0.225, momentum: 0.9}

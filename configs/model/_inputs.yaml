@@ -3,13 +3,20 @@
 model:
   frames:
     _target_: neurotag.model.Frames
-  vectors: null  # a file of pretrained word vectors
-  pretrained:
+  vectors: null  # a file of word vectors, or a transformer: hf:OWNER/NAME, or a folder
+  pretrained:  # from a file
     _target_: neurotag.model.PretrainedVectors
     file: ${model.vectors}
     tune: false  # whether the training words' vectors are learned further
     scale: 1  # the root mean square that the vectors are brought to
     max_words: 400000  # caps the checkpoint's size; the training data's words are always kept
+    alone: 0.5  # the share of words that training shows with only these vectors and their shape
+  pieces:  # from a transformer's table of pieces
+    _target_: neurotag.model.PieceVectors
+    name: ${model.vectors}
+    width: 128  # how many principal components of the table are kept
+    scale: 1  # the root mean square that the pieces' vectors are brought to
+    alone: 0.5  # the share of words that training shows with only these vectors and their shape
   learned:  # from data.unlabelled
     _target_: neurotag.model.LearnedVectors
     scale: 0.5  # the root mean square of the vectors from data.unlabelled

@@ -18,6 +18,7 @@ from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import Rows, by_length
 from neurotag.features.inputs.characters import code_points
+from neurotag.features.inputs.piece_ids import PieceIds
 from neurotag.features.inputs.word_pieces import WordPieces
 from neurotag.features.text_batch import TextBatch, text_batch
 from neurotag.features.words import WordTypes
@@ -72,6 +73,7 @@ class OnnxEngine(Engine):
             about = _about(self._session.get_modelmeta().custom_metadata_map, path)
             super().__init__(ModelInfo.from_plain(about), path)
             self._pieces = {name: _word_pieces(a) for name, a in about["word_pieces"].items()}
+            self._tables = {name: PieceIds(**a) for name, a in about.get("piece_ids", {}).items()}
         except NeurotagError:
             raise
         except (KeyError, TypeError, ValueError):
@@ -141,6 +143,8 @@ class OnnxEngine(Engine):
             feed["vectors"] = text.pad(np.concatenate([s.vectors for s in text.sentences]))
         letters = SEPARATOR.join(words) + SEPARATOR
         feed["characters"], feed["lowered"] = code_points(letters), code_points(letters.lower())
+        for name, cut in self._tables.items():
+            feed |= {f"{name}/{key}": value for key, value in cut(words).items()}
         for name, featurize in (self._pieces | self._task_inputs).items():
             feed |= {f"{name}/{key}": value for key, value in featurize(text).items()}
         return {name: value for name, value in feed.items() if name in self._inputs}

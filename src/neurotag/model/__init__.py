@@ -2,6 +2,7 @@
 
 from neurotag.model.embedders.characters import CharCnn, CharRnn
 from neurotag.model.embedders.lookup import ColumnEmbedding, Frames, WordEmbedding
+from neurotag.model.embedders.piece_vectors import PieceVectors
 from neurotag.model.embedders.pretrained import LearnedVectors, PretrainedVectors
 from neurotag.model.embedders.transformer import Transformer
 from neurotag.model.encoders import BiGru, BiLstm, Cnn, NoEncoder
@@ -29,6 +30,7 @@ __all__ = [
     "LearnedVectors",
     "MemmHead",
     "NoEncoder",
+    "PieceVectors",
     "PretrainedVectors",
     "SoftmaxHead",
     "SparseFeatures",

@@ -31,6 +31,7 @@ class Backbone(nn.Module):
         self.dropout = Dropout(dropout)
         self.by_word = {name: e for name, e in embedders.items() if isinstance(e, WordEmbedder)}
         self.by_token = {name: e for name, e in embedders.items() if name not in self.by_word}
+        self._alone = max((embedder.alone for embedder in self.by_word.values()), default=0.0)
 
     def forward(self, batch: Batch[Tensor]) -> Tensor:
         """Give each token's vector in context: [batch, time, width]."""
@@ -40,7 +41,20 @@ class Backbone(nn.Module):
         """Give the vectors of the distinct words, [words, width], if there are word embedders."""
         if not self.by_word:
             return None
-        return torch.cat([embedder(**inputs[name]) for name, embedder in self.by_word.items()], 1)
+        vectors = [embedder(**inputs[name]) for name, embedder in self.by_word.items()]
+        if self.training and self._alone:
+            vectors = self._leave_some_to_pretrained_vectors(vectors)
+        return torch.cat(vectors, 1)
+
+    def _leave_some_to_pretrained_vectors(self, vectors: list[Tensor]) -> list[Tensor]:
+        """For a share of the words, zero the vectors of the embedders that memorise them.
+
+        Otherwise those soon fit the training names, and the encoder never learns to read the
+        pretrained vectors, which are all that it has for a new name.
+        """
+        is_shown = torch.rand(len(vectors[0]), 1, device=vectors[0].device) >= self._alone
+        pairs = zip(self.by_word.values(), vectors, strict=True)
+        return [own * is_shown if embedder.memorises else own for embedder, own in pairs]
 
     def encode(self, batch: Batch[Tensor], word_vectors: Tensor | None) -> Tensor:
         """Give each token its word's vector and the token embedders', and run the encoder."""

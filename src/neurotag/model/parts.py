@@ -83,6 +83,8 @@ class WordEmbedder(Part):
 
     width: int
     featurizer: WordFeaturizer
+    memorises = False  # whether it can learn the training words by heart
+    alone = 0.0  # the share of the words in training for which those that can are left out
 
 
 class TokenEmbedder(Part):

@@ -21,7 +21,7 @@ def add_backbone(g: Graph, batch: GraphBatch, backbone: Backbone) -> Value | Non
         return None
     vectors = [token_vectors(g, batch, part, name) for name, part in backbone.by_token.items()]
     if backbone.by_word:
-        words = word_vectors(g, batch, list(backbone.by_word.values()))
+        words = word_vectors(g, batch, backbone.by_word)
         if WordLstm.can_replace(backbone):  # its first layer can project each word only once
             first, *later = encoder.layers
             return _through(g, later, GraphLayer(g, first).encode_words(g, words, batch), batch)

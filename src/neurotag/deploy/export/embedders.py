@@ -16,31 +16,35 @@ from neurotag.model import (
     ColumnEmbedding,
     Frames,
     LearnedVectors,
+    PieceVectors,
     PretrainedVectors,
     Transformer,
     WordEmbedding,
 )
+from neurotag.model.embedders.piece_vectors import LEVELS, MIDDLE
 from neurotag.model.network import Embedder
 
 
 def require_known(embedders: Mapping[str, Embedder]) -> None:
     """Refuse an embedder of the user's own, whose featurizer is Python code."""
     for name, part in embedders.items():
-        if type(part) not in (WordEmbedding, *_BY_WORD, *_BY_TOKEN):
+        if type(part) not in (WordEmbedding, PieceVectors, *_BY_WORD, *_BY_TOKEN):
             raise cannot_export(f"model.{name}, a {type(part).__name__},")
 
 
-def word_vectors(g: Graph, batch: GraphBatch, parts: list[Embedder]) -> Value:
+def word_vectors(g: Graph, batch: GraphBatch, parts: Mapping[str, Embedder]) -> Value:
     """Give the word embedders' vectors side by side: [words, width]."""
     # All the tables share one look-up, since each node costs a single sentence time.
-    tables = [part for part in parts if isinstance(part, WordEmbedding)]
+    tables = [part for part in parts.values() if isinstance(part, WordEmbedding)]
     vocabularies = [(t.featurizer.attribute, t.featurizer.vocabulary.index) for t in tables]
     ids = batch.words.look_up(vocabularies) if tables else None  # [tables, words]
     vectors = []
-    for part in parts:
+    for name, part in parts.items():
         if isinstance(part, WordEmbedding):
             weights = g.weights(part.table.weight)
             vectors.append(g.Gather(weights, g.Gather(ids, tables.index(part))))
+        elif isinstance(part, PieceVectors):
+            vectors.append(_pieces(g, part, name))
         else:
             vectors.append(_BY_WORD[type(part)](g, batch, part))
     return g.join(vectors, axis=-1)
@@ -69,6 +73,16 @@ def _pretrained(g: Graph, batch: GraphBatch, part: PretrainedVectors) -> Value:
     is_half = torch.equal(table, table.half().float())
     weights = g.Cast(table.half(), to=FLOAT) if is_half else g.weights(table)
     return g.Gather(weights, first_found(g, found))
+
+
+def _pieces(g: Graph, part: PieceVectors, name: str) -> Value:
+    """Average the pieces that PieceIds gives each word. The table stays in four bits."""
+    ids = g.input(f"{name}/ids", INT64, "pieces_of_words")
+    offsets = g.input(f"{name}/offsets", INT64, "words")
+    codes = g.Cast(g.Gather(part.codes, ids), to=FLOAT)
+    high = g.Floor(g.Div(codes, float(LEVELS)))
+    levels = g.Concat(high, g.Sub(codes, g.Mul(high, float(LEVELS))), axis=1)
+    return g.Mul(g.Sub(_mean_of_pieces(g, levels, offsets), MIDDLE), part.steps)
 
 
 def _columns(g: Graph, batch: GraphBatch, part: ColumnEmbedding, name: str) -> Value:
@@ -102,11 +116,16 @@ def _transformer(g: Graph, batch: GraphBatch, part: Transformer, name: str) -> V
     sample = torch.full(EXAMPLE_MASK.shape, part.featurizer.unknown)
     [states] = g.trace(part, encode, (ids, sample), (mask, EXAMPLE_MASK.long()))
     pieces = g.Gather(g.Reshape(states, [-1, part.width]), places)
+    return _mean_of_pieces(g, pieces, offsets)
+
+
+def _mean_of_pieces(g: Graph, pieces: Value, offsets: Value) -> Value:
+    """Average [pieces, width] within words that start at `offsets`, [...]: [..., width]."""
     # A word's sum is the difference of two running sums, which need the precision.
     sums = g.Pad(g.CumSum(g.Cast(pieces, to=DOUBLE), 0), [1, 0, 0, 0])
-    ends = g.Reshape(g.shift(g.Reshape(offsets, [-1]), -1, g.Size(places)), g.Shape(offsets))
+    ends = g.Reshape(g.shift(g.Reshape(offsets, [-1]), -1, g.size(pieces, 0)), g.Shape(offsets))
     totals = g.Cast(g.Sub(g.Gather(sums, ends), g.Gather(sums, offsets)), to=FLOAT)
-    return g.Div(totals, g.Unsqueeze(g.Cast(g.Max(g.Sub(ends, offsets), 1), to=FLOAT), [2]))
+    return g.Div(totals, g.Unsqueeze(g.Cast(g.Max(g.Sub(ends, offsets), 1), to=FLOAT), [-1]))
 
 
 _BY_WORD: dict[type, Callable[[Graph, GraphBatch, Any], Value]] = {

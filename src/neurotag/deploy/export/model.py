@@ -12,7 +12,7 @@ from neurotag.deploy.export.graph import Graph
 from neurotag.deploy.export.inputs import GraphBatch, example
 from neurotag.deploy.export.tasks import add_chain_task, add_lemma_task
 from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
-from neurotag.model import Transformer
+from neurotag.model import PieceVectors, Transformer
 from neurotag.model.heads.lemmas import LemmaTask
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
@@ -48,8 +48,14 @@ def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
         for name, part in network.parts().items()
         if isinstance(part, Transformer)
     }
+    piece_ids = {
+        name: {"spellings": part.featurizer.spellings, "lowercase": part.featurizer.lowercase}
+        for name, part in network.parts().items()
+        if isinstance(part, PieceVectors)
+    }
     return replace(info, spec=spec, settings={"data": data}).to_plain() | {
         "word_pieces": word_pieces,
+        "piece_ids": piece_ids,
         "scores_per_sentence": max(
             task.scores_per_sentence for task in network.task_heads.values()
         ),

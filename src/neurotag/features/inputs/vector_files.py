@@ -31,9 +31,15 @@ _NUMBERS = re.compile(rb"(?:[ \t][-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)+$")
 
 def load_vectors(name: str) -> tuple[list[str], Vectors]:
     """Give a file's words in its order, commonest first, and their [words, width] on disk."""
+    if re.fullmatch(r"[\w-]+/[\w.-]+", name) and not Path(name).parent.exists():
+        raise NeurotagError(
+            f"model.vectors={name}: no such file. For a transformer on the Hub, write hf:{name}."
+        )
     paths = expand(name)
     if len(paths) > 1 or not paths[0].is_file():
-        raise NeurotagError(f"model.vectors={name} must name one file.")
+        raise NeurotagError(
+            f"model.vectors={name} must name one file, or a folder that Transformers saved."
+        )
     path, identity = paths[0], file_identity(paths[0])
     cached = (
         cache_folder() / "vectors" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()

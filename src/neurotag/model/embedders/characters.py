@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class _CharacterEmbedder(WordEmbedder):
+    memorises = True
+
     @classmethod
     def config_from_corpus(
         cls, corpus: "CorpusStatistics", previous: Arguments, **settings: Any

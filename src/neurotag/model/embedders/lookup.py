@@ -39,6 +39,7 @@ class WordEmbedding(WordEmbedder):
         self.width = width
         self.featurizer = AttributeIds(attribute, vocabulary, dropout_rates(counts.numpy(), hide))
         self.table = _new_table(len(vocabulary), width)
+        self.memorises = attribute != "shape"
 
     def forward(self, ids: Tensor) -> Tensor:
         """Map ids [words] to vectors [words, width]."""

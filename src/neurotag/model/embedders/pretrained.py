@@ -8,11 +8,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding
 
-from neurotag.config.rules import Count, Flag, Positive, Text
+from neurotag.config.rules import Count, Flag, Positive, Share, Text
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.lookup import PretrainedIds
 from neurotag.features.vocabulary import UNKNOWN, Vocabulary, pack
 from neurotag.features.words import WordTypes
+from neurotag.hub_models import names_hub_model
 from neurotag.model.parts import WordEmbedder
 from neurotag.model_info import Arguments
 
@@ -31,9 +32,9 @@ class PretrainedVectors(WordEmbedder):
     featurizer: PretrainedIds
     vectors: Tensor  # [words + 1, width], half precision; row 0 is for unknown words
 
-    def __init__(self, words: str, vectors: Tensor, tuned: int) -> None:
+    def __init__(self, words: str, vectors: Tensor, tuned: int, alone: float = 0) -> None:
         super().__init__()
-        self.width = vectors.shape[1]
+        self.width, self.alone = vectors.shape[1], alone
         self.featurizer = PretrainedIds(Vocabulary(words))
         self.register_buffer("vectors", vectors, persistent=False)
         self.offsets = nn.Parameter(torch.zeros(1 + tuned, self.width))
@@ -52,10 +53,11 @@ class PretrainedVectors(WordEmbedder):
         tune: Flag,
         scale: Positive,
         max_words: Count | None,
+        alone: Share = 0,  # the settings of earlier releases' runs lack it
     ) -> Arguments | None:
         if previous:
             return previous
-        if file is None:
+        if file is None or names_hub_model(file):
             return None
         from neurotag.features.inputs.vector_files import load_vectors  # tagging has no need of it
 
@@ -81,6 +83,7 @@ class PretrainedVectors(WordEmbedder):
             "words": pack(words[i] for i in kept.tolist()),
             "vectors": nn.functional.pad(table, (0, 0, 1, 0)),
             "tuned": len(used) if tune else 0,
+            "alone": alone,
         }
 
 

@@ -1,0 +1,141 @@
+"""Cut words into a transformer's pieces with no tokenizer, to look their vectors up in its table.
+
+No transformer reads these pieces, so they need not be the very ones that its tokenizer would give.
+Taking the longest piece that fits is quicker, and needs only their spellings.
+"""
+
+import base64
+import re
+import string
+import unicodedata
+from collections.abc import Iterable
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurotag.features.featurizer import Inputs
+from neurotag.features.vocabulary import UNKNOWN
+
+if TYPE_CHECKING:
+    from tokenizers import Tokenizer
+
+_LONGEST_PIECE = 48  # bytes
+_MOST_REMEMBERED = 100_000  # words
+_PUNCTUATION = re.escape(string.punctuation)
+_RUNS = re.compile(rf"[{_PUNCTUATION}]+|[^{_PUNCTUATION}\s]+")
+_BYTE_PIECE = re.compile(r"<0x([0-9A-F]{2})>")
+
+
+class PieceIds:
+    """Gives `ids`, [pieces], word after word, and `offsets`, [words], where each word's ids start.
+
+    Args:
+        spellings: What `pack_spellings` gives. Pieces are numbered from 1, in its order.
+        lowercase: Whether the pieces are for text in lower case.
+    """
+
+    def __init__(self, spellings: str, lowercase: bool) -> None:
+        self.spellings, self.lowercase = spellings, lowercase
+        pieces = base64.b64decode(spellings).split(b"\0")
+        self._index = dict(zip(pieces, range(1, len(pieces) + 1), strict=True))
+        self._remembered: dict[str, list[int]] = {}
+
+    def __call__(self, words: Iterable[str]) -> Inputs:
+        pieces = [self._remembered.get(word) or self._remember(word) for word in words]
+        sizes: NDArray[np.int64] = np.fromiter(map(len, pieces), np.int64, len(pieces))
+        ids = np.fromiter(chain.from_iterable(pieces), np.int64)
+        return {"ids": ids, "offsets": sizes.cumsum() - sizes}
+
+    def _remember(self, word: str) -> list[int]:
+        if len(self._remembered) >= _MOST_REMEMBERED:
+            self._remembered.clear()
+        self._remembered[word] = pieces = self.cut(word)
+        return pieces
+
+    def cut(self, word: str) -> list[int]:
+        """Give a word's pieces, or UNKNOWN alone if none spells any part of it.
+
+        Spaces and punctuation part it into runs, such as "New", "-" and "York", each cut as a word.
+        """
+        if whole := self._index.get(b" " + _encode(word)):
+            return [whole]
+        return [piece for run in _RUNS.findall(word) for piece in self._cut_run(run)] or [UNKNOWN]
+
+    def _cut_run(self, run: str) -> list[int]:
+        # One piece in another case tells more of "drake" than "dra" and "ke" do.
+        for form in (run, run.capitalize(), run.lower(), run.upper()):
+            if whole := self._index.get(b" " + _encode(form)):
+                return [whole]
+        if self.lowercase:
+            run = run.lower()
+        elif run.isupper() and len(run) > 3:  # longer than most acronyms
+            run = run.capitalize()
+        pieces, is_complete = self._longest_first(run)
+        if not is_complete:  # some tokenizers take accents off, or spell ligatures out
+            letters = unicodedata.normalize("NFKD", run)
+            plain = "".join(c for c in letters if unicodedata.category(c) != "Mn")
+            plain_pieces, is_complete = self._longest_first(plain)
+            if is_complete:
+                return plain_pieces
+        return pieces
+
+    def _longest_first(self, run: str) -> tuple[list[int], bool]:
+        """Cut from the left. Give the pieces, and whether they spell the whole run."""
+        index, text = self._index, b" " + _encode(run)
+        pieces, start, is_complete = [], 0, True
+        while start < len(text):
+            end = min(len(text), start + _LONGEST_PIECE)
+            while end > start and text[start:end] not in index:
+                end -= 1
+            if end == start:
+                is_complete, end = False, start + 1
+            elif end > 1:  # the first space alone says nothing
+                pieces.append(index[text[start:end]])
+            start = end
+        return pieces, is_complete
+
+
+def _encode(text: str) -> bytes:
+    return text.encode(errors="replace")
+
+
+def pack_spellings(pieces: list[bytes]) -> str:
+    """Join the pieces' spellings into one string, which JSON can hold too."""
+    return base64.b64encode(b"\0".join(pieces)).decode()
+
+
+def piece_spellings(tokenizer: "Tokenizer") -> dict[bytes, int]:
+    """Give a tokenizer's id of each piece, by its UTF-8. One that starts a word has a space first.
+
+    Special pieces are left out, so that "[SEP]" and "<s>" in a text are cut as any other word is.
+    """
+    special = {i for i, token in tokenizer.get_added_tokens_decoder().items() if token.special}
+    vocabulary = {piece: i for piece, i in tokenizer.get_vocab().items() if i not in special}
+    inside = getattr(tokenizer.model, "continuing_subword_prefix", None)
+    ending = getattr(tokenizer.model, "end_of_word_suffix", None) or ""
+    byte_of = _byte_alphabet()
+    is_byte_level = all(letter in vocabulary for letter in "ĠĊĢ")
+
+    def spell(piece: str) -> bytes:
+        if inside:  # WordPiece marks the pieces that do not start a word
+            return _encode(piece.removeprefix(inside) if piece.startswith(inside) else " " + piece)
+        if ending and piece.endswith(ending):  # where only ends are marked, it may be a whole word
+            return b" " + spell(piece.removesuffix(ending))
+        if is_byte_level and all(letter in byte_of for letter in piece):
+            return bytes(byte_of[letter] for letter in piece)
+        if byte := _BYTE_PIECE.fullmatch(piece):
+            return bytes.fromhex(byte[1])
+        return _encode(piece.replace("▁", " "))  # SentencePiece
+
+    in_order = sorted(vocabulary, key=vocabulary.__getitem__)
+    spellings = {spell(piece): vocabulary[piece] for piece in in_order}
+    return {piece: i for piece, i in spellings.items() if piece and b"\0" not in piece}
+
+
+def _byte_alphabet() -> dict[str, int]:
+    """Give the byte that each letter stands for in the pieces of GPT-2's and RoBERTa's kind."""
+    visible = [byte for byte in range(256) if chr(byte).isprintable() and chr(byte) != " "]
+    others = [byte for byte in range(256) if byte not in visible]
+    return {chr(byte): byte for byte in visible} | {chr(256 + i): b for i, b in enumerate(others)}
