@@ -20,10 +20,10 @@ model:
   learned:  # from data.unlabelled
     _target_: neurotag.model.LearnedVectors
     scale: 0.5  # the root mean square of the vectors from data.unlabelled
-  transformer: null  # a Hub id or a folder
+  transformer: null  # hf:OWNER/NAME, or a folder that Transformers saved
   contextual:
     _target_: neurotag.model.Transformer
     name: ${model.transformer}
     frozen: false  # whether the transformer stays as it is
-    lr: 1.0e-4  # its own learning rate
+    lr: null  # its own learning rate; null: as suits its size
     window: 256  # word pieces; never more than the model allows

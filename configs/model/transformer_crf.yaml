@@ -21,6 +21,6 @@ trainer:
   gradient_clip_val: 1
 schedule:
   warmup: 0.1
-  updates: 800
+  updates: 400
   most_epochs: 15
   largest_batch: 300

@@ -51,7 +51,7 @@ class HubModel:
             path = _download_config(label, source, revision or None)
             commit = path.parent.name  # the Hub's cache keeps a folder for each commit
         else:
-            source, commit = os.path.abspath(os.path.expanduser(name)), None
+            source, commit = os.path.expanduser(name), None
             path = Path(source, _CONFIG)
             if not os.path.isfile(path):
                 problem = f"holds no {_CONFIG}" if os.path.isdir(source) else "is not a folder"
@@ -110,6 +110,11 @@ class HubModel:
 
     def tagger(self) -> "PreTrainedModel":
         """Give the network with its classifier of tokens, in float32."""
+        if "AutoModelForTokenClassification" in self.settings.get("auto_map", {}):
+            raise NeurotagError(
+                f"{self.label} tags with code of its own, which neurotag never runs. Choose a "
+                "model whose config.json has no auto_map."
+            )
         return self._network("AutoModelForTokenClassification", self.config())
 
     def _network(self, loader: str, config: "PretrainedConfig") -> "PreTrainedModel":

@@ -14,9 +14,10 @@ from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
 from neurotag.data.sentence import quoted
 from neurotag.decoders import Decoder
-from neurotag.errors import NeurotagError
+from neurotag.errors import NeurotagError, require_package
 from neurotag.features.vocabulary import unpack
 from neurotag.files import BEST
+from neurotag.hub_models import names_hub_model
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import PartSpec, TaskSpec
@@ -138,10 +139,18 @@ class ModelInfo:
 
 
 def find_checkpoint(name: str | os.PathLike[str]) -> Path:
-    """Give the path of a checkpoint file. A run folder stands for its best checkpoint."""
+    """Give the path of a checkpoint file. A run folder stands for its best checkpoint.
+
+    A tagger that Transformers saved, on the Hub or in a folder, stands for its conversion.
+    """
     if not isinstance(name, str | os.PathLike):
         raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
     path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))
+    if names_hub_model(name) and not os.path.isfile(path / BEST):
+        require_package("torch", "A tagger of Transformers")
+        from neurotag.hub_taggers import converted_tagger  # which needs all of a model's code
+
+        return converted_tagger(name)
     if path.is_dir() and not (path / BEST).is_file():
         inner = sorted(str(found.parent) for found in path.glob(f"*/{BEST}"))
         hint = f"Did you mean {inner[0]}?" if inner else "Has an epoch of its training finished?"

@@ -28,7 +28,9 @@ def choose_threads(network: nn.Module, wanted: int | None, cores: int) -> Thread
     if wanted is not None:
         return Threads(wanted, 0)
     layers = (m for m in network.modules() if isinstance(m, nn.Linear | nn.RNNBase | nn.Conv1d))
-    if sum(weights.numel() for layer in layers for weights in layer.parameters()) >= _LARGE:
+    size = sum(weights.numel() for layer in layers for weights in layer.parameters())
+    size += sum(getattr(m, "outside_weights", 0) for m in network.modules())  # a frozen transformer
+    if size >= _LARGE:
         return Threads(cores, 0)
     return Threads(1, cores - 1)
 

@@ -4,7 +4,7 @@ Usage: python tests/checkpoints/keep.py NAME [OVERRIDES]
 
 The data has an extra column, vectors, and the labels `tags`, `case`, `lemma` and `spans`. The
 overrides may name `vectors.txt` and the transformer `bert`. With the name `run`, what is kept is a
-run folder that has done two epochs of four.
+run folder that has done two epochs of four. With `converted`, it is a tagger of Transformers.
 """
 
 import json
@@ -15,10 +15,12 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+import transformers
 from support import save_tiny_bert, toy_sentences, write, write_records
 
 import neurotag
 from neurotag.checkpoint import FORMAT_VERSION
+from neurotag.model_info import find_checkpoint
 from neurotag.training.modules import TaggerModule
 
 FOLDER = Path(__file__).resolve().parent / f"format{FORMAT_VERSION}"
@@ -50,10 +52,19 @@ def interrupt_the_third_epoch(module, usual=TaggerModule.on_train_epoch_start):
 def train(overrides, folder):
     model = next((o.removeprefix("model=") for o in overrides if o.startswith("model=")), "bilstm")
     tiny = TINY_NETWORK if model.startswith(("bilstm", "cnn")) else TINY_FEATURES
-    if model.startswith(("hmm", "unigram", "transformer")):
+    if model.startswith(("hmm", "unigram", "transformer", "frozen")):
         tiny = []
     settings = ["data.train=train.jsonl", "trainer.max_epochs=4", "logger=none", *tiny, *overrides]
     return neurotag.train(*settings, output_dir=folder)
+
+
+def convert(folder):
+    labels = dict(enumerate(["O", "B-PER", "I-PER"]))
+    network = transformers.BertForTokenClassification.from_pretrained("bert", id2label=labels)
+    network.classifier.weight.data *= 30  # so that its tags are no near ties
+    network.save_pretrained("bert")
+    Path(folder).mkdir()
+    return neurotag.load(shutil.copy(find_checkpoint("bert"), Path(folder, "best.ckpt")))
 
 
 def case_of(tagger):
@@ -78,7 +89,7 @@ def keep(name, overrides):
     write_records("train.jsonl", *map(record_of, toy_sentences(40)))
     write("vectors.txt", "left 1 0\nlima 0 1\nquito 0.5 1\n")
     save_tiny_bert("bert")
-    tagger = train(overrides, "whole")
+    tagger = convert("whole") if name == "converted" else train(overrides, "whole")
     if name == "run":
         TaggerModule.on_train_epoch_start = interrupt_the_third_epoch
         try:

@@ -72,8 +72,9 @@ def test_weights_of_other_names_are_refused(tiny_bert, renamed):
 def test_a_config_that_does_not_fit_the_files_is_refused(tiny_bert, change, message):
     path = Path("bert/config.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    model = HubModel.find("bert")
     with pytest.raises(NeurotagError, match=message):
-        Transformer.config_from_corpus(None, {}, "bert", frozen=False, lr=1, window=64)
+        model.tokenizer(), model.encoder()
 
 
 def test_loading_is_silent_and_leaves_the_library_as_the_host_set_it(tiny_bert, capfd, monkeypatch):

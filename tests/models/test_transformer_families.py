@@ -1,5 +1,6 @@
 """Small transformers and tokenizers of each family, all built here."""
 
+import pickle
 from unittest.mock import Mock
 
 import pytest
@@ -13,6 +14,7 @@ import neurotag
 from neurotag import Sentence
 from neurotag.features.words import WordTypes
 from neurotag.model import Transformer
+from neurotag.model.embedders.transformer import usual_rate
 from neurotag.model.parts import INITIAL_WEIGHTS
 
 TEXT = ["we met the people today", "and the people left Köln , a lot", "in 2024 it rained ."] * 5
@@ -126,6 +128,37 @@ def test_a_released_checkpoint_keeps_the_pieces_that_it_was_trained_on(family):
     alone = [tokenizer.encode([w], is_pretokenized=True, add_special_tokens=False) for w in words]
     pieces = Transformer(**arguments).featurizer.pieces(WordTypes(words))
     assert list(pieces) == [found.ids or [arguments["unknown"]] for found in alone]
+
+
+def unigram():
+    pieces = [*SPECIAL, "▁", *"<>/[]sunkpadMASK"]
+    tokenizer = tokenizers.Tokenizer(models.Unigram([(p, -1.0) for p in dict.fromkeys(pieces)], 3))
+    tokenizer.pre_tokenizer = pre_tokenizers.Metaspace()
+    tokenizer.add_special_tokens(SPECIAL)
+    return tokenizer
+
+
+@pytest.mark.parametrize("family", [*TOKENIZERS, "unigram"])
+def test_a_special_string_is_text_and_other_pieces_keep_their_ids(family, monkeypatch):
+    monkeypatch.setitem(globals(), "TEXT", [*TEXT, "< > / [ ] s u n k p a d M A S K"])
+    tokenizer = {**TOKENIZERS, "unigram": unigram}[family]()
+    tokenizer.add_special_tokens(["[MASK]"])
+    tokenizer.add_tokens(["added"])
+    special = {tokenizer.token_to_id(piece) for piece in ("<s>", "</s>", "<pad>", "[MASK]")}
+    featurizer = pickle.loads(pickle.dumps(Transformer(**arguments_for(tokenizer)).featurizer))
+    *found, added = featurizer.pieces(WordTypes(["<s>", "a</s>", "<pad>", "[MASK]", "added"]))
+    for pieces in found:
+        assert len(pieces) > 1 and special.isdisjoint(pieces)
+    assert added[-1] == tokenizer.token_to_id("added")
+
+
+def test_the_rate_falls_with_the_width_unless_it_is_given():
+    assert usual_rate(384) > usual_rate(768) > usual_rate(1024)
+    save("modernbert", byte_level())
+    rates = [
+        Transformer.config_from_corpus(None, {}, "model", False, lr, 64)["lr"] for lr in (None, 0.5)
+    ]
+    assert rates == [usual_rate(8), 0.5]
 
 
 def train_transformer(*overrides):

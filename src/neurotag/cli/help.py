@@ -17,8 +17,8 @@ COMMANDS = {
   neurotag train data=ud_en_ewt model/char=rnn seed=2 trainer.max_epochs=5
   neurotag train --multirun data.train=a.conll model=hmm,linear_crf,bilstm_crf
 
-  model=bilstm_crf|bilstm_softmax|cnn_crf|bilstm_history|transformer_crf|linear_crf|
-        perceptron|ssvm|memm|logistic|hmm|hmm_trigram|unigram|
+  model=bilstm_crf|bilstm_softmax|cnn_crf|bilstm_history|frozen_transformer|
+        transformer_crf|linear_crf|perceptron|ssvm|memm|logistic|hmm|hmm_trigram|unigram|
         hmm_em|hmm_gibbs|hmm_spectral|hmm_infinite
   model/char=cnn|rnn|none   model/encoder=bilstm|bigru|cnn|none   model/head=crf|softmax|...
   trainer.max_epochs=5      by default as many as suit the corpus

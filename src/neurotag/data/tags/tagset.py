@@ -58,7 +58,7 @@ class TagSet:
 
     def __init__(self, classes: Sequence[str | None], scheme: Scheme | None = None) -> None:
         self.classes, self.scheme = list(classes), scheme
-        self.states = [state for name in classes for state in self._states_of(name)]
+        self.states = self._all_states()
         self.tags = list(dict.fromkeys(state.tag for state in self.states))
         self.spelling = np.array([state.tag for state in self.states], dtype=object)
         tag_ids = {tag: i for i, tag in enumerate(self.tags)}
@@ -86,10 +86,15 @@ class TagSet:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "TagSet":
+        if "lenient" in plain:
+            return LenientTagSet(plain["lenient"], Scheme(*plain["scheme"]))
         return cls(plain["classes"], plain["scheme"] and Scheme(*plain["scheme"]))
 
     def __len__(self) -> int:
         return len(self.states)
+
+    def _all_states(self) -> list[State]:
+        return [state for name in self.classes for state in self._states_of(name)]
 
     def _states_of(self, name: str | None) -> list[State]:
         if name is None or self.scheme is None:
@@ -116,6 +121,9 @@ class TagSet:
         """IOB1 opens a span with either of two states. Each state's twin, or itself."""
         if self.scheme is None or self.scheme.name != "iob1":
             return None
+        return self._flipped()
+
+    def _flipped(self) -> NDArray[np.int64]:
         flipped = [state._replace(touching=not state.touching)[1:] for state in self.states]
         return np.array([self._index.get(key, i) for i, key in enumerate(flipped)])
 
@@ -176,3 +184,51 @@ class TagSet:
             if self.scheme is not None:
                 onward = self.legal[:-1, :-1][:, allowed[position]].any(1)
         return allowed
+
+
+class LenientTagSet(TagSet):
+    """The states of a tagger that chooses each tag alone, and so may give O and then I-PER.
+
+    Legal paths match all sequences of `given` tags one to one, and mark the spans that `find_spans`
+    reads. After the usual states come those of a tag out of its place, marked as `touching`.
+    """
+
+    def __init__(self, given: Sequence[str], scheme: Scheme) -> None:
+        self.given = list(given)
+        super().__init__(TagSet.of(given, scheme).classes, scheme)
+
+    def to_plain(self) -> dict[str, Any]:
+        return super().to_plain() | {"lenient": self.given}
+
+    def _all_states(self) -> list[State]:
+        usual = super()._all_states()
+        further = [
+            State(tag, kind, first, last)
+            for tag, kind in dict.fromkeys(state[:2] for state in usual if state.type is not None)
+            for first in ([True] if _splits(None, tag) else [True, False])
+            for last in ([True] if _splits(tag, None) else [True, False])
+        ]
+        return usual + [state._replace(touching=True) for state in further if state not in usual]
+
+    @cached_property
+    def legal(self) -> NDArray[np.bool_]:
+        states = [*self.states, State(OUTSIDE)]
+        legal = np.array(
+            [
+                [a.last == b.first == (a.type != b.type or _splits(a.tag, b.tag)) for b in states]
+                for a in states
+            ]
+        )
+        is_given = np.array([*(state.tag in self.given for state in self.states), True])
+        return legal & is_given & is_given[:, None]
+
+    @cached_property
+    def twins(self) -> NDArray[np.int64] | None:
+        """In BIO a span may open with I as well as with B."""
+        return self._flipped() if self.scheme and self.scheme.name == "bio" else None
+
+
+def _splits(before: str | None, after: str | None) -> bool:
+    """Say whether either tag's prefix keeps the two out of one span. None is any tag."""
+    closes = before is not None and split_tag(before)[0] in "OELSU"
+    return closes or (after is not None and split_tag(after)[0] in "OBSU")

@@ -1,7 +1,7 @@
 """Each kind of embedder in the graph. A word's vector is computed once in a batch."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -15,6 +15,7 @@ from neurotag.model import (
     CharRnn,
     ColumnEmbedding,
     Frames,
+    FrozenTransformer,
     LearnedVectors,
     PieceVectors,
     PretrainedVectors,
@@ -23,6 +24,9 @@ from neurotag.model import (
 )
 from neurotag.model.embedders.piece_vectors import LEVELS, MIDDLE
 from neurotag.model.network import Embedder
+
+if TYPE_CHECKING:
+    from transformers import PreTrainedModel
 
 
 def require_known(embedders: Mapping[str, Embedder]) -> None:
@@ -103,19 +107,31 @@ def _frames(g: Graph, batch: GraphBatch, part: Frames, name: str) -> Value:
 
 
 def _transformer(g: Graph, batch: GraphBatch, part: Transformer, name: str) -> Value:
-    """Run the transformer on the inputs that WordPieces gives, and average each word's pieces."""
+    return _word_states(g, part.network, part.featurizer.unknown, part.width, name)
+
+
+def _frozen_transformer(g: Graph, batch: GraphBatch, part: FrozenTransformer, name: str) -> Value:
+    unknown = part.featurizer.pieces.unknown
+    states = _word_states(g, part.build_network(), unknown, part.width, name)
+    return g.trace(part, part, (states, example(part.width)))[0]
+
+
+def _word_states(
+    g: Graph, network: "PreTrainedModel", unknown: int, width: int, name: str
+) -> Value:
+    """Run a transformer on the inputs that WordPieces gives, and average each word's pieces."""
     ids = g.input(f"{name}/ids", INT64, "windows", "pieces")
     mask = g.input(f"{name}/attention_mask", INT64, "windows", "pieces")
     places = g.input(f"{name}/places", INT64, "places")
     offsets = g.input(f"{name}/offsets", INT64, "batch", "time")
 
     def encode(ids: Tensor, mask: Tensor) -> Tensor:
-        return part.network(ids, attention_mask=mask).last_hidden_state
+        return network(ids, attention_mask=mask)[0]
 
-    part.network.set_attn_implementation("eager")
-    sample = torch.full(EXAMPLE_MASK.shape, part.featurizer.unknown)
-    [states] = g.trace(part, encode, (ids, sample), (mask, EXAMPLE_MASK.long()))
-    pieces = g.Gather(g.Reshape(states, [-1, part.width]), places)
+    network.set_attn_implementation("eager")
+    sample = torch.full(EXAMPLE_MASK.shape, unknown)
+    [states] = g.trace(network, encode, (ids, sample), (mask, EXAMPLE_MASK.long()))
+    pieces = g.Gather(g.Reshape(states, [-1, width]), places)
     return _mean_of_pieces(g, pieces, offsets)
 
 
@@ -138,4 +154,5 @@ _BY_TOKEN: dict[type, Callable[[Graph, GraphBatch, Any, str], Value]] = {
     ColumnEmbedding: _columns,
     Frames: _frames,
     Transformer: _transformer,
+    FrozenTransformer: _frozen_transformer,
 }

@@ -12,7 +12,7 @@ from neurotag.deploy.export.graph import Graph
 from neurotag.deploy.export.inputs import GraphBatch, example
 from neurotag.deploy.export.tasks import add_chain_task, add_lemma_task
 from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
-from neurotag.model import PieceVectors, Transformer
+from neurotag.model import FrozenTransformer, PieceVectors, Transformer
 from neurotag.model.heads.lemmas import LemmaTask
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
@@ -46,7 +46,7 @@ def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
     word_pieces = {
         name: part.featurizer.arguments()
         for name, part in network.parts().items()
-        if isinstance(part, Transformer)
+        if isinstance(part, Transformer | FrozenTransformer)
     }
     piece_ids = {
         name: {"spellings": part.featurizer.spellings, "lowercase": part.featurizer.lowercase}

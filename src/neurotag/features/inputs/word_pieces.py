@@ -1,5 +1,6 @@
 """A transformer's input: words cut into pieces, and long sentences into windows."""
 
+import json
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +10,28 @@ from numpy.typing import NDArray
 from neurotag.features.featurizer import Inputs
 from neurotag.features.text_batch import TextBatch
 from neurotag.features.words import WordTypes
+
+_NEVER_IN_TEXT = "\ufdd0"  # a code point that Unicode keeps for a program's own use
+
+
+def without_special_pieces(tokenizer: str) -> str:
+    """Give a tokenizer, as JSON, that cuts strings such as [SEP] and <s> up like any other text.
+
+    Every piece keeps its id.
+    """
+    content = json.loads(tokenizer)
+    model, added = content["model"], content["added_tokens"]
+    special = {token["content"] for token in added if token["special"]}
+    in_vocabulary = special & dict(model["vocab"]).keys()
+    if model["type"] == "Unigram":  # it would find them in its own vocabulary
+        for entry in model["vocab"]:
+            if entry[0] in special:
+                entry[0] = _NEVER_IN_TEXT + entry[0]
+    added = [token for token in added if token["content"] not in in_vocabulary]
+    for token in added:
+        if token["special"]:  # it has to stay, or the ids after its own would move
+            token |= {"content": _NEVER_IN_TEXT + token["content"], "normalized": False}
+    return json.dumps(content | {"added_tokens": added}, ensure_ascii=False, separators=(",", ":"))
 
 
 def cover_with_windows(length: int, size: int) -> list[tuple[int, int, int]]:
@@ -36,6 +59,7 @@ class WordPieces:
         size: The most pieces in a window, without the special ones.
         context: Text that stands before each word while it is cut up, and whose own pieces are
             dropped. Many tokenizers cut a word differently after a space than at the start.
+        first_only: Whether a word's places are only that of its first piece.
     """
 
     def __init__(
@@ -47,6 +71,7 @@ class WordPieces:
         padding: int,
         size: int,
         context: str,
+        first_only: bool = False,
     ) -> None:
         from tokenizers import Tokenizer  # an optional dependency
 
@@ -56,12 +81,12 @@ class WordPieces:
         self.before, self.after = before, after
         self.unknown, self.padding = unknown, padding
         self.size = size
-        self.context = context
+        self.context, self.first_only = context, first_only
         self._context_pieces = self._encode(context.rstrip())
 
     def arguments(self) -> dict[str, Any]:
         """Give the constructor's arguments, as plain data."""
-        names = ("before", "after", "unknown", "padding", "size", "context")
+        names = ("before", "after", "unknown", "padding", "size", "context", "first_only")
         return {"tokenizer": self.tokenizer.to_str(), **{name: vars(self)[name] for name in names}}
 
     def __call__(self, text: TextBatch) -> Inputs:
@@ -80,14 +105,18 @@ class WordPieces:
         ids[real] = [piece for window in windows for piece in window]
         longest_first = np.argsort(-lengths, kind="stable")
         rows = longest_first.argsort()
+        places = np.concatenate(
+            [row * lengths.max() + own for row, own in zip(rows, used, strict=True)]
+        )
+        counts = np.array(sizes)
+        if self.first_only:
+            places, counts = places[counts.cumsum() - counts], np.ones_like(counts)
         return {
             "ids": ids[longest_first],
             "attention_mask": real[longest_first].astype(np.int64),
             "lengths": lengths[longest_first].tolist(),
-            "places": np.concatenate(
-                [row * lengths.max() + places for row, places in zip(rows, used, strict=True)]
-            ),
-            "offsets": text.bag_offsets(np.array(sizes)),
+            "places": places,
+            "offsets": text.bag_offsets(counts),
         }
 
     def pieces(self, words: WordTypes) -> NDArray[Any]:

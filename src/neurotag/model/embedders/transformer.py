@@ -1,52 +1,34 @@
 """A pretrained transformer as an embedder. It needs the `transformers` extra."""
 
 import json
+import logging
 import os
 from typing import TYPE_CHECKING, Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import embedding_bag, pad
 
-from neurotag.config.rules import Count, Flag, Positive
+from neurotag.config.rules import Amount, Count, Flag
 from neurotag.errors import NeurotagError
-from neurotag.features.inputs.word_pieces import WordPieces
+from neurotag.features.inputs.word_pieces import WordPieces, without_special_pieces
 from neurotag.hub_models import HUB_PREFIX, HubModel, quiet_transformers
+from neurotag.model.onednn import onednn_products
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
 from neurotag.model_info import Arguments
 
 if TYPE_CHECKING:
-    from neurotag.features.statistics import CorpusStatistics
+    from transformers import PretrainedConfig, PreTrainedModel
+
+log = logging.getLogger(__name__)
 
 _CPU_PIECES_AT_ONCE = 384  # few, since padding costs a CPU as much as words do
 _GPU_PIECES_AT_ONCE = 8192
 # Settings that could make the library fetch or run something; a checkpoint's are never obeyed.
 _UNSAFE_SETTINGS = ("implementation", "auto_map", "name_or_path", "quantization", "pipelines")
-
-
-def _build(config: str) -> Any:
-    with quiet_transformers() as transformers:
-        return transformers.AutoModel.from_config(_config(config), trust_remote_code=False).float()
-
-
-def _config(config: str) -> Any:
-    import transformers
-    from transformers.models.auto.modeling_auto import MODEL_FOR_TOKEN_CLASSIFICATION_MAPPING_NAMES
-
-    settings = {
-        key: value
-        for key, value in json.loads(config).items()
-        if not key.startswith("_") and not any(word in key for word in _UNSAFE_SETTINGS)
-    }
-    kind = settings.pop("model_type")
-    usable = kind in MODEL_FOR_TOKEN_CLASSIFICATION_MAPPING_NAMES
-    if (
-        not usable
-        or transformers.CONFIG_MAPPING[kind].sub_configs
-        or settings.get("is_encoder_decoder")
-    ):
-        raise NeurotagError(f"A {kind} model cannot tag tokens. Use an encoder, such as a BERT.")
-    return transformers.AutoConfig.for_model(kind, **settings)
+# The learning rate of a transformer, by the greatest width that it suits.
+_RATES = {512: 1e-4, 768: 5e-5}
+_RATE_OF_THE_WIDEST = 2e-5
 
 
 class Transformer(TokenEmbedder):
@@ -54,6 +36,16 @@ class Transformer(TokenEmbedder):
 
     See Devlin et al. (2019), "BERT: Pre-training of Deep Bidirectional Transformers for Language
     Understanding". It learns at its own rate, `lr`.
+
+    Args:
+        config: The network's settings, as JSON.
+        tokenizer, before, after, unknown, context: As WordPieces takes them.
+        window: The most pieces that the network reads at once, with the special ones.
+        lr: Its own learning rate.
+        frozen: Whether its weights stay as they are.
+        source: The name that it was loaded by, with the commit of a Hub model.
+        is_tagger: Whether it is a tagger of Transformers, less its classifier. A word's vector is
+            then its first piece's, as that classifier would be given it.
     """
 
     featurizer: WordPieces
@@ -69,17 +61,21 @@ class Transformer(TokenEmbedder):
         lr: float,
         frozen: bool,
         context: str = "",  # checkpoints of format 1 were trained on words cut up alone
+        source: str | None = None,
+        is_tagger: bool = False,
     ) -> None:
         super().__init__()
-        self.network = _build(config).requires_grad_(not frozen)
-        if getattr(self.network, "pooler", None) is not None:
-            self.network.pooler.requires_grad_(False)  # unused, so it would get no gradient
-        size = window - len(before) - len(after)
-        if size < 2:
-            raise NeurotagError(f"model.contextual.window={window} leaves no room for words.")
-        padding = self.network.config.pad_token_id or 0
-        self.featurizer = WordPieces(tokenizer, before, after, unknown, padding, size, context)
-        self.width, self.lr, self.frozen = self.network.config.hidden_size, lr, frozen
+        settings = safe_config(config)
+        with quiet_transformers() as library:
+            kind = library.AutoModelForTokenClassification if is_tagger else library.AutoModel
+            network = kind.from_config(settings, trust_remote_code=False)
+        self.width = remove_classifier(network).in_features if is_tagger else settings.hidden_size
+        self.network = network.float().requires_grad_(not frozen)
+        if getattr(network.base_model, "pooler", None) is not None:
+            network.base_model.pooler.requires_grad_(False)  # unused, so it would get no gradient
+        self.featurizer = word_pieces(settings, tokenizer, before, after, unknown, window, context)
+        self.featurizer.first_only = is_tagger
+        self.lr, self.frozen, self.source = lr, frozen, source
 
     def forward(
         self,
@@ -90,17 +86,7 @@ class Transformer(TokenEmbedder):
         offsets: Tensor,
     ) -> Tensor:
         """Give vectors [batch, time, width]. WordPieces describes the arguments."""
-        budget = _CPU_PIECES_AT_ONCE if ids.is_cpu else _GPU_PIECES_AT_ONCE
-        states, first = [], 0
-        while first < len(lengths):  # the windows come longest first
-            length = lengths[first]
-            group = slice(first, first + max(budget // length, 1)), slice(length)
-            output = self.network(ids[group], attention_mask=attention_mask[group])
-            states.append(pad(output.last_hidden_state, (0, 0, 0, ids.shape[1] - length)))
-            first = group[0].stop
-        pieces = torch.cat(states).flatten(0, 1).float()
-        words = embedding_bag(places, pieces, offsets.flatten(), mode="mean")
-        return words.unflatten(0, offsets.shape)
+        return word_states(self.network, ids, attention_mask, lengths, places, offsets)
 
     def train(self, mode: bool = True) -> "Transformer":
         super().train(mode)
@@ -110,37 +96,64 @@ class Transformer(TokenEmbedder):
     @classmethod
     def config_from_corpus(
         cls,
-        corpus: "CorpusStatistics",
+        corpus: object,
         previous: Arguments,
         name: Any,
         frozen: Flag,
-        lr: Positive,
+        lr: Amount | None,
         window: Count,
     ) -> Arguments | None:
         if previous:
-            return {**previous, "lr": lr, "frozen": frozen}
+            return {**previous, "lr": previous["lr"] if lr is None else lr, "frozen": frozen}
         if name is None:
             return None
         model = find_transformer(str(name))
-        tokenizer, network = model.tokenizer(), model.encoder()
-        probe = tokenizer("a")
-        inner = [i for i, word in enumerate(probe.word_ids()) if word is not None]
-        window = min(window, tokenizer.model_max_length)
-        positions = getattr(network.config, "max_position_embeddings", None) or -1
-        if positions > 0:  # with relative positions, as in XLNet, there is no such limit
-            window = min(window, positions - 2)  # RoBERTa numbers its positions from 2
+        network = model.encoder()
         return {
-            "config": network.config.to_json_string(use_diff=False),
-            "tokenizer": tokenizer.backend_tokenizer.to_str(),
-            "before": probe["input_ids"][: inner[0]],
-            "after": probe["input_ids"][inner[-1] + 1 :],
-            "unknown": tokenizer.unk_token_id or 0,
-            "window": window,
-            "context": "a ",
-            "lr": lr,
+            **describe(model, network, window),
+            "lr": usual_rate(network.config.hidden_size) if lr is None else lr,
             "frozen": frozen,
             INITIAL_WEIGHTS: {f"network.{k}": v for k, v in network.state_dict().items()},
         }
+
+
+def usual_rate(width: int) -> float:
+    """Give the rate at which to fine-tune a transformer whose vectors have this size."""
+    return next((rate for most, rate in _RATES.items() if width <= most), _RATE_OF_THE_WIDEST)
+
+
+def remove_classifier(tagger: "PreTrainedModel") -> nn.Linear:
+    """Take a tagger's last layer out and give it. The tagger then gives that layer's input."""
+    for name in ("classifier", "score"):
+        if isinstance(layer := getattr(tagger, name, None), nn.Linear):
+            setattr(tagger, name, nn.Identity())
+            return layer
+    raise NeurotagError(
+        f"A {type(tagger).__name__} does not end in one linear layer, so it cannot be converted."
+    )
+
+
+def word_states(
+    network: nn.Module,
+    ids: Tensor,
+    attention_mask: Tensor,
+    lengths: list[int],
+    places: Tensor,
+    offsets: Tensor,
+) -> Tensor:
+    """Run a transformer on what WordPieces gives, and average each word's: [batch, time, width]."""
+    budget = _CPU_PIECES_AT_ONCE if ids.is_cpu else _GPU_PIECES_AT_ONCE
+    states, first = [], 0
+    while first < len(lengths):  # the windows come longest first
+        length = lengths[first]
+        group = slice(first, first + max(budget // length, 1)), slice(length)
+        with onednn_products(ids.device):
+            last_layer = network(ids[group], attention_mask=attention_mask[group])[0]
+        states.append(pad(last_layer, (0, 0, 0, ids.shape[1] - length)))
+        first = group[0].stop
+    pieces = torch.cat(states).flatten(0, 1).float()
+    words = embedding_bag(places, pieces, offsets.flatten(), mode="mean")
+    return words.unflatten(0, offsets.shape)
 
 
 def find_transformer(name: str) -> HubModel:
@@ -148,4 +161,73 @@ def find_transformer(name: str) -> HubModel:
     is_path = os.path.exists(os.path.expanduser(name)) or name.startswith((".", "~", "/"))
     if not is_path and not name.startswith(HUB_PREFIX):
         name = HUB_PREFIX + name
-    return HubModel.find(name, "model.transformer")
+    model = HubModel.find(name, "model.transformer")
+    safe_config(model.config().to_json_string(use_diff=False))  # refuse it before a long download
+    log.info(f"The transformer is {model.name}.")
+    return model
+
+
+def describe(model: HubModel, network: "PreTrainedModel", window: int) -> Arguments:
+    """Give the arguments that every part with a transformer has. `window` may be lowered."""
+    tokenizer = model.tokenizer()
+    probe = tokenizer("a")
+    inner = [i for i, word in enumerate(probe.word_ids()) if word is not None]
+    window = min(window, tokenizer.model_max_length)
+    positions = getattr(network.config, "max_position_embeddings", None) or -1
+    if positions > 0:  # with relative positions, as in XLNet, there is no such limit
+        window = min(window, positions - _first_position(network))
+    return {
+        "config": network.config.to_json_string(use_diff=False),
+        "tokenizer": without_special_pieces(tokenizer.backend_tokenizer.to_str()),
+        "before": probe["input_ids"][: inner[0]],
+        "after": probe["input_ids"][inner[-1] + 1 :],
+        "unknown": tokenizer.unk_token_id or 0,
+        "window": window,
+        "context": "a ",
+        "source": model.name,
+    }
+
+
+def _first_position(network: "PreTrainedModel") -> int:
+    """RoBERTa and its kin number their positions from after that of padding."""
+    table = getattr(getattr(network.base_model, "embeddings", None), "position_embeddings", None)
+    padding = getattr(table, "padding_idx", None)
+    return 0 if padding is None else padding + 1
+
+
+def word_pieces(
+    config: "PretrainedConfig",
+    tokenizer: str,
+    before: list[int],
+    after: list[int],
+    unknown: int,
+    window: int,
+    context: str,
+) -> WordPieces:
+    """Make the featurizer of a network with these settings. The rest are Transformer's."""
+    size = window - len(before) - len(after)
+    if size < 2:
+        raise NeurotagError(f"model.contextual.window={window} leaves no room for words.")
+    return WordPieces(tokenizer, before, after, unknown, config.pad_token_id or 0, size, context)
+
+
+def safe_config(config: str) -> "PretrainedConfig":
+    """Read a network's settings from JSON. A kind that cannot tag tokens is refused."""
+    settings = {
+        key: value
+        for key, value in json.loads(config).items()
+        if not key.startswith("_") and not any(word in key for word in _UNSAFE_SETTINGS)
+    }
+    kind = settings.pop("model_type")
+    with quiet_transformers() as transformers:
+        from transformers.models.auto import modeling_auto
+
+        if (
+            kind not in modeling_auto.MODEL_FOR_TOKEN_CLASSIFICATION_MAPPING_NAMES
+            or transformers.CONFIG_MAPPING[kind].sub_configs
+            or settings.get("is_encoder_decoder")
+        ):
+            raise NeurotagError(
+                f"A {kind} model cannot tag tokens. Use an encoder, such as a BERT."
+            )
+        return transformers.AutoConfig.for_model(kind, **settings)

@@ -1,0 +1,14 @@
+# @package _global_
+# The default model, which also reads the lower layers of the transformer that model.transformer
+# names. Those never change, so each sentence is encoded once.
+defaults:
+  - _neural
+  - _self_
+
+model:
+  name: frozen_transformer
+  contextual:
+    _target_: neurotag.model.FrozenTransformer
+    layers: null  # how many of the lowest layers are run and kept; null: three quarters of them
+    scale: 0.3  # the standard deviation that each dimension is brought to
+    frozen: true  # model=transformer_crf is the one to fine-tune

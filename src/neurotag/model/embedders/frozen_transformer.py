@@ -1,0 +1,268 @@
+"""The lower layers of a pretrained transformer, which never change and so are run only once."""
+
+import hashlib
+import json
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from tqdm import tqdm
+
+from neurotag.chain.posterior import full_precision
+from neurotag.config.rules import Count, Flag, Positive
+from neurotag.data.sentence import Sentence
+from neurotag.errors import NeurotagError
+from neurotag.features.buckets import by_length
+from neurotag.features.featurizer import Inputs
+from neurotag.features.inputs.state_cache import CachedStates, StateCache
+from neurotag.features.text_batch import text_batch
+from neurotag.files import cache_folder
+from neurotag.hub_models import quiet_transformers
+from neurotag.model.embedders.transformer import (
+    describe,
+    find_transformer,
+    safe_config,
+    word_pieces,
+    word_states,
+)
+from neurotag.model.parts import TokenEmbedder
+from neurotag.model.tensors import to_device
+from neurotag.model_info import Arguments
+from neurotag.terminal import plural
+
+if TYPE_CHECKING:
+    from transformers import PreTrainedModel
+
+log = logging.getLogger(__name__)
+
+_USUAL_DEPTH = 0.75  # the share of the layers that is kept
+_TOKENS_IN_MEMORY = 16_384  # these are sorted by length, so that batches need little padding
+_CPU_TOKENS_A_WRITE, _GPU_TOKENS_A_WRITE = 1_024, 8_192  # the most that a killed run loses
+_SECONDS_TO_ESTIMATE = 5
+
+
+class FrozenTransformer(TokenEmbedder):
+    """A word's vector is the mean of its pieces' in one layer, with each dimension standardised.
+
+    A run encodes its sentences once, into a cache, and trains on that. The transformer is therefore
+    no submodule: it is built from `weights` when a sentence first needs it.
+
+    Args:
+        config, tokenizer, before, after, unknown, window, context, source: As Transformer's.
+        weights: Those of the layers that are used, in half precision.
+        scale: The standard deviation that each dimension is given.
+    """
+
+    featurizer: CachedStates
+    mean: Tensor  # [width], over the tokens of the training data
+    factor: Tensor  # [width], `scale` over their standard deviation; 0 until that is measured
+
+    def __init__(
+        self,
+        config: str,
+        tokenizer: str,
+        before: list[int],
+        after: list[int],
+        unknown: int,
+        window: int,
+        context: str,
+        source: str,
+        weights: dict[str, Tensor],
+        scale: float,
+    ) -> None:
+        super().__init__()
+        settings = safe_config(config)
+        pieces = word_pieces(settings, tokenizer, before, after, unknown, window, context)
+        self.featurizer = CachedStates(pieces)
+        self.config, self.weights, self.source, self.scale = config, weights, source, scale
+        self.width = settings.hidden_size
+        self.register_buffer("mean", torch.zeros(self.width))
+        self.register_buffer("factor", torch.zeros(self.width))
+        self._running: dict[torch.device, nn.Module] = {}
+
+    def forward(self, states: Tensor | None = None, pieces: Inputs | None = None) -> Tensor:
+        """Give vectors [batch, time, width], from the cache's `states` or WordPieces' inputs."""
+        if states is None:
+            assert pieces is not None
+            states = self._encode(pieces)
+        return (states.float() - self.mean) * self.factor
+
+    @property
+    def outside_weights(self) -> int:
+        """Count the weights that `forward` multiplies by and that `modules` does not show."""
+        if self.training:  # it reads the cache
+            return 0
+        return sum(w.numel() for name, w in self.weights.items() if "embed" not in name)
+
+    def build_network(self) -> "PreTrainedModel":
+        """Build the transformer on the CPU, in float32."""
+        config = safe_config(self.config)
+        with quiet_transformers() as transformers, torch.random.fork_rng(devices=[]):
+            kind = transformers.MODEL_MAPPING[type(config)]
+            network = kind.from_pretrained(
+                None, config=config, state_dict=dict(self.weights), dtype=torch.float32
+            )
+        return network.requires_grad_(False).eval()
+
+    def _encode(self, pieces: Inputs) -> Tensor:
+        device = pieces["ids"].device
+        if device not in self._running:
+            with torch.inference_mode(False):
+                self._running = {device: self.build_network().to(device)}
+        with torch.no_grad(), full_precision(device):
+            return word_states(self._running[device], **pieces)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_running": {}}
+
+    def prepare(self, corpora: Sequence[Iterable[Sentence]], device: torch.device) -> None:
+        """Encode what the cache lacks, and from now on read it. The first corpus is trained on."""
+        path = cache_folder() / "states" / f"{self._fingerprint}.sqlite"
+        cache = StateCache(path, self.width)
+        self._fill(cache, corpora, device)
+        self._running = {}  # its memory is of more use to training
+        self.featurizer.cache = cache
+        if not self.factor.any():
+            self._measure(cache, corpora[0])
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """A hash of all that the vectors depend on, and so not of where the model came from."""
+        config = json.loads(self.config)
+        for key in ("_name_or_path", "transformers_version"):
+            config.pop(key, None)
+        digest = hashlib.sha256(json.dumps([config, self.featurizer.arguments()]).encode())
+        for _, values in sorted(self.weights.items()):
+            digest.update(values.contiguous().numpy().data)
+        return digest.hexdigest()[:32]
+
+    def _fill(
+        self, cache: StateCache, corpora: Sequence[Iterable[Sentence]], device: torch.device
+    ) -> None:
+        total = sum(_tokens(cache.missing(chunk)) for chunk in _chunks(chain(*corpora)))
+        if not total:
+            return
+        megabytes = math.ceil(total * self.width * 2 / 1e6)
+        log.info(
+            f"Encoding {plural(total, 'token')} once, into {megabytes:,} MB of {cache.path.parent}."
+        )
+        at_once = _CPU_TOKENS_A_WRITE if device.type == "cpu" else _GPU_TOKENS_A_WRITE
+        with _Progress(total) as progress:
+            for chunk in _chunks(chain(*corpora)):
+                lengths = np.array([len(sentence.tokens) for sentence in chunk])
+                for rows in by_length(lengths, at_once):
+                    # Asked again for each batch, since another run may be encoding the same text.
+                    if sentences := cache.missing([chunk[row] for row in rows]):
+                        pieces = to_device(self.featurizer.pieces(text_batch(sentences)), device)
+                        cache.write(sentences, self._encode(pieces).cpu().numpy())
+                        progress.add(_tokens(sentences))
+
+    def _measure(self, cache: StateCache, corpus: Iterable[Sentence]) -> None:
+        count, sums, squares = 0, np.zeros(self.width), np.zeros(self.width)
+        for chunk in _chunks(corpus):
+            states = cache.read(chunk)
+            if states is None:
+                raise NeurotagError(f"{cache.path} was deleted while it was in use. Start again.")
+            count += len(states)
+            sums += states.sum(0, np.float64)
+            squares += np.square(states, dtype=np.float32).sum(0, np.float64)
+        mean = sums / count
+        deviation = np.sqrt(np.maximum(squares / count - mean**2, 0))
+        # In a tiny corpus a dimension may happen never to vary.
+        deviation = np.maximum(deviation, 0.01 * deviation.mean() or 1)
+        self.mean.copy_(torch.from_numpy(mean))
+        self.factor.copy_(torch.from_numpy(self.scale / deviation))
+
+    @classmethod
+    def config_from_corpus(
+        cls,
+        corpus: object,
+        previous: Arguments,
+        name: Any,
+        layers: Count | None,
+        scale: Positive,
+        window: Count,
+        frozen: Flag = True,
+        lr: Positive | None = None,
+    ) -> Arguments:
+        if not frozen or lr is not None:
+            raise NeurotagError(
+                "A frozen transformer never learns, so leave model.contextual.frozen and "
+                "model.contextual.lr out. To fine-tune one, use model=transformer_crf."
+            )
+        if previous:
+            return previous
+        if name is None:
+            raise NeurotagError("Name the transformer: model.transformer=hf:OWNER/NAME.")
+        model = find_transformer(str(name))
+        depth = model.config().num_hidden_layers
+        if layers is not None and layers > depth:
+            raise NeurotagError(
+                f"model.contextual.layers={layers} cannot be used: {model.label} has only {depth}."
+            )
+        network = model.encoder(layers or max(round(_USUAL_DEPTH * depth), 1))
+        log.info(f"Its lowest {network.config.num_hidden_layers} of {depth} layers are used.")
+        weights = {
+            name: _halved(values)
+            for name, values in network.state_dict().items()
+            if not name.startswith("pooler.")
+        }
+        return {**describe(model, network, window), "weights": weights, "scale": scale}
+
+
+class _Progress(tqdm):
+    """A bar in a terminal. Anywhere else it is one line, with the time that is left."""
+
+    def __init__(self, tokens: int) -> None:
+        hidden = None if log.isEnabledFor(logging.INFO) else True
+        super().__init__(
+            desc="Encoding",
+            total=tokens,
+            unit=" tokens",
+            unit_scale=True,
+            leave=False,
+            disable=hidden,
+        )
+        self._started, self._needs_line = time.monotonic(), self.disable
+        self._done, self._tokens = 0, tokens
+
+    def add(self, tokens: int) -> None:
+        """Count so many more tokens as encoded."""
+        self.update(tokens)
+        self._done += tokens
+        elapsed = time.monotonic() - self._started
+        if self._needs_line and elapsed > _SECONDS_TO_ESTIMATE and self._done < self._tokens:
+            left = self.format_interval(elapsed * (self._tokens / self._done - 1))
+            log.info(f"At {self._done / elapsed:,.0f} tokens a second, about {left} is left.")
+            self._needs_line = False
+
+
+def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+    """Group the sentences that have tokens into lists that are small enough to hold."""
+    chunk, tokens = [], 0
+    for sentence in sentences:
+        if sentence.tokens:
+            chunk.append(sentence)
+            tokens += len(sentence.tokens)
+        if tokens >= _TOKENS_IN_MEMORY:
+            yield chunk
+            chunk, tokens = [], 0
+    if chunk:
+        yield chunk
+
+
+def _tokens(sentences: Iterable[Sentence]) -> int:
+    return sum(len(sentence.tokens) for sentence in sentences)
+
+
+def _halved(values: Tensor) -> Tensor:
+    """Give weights in half precision, unless they are whole numbers or too large for it."""
+    half = values.half()
+    return half if values.is_floating_point() and half.isfinite().all() else values.clone()

@@ -1,0 +1,214 @@
+"""A tagger that Transformers saved is a checkpoint, and gives that library's own tags."""
+
+import itertools
+import json
+import math
+import random
+from pathlib import Path
+
+import huggingface_hub
+import pytest
+import torch
+import transformers
+from support import save_tiny_bert, toy_sentences, train_small, write, write_columns
+from test_hub_models import COMMIT, publish
+from test_transformer_families import NETWORKS, byte_level, save
+
+import neurotag
+from neurotag import NeurotagError, Sentence
+from neurotag.data.tags.schemes import Scheme, find_spans
+from neurotag.hub_models import HubModel
+from neurotag.model_info import find_checkpoint
+
+BIO = ["O", "B-PER", "I-PER", "B-LOC", "I-LOC"]
+LABELS = {
+    "bio": BIO,
+    "bio with a tag missing": ["I-PER", "O", "I-LOC", "B-LOC"],
+    "bioes": ["O", "B-X", "I-X", "E-X", "S-X"],
+    "bilou": ["O", "B-X", "I-X", "L-X", "U-X", "U-Y"],
+    "io": ["I-PER", "I-LOC"],
+    "plain": ["NOUN", "VERB", "ADJ"],
+    "with a stray tag": [*BIO, "[PAD]"],
+}
+WORDS = ["a", "be", "Cat", "of", "x.", "zoo", "e", "hi", "k", "up"]
+TEXT = [random.Random(n).choices(WORDS, k=1 + n % 7) for n in range(40)]
+
+
+def save_tagger(labels=BIO, kind="bert"):
+    """Save a tagger with random weights, whose tags are therefore often ill formed."""
+    if kind == "bert":
+        save_tiny_bert("model")
+    else:
+        save(kind, byte_level(add_prefix_space=True))
+    config = transformers.AutoConfig.from_pretrained("model", id2label=dict(enumerate(labels)))
+    torch.manual_seed(1)
+    network = transformers.AutoModelForTokenClassification.from_config(config)
+    torch.nn.init.normal_(network.classifier.weight, std=0.5)
+    network.save_pretrained("model")
+
+
+def their_predictions(name, sentences):
+    """Give each sentence's tags and their probabilities, from each word's first piece."""
+    tokenizer = transformers.AutoTokenizer.from_pretrained(name)
+    network = transformers.AutoModelForTokenClassification.from_pretrained(name)
+    for tokens in sentences:
+        pieces = tokenizer(tokens, is_split_into_words=True, return_tensors="pt")
+        firsts = [pieces.word_to_tokens(i).start for i in range(len(tokens))]
+        best = network(pieces["input_ids"]).logits[0, firsts].softmax(1).max(1)
+        yield [network.config.id2label[i] for i in best.indices.tolist()], best.values.tolist()
+
+
+def assert_tags_as_theirs(tagger, name="model", text=TEXT, gap=1e-4):
+    predictions = tagger.predict(text)
+    for ours, (tags, probabilities) in zip(predictions, their_predictions(name, text), strict=True):
+        assert ours.tags == tags
+        assert ours.confidences == pytest.approx(probabilities, abs=gap)
+    return predictions
+
+
+@pytest.mark.parametrize("labels", LABELS)
+def test_any_set_of_tags_gives_the_tags_of_transformers(labels, caplog):
+    save_tagger(LABELS[labels])
+    predictions = assert_tags_as_theirs(neurotag.load("model"))
+    has_spans = labels not in ("plain", "with a stray tag")
+    assert any(p.spans for p in predictions) == has_spans
+    assert ("no spans" in caplog.text) == (labels == "with a stray tag")
+    if labels == "bio":
+        assert any(Scheme("bio").ill_formed(p.tags) for p in predictions)
+
+
+@pytest.mark.parametrize("kind", ["roberta", "modernbert", "deberta-v2", "gpt2"])
+def test_each_kind_of_network_gives_the_tags_of_transformers(kind, monkeypatch):
+    monkeypatch.setitem(NETWORKS[kind], "max_position_embeddings", 64)
+    save_tagger(kind=kind)
+    assert_tags_as_theirs(neurotag.load("model"))
+
+
+def test_a_span_is_as_likely_as_all_the_tag_sequences_that_hold_it():
+    save_tagger()
+    checked = 0
+    for prediction in neurotag.load("model").predict([t[:3] for t in TEXT if len(t) >= 3]):
+        paths = prediction.nbest(200)
+        assert sorted(tags for tags, _ in paths) == sorted(
+            map(list, itertools.product(BIO, repeat=3))
+        )
+        for span in prediction.spans:
+            holding = [p for t, p in paths if (span.type, span.start, span.end) in find_spans(t)]
+            assert span.probability == pytest.approx(math.fsum(holding), abs=1e-4)
+            checked += 1
+    assert checked > 10
+
+
+def test_a_long_text_is_covered_by_windows_and_one_that_just_fits_is_not_cut():
+    save_tagger()
+    tagger, letters = neurotag.load("model"), random.Random(0).choices("abcdefgh", k=100)
+    [fitting] = assert_tags_as_theirs(tagger, text=[letters[:22]])  # it has 24 positions
+    [long] = tagger.predict([letters])
+    assert long.confidences[:16] == pytest.approx(fitting.confidences[:16], abs=1e-4)
+    assert long.tags[-11:] == tagger.predict([letters[-22:]])[0].tags[-11:]
+
+
+def test_it_is_converted_once_and_again_when_its_folder_changes(monkeypatch):
+    save_tagger()
+    path = find_checkpoint("model")
+    with monkeypatch.context() as patch:
+        patch.delattr(HubModel, "tagger")
+        assert find_checkpoint(Path("model").resolve()) == path
+    save_tagger(LABELS["plain"])
+    assert neurotag.load("model").tags == LABELS["plain"]
+
+
+def test_a_hub_name_works_in_the_commands(cli, monkeypatch):
+    save_tagger()
+    publish("model", "someone/tagger", monkeypatch)
+    theirs = [
+        Sentence(t, tags)
+        for t, (tags, _) in zip(TEXT, their_predictions("model", TEXT), strict=True)
+    ]
+    name, data = "checkpoint=hf:someone/tagger", write_columns("theirs.conll", theirs)
+    printed = cli("evaluate", name, f"data.test={data}", "output=-", "report=report.html")
+    assert json.loads(printed.out)["f1"] == 1 and COMMIT in printed.err
+    cli("predict", name, f"input={data}", "output=ours.jsonl")
+    assert [s.tags for s in neurotag.read("ours.jsonl", label="tags")] == [s.tags for s in theirs]
+    assert "Transformer" in cli("inspect", name).out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("labels", ["bio", "plain"])
+def test_it_exports(cli, labels):
+    save_tagger(LABELS[labels])
+    cli("export", "checkpoint=model", "output=model.onnx", "compact=false")
+    exported = assert_tags_as_theirs(neurotag.load("model.onnx"))
+    for ours, saved in zip(exported, neurotag.load("model").predict(TEXT), strict=True):
+        expected = [span.probability for span in saved.spans]
+        assert [span.probability for span in ours.spans] == pytest.approx(expected, abs=1e-4)
+
+
+def test_fine_tuning_starts_from_its_classifier_and_adds_a_type():
+    save_tagger()
+    data = [Sentence(["Acme", "left"], ["B-ORG", "O"]), *toy_sentences(8)]
+    options = "optimizer.lr=1e-9", "model.contextual.lr=1e-9", "trainer.max_epochs=1"
+    tuned = neurotag.train(*options, init_from="model", train=data, dev=data)
+    assert tuned.tags == [*BIO, "B-ORG", "I-ORG"]
+    assert not any(Scheme("bio").ill_formed(p.tags) for p in tuned.predict(TEXT))
+    classifier = HubModel.find("model").tagger().classifier
+    task = tuned.network.task_heads["tags"]
+    rows = [BIO.index(state.tag) for state in task.tagset.states if state.tag in BIO]
+    torch.testing.assert_close(task.projection.weight[: len(rows)], classifier.weight[rows])
+
+
+@pytest.mark.slow
+def test_it_teaches(capsys):
+    save_tagger()
+    text = write("raw.txt", "\n".join(" ".join(tokens) for tokens in TEXT))
+    options = "teacher=model", f"data.unlabelled={text}", "output_dir=run"
+    train_small(*options, model="linear_crf", epochs=1, train=toy_sentences(20))
+    assert len(json.loads(Path("run/metrics.json").read_text())["teaching"]) == 2
+
+
+def test_what_is_no_tagger_is_refused(tiny_bert):
+    with pytest.raises(NeurotagError, match=r"not a tagger.*model\.transformer=bert"):
+        neurotag.load("bert")
+    path = Path("bert/config.json")
+    settings = json.loads(path.read_text()) | {"architectures": ["BertForTokenClassification"]}
+    for change, message in (
+        ({}, r"classifier\.bias, would be random"),
+        ({"id2label": {"0": "O", "1": "O"}}, "Mend id2label"),
+        ({"auto_map": {"AutoModelForTokenClassification": "own.Tagger"}}, "code of its own"),
+    ):
+        path.write_text(json.dumps(settings | change))
+        with pytest.raises(NeurotagError, match=message):
+            neurotag.load("bert")
+
+
+@pytest.fixture
+def hub(monkeypatch):
+    """Gives a name back if the Hub or its cache has that model, and otherwise skips the test."""
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", False)
+
+    def reachable(name):
+        try:
+            HubModel.find(name)
+        except NeurotagError as error:
+            pytest.skip(str(error))
+        return name
+
+    return reachable
+
+
+@pytest.mark.slow
+def test_a_real_tagger_gives_its_own_tags(hub):
+    name = hub("hf:dslim/bert-base-NER")
+    text = [s.tokens for s in toy_sentences(10)]
+    predictions = assert_tags_as_theirs(neurotag.load(name), name.removeprefix("hf:"), text)
+    assert {span.type for p in predictions for span in p.spans} >= {"PER", "LOC"}
+
+
+@pytest.mark.slow
+def test_a_real_frozen_encoder_finds_names_that_training_never_saw(hub):
+    options = f"model.transformer={hub('hf:FacebookAI/roberta-base')}", "model.contextual.layers=2"
+    data = {"train": toy_sentences(60), "dev": toy_sentences(10, 1)}
+    tagger = train_small(*options, "model/features=none", model="frozen_transformer", **data)
+    [found] = tagger.predict([["Maria", "left", "Paris", "."]])
+    assert found.tags == ["B-PER", "O", "B-LOC", "O"]
+    assert "@" in tagger.network.parts()["contextual"].source
