@@ -20,9 +20,8 @@ class Contender:
     """`Contender("spacy").call("train", ...)` calls peers/spacy_peer.py's `train`."""
 
     def __init__(self, name: str) -> None:
-        python = (
-            sys.executable if name == "neurotag" else HERE.parent.parent / ".venv-peers/bin/python"
-        )
+        is_here = name in ("neurotag", "transformers")  # Flair holds the peers to Transformers 4
+        python = sys.executable if is_here else HERE.parent.parent / ".venv-peers/bin/python"
         RUNS.mkdir(parents=True, exist_ok=True)
         self.log = RUNS / f"{name}.log"
         with self.log.open("a") as log:
