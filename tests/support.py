@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+import pytorch_lightning as pl
 import torch
 
 import neurotag
@@ -134,3 +135,19 @@ def read_as_advised(source, choice=0, **options):
     offered = [setting for setting in advice_in(refusal.value) if setting not in tried]
     key, _, value = offered[choice].removeprefix("data.").partition("=")
     return pairs(source, **{**options, key: {"true": True, "false": False}.get(value, value)})
+
+
+class StopAt(pl.Callback):
+    """Presses Ctrl-C as the run whose folder has this name begins an epoch, counted from 1."""
+
+    def __init__(self, folder, epoch):
+        self.place = folder, epoch
+
+    def on_train_epoch_start(self, trainer, module):
+        if (Path(trainer.default_root_dir).name, trainer.current_epoch + 1) == self.place:
+            raise KeyboardInterrupt
+
+
+def stop_at(folder, epoch):
+    """Give the override that adds StopAt. `callbacks.stop=null` removes it again."""
+    return f"+callbacks.stop={{_target_:support.StopAt,folder:'{folder}',epoch:{epoch}}}"

@@ -10,7 +10,7 @@ from support import toy_sentences, train_small, weights_of, write_columns
 
 from neurotag.inference import engine, workers
 from neurotag.threads import Threads, choose_threads, torch_threads
-from neurotag.training import fitting
+from neurotag.training import fit
 
 
 class RecordThreads(pl.Callback):
@@ -24,7 +24,7 @@ class RecordThreads(pl.Callback):
 
 @pytest.mark.parametrize("encoder", ["bilstm", "bigru"])
 def test_a_spare_core_gives_the_same_weights(monkeypatch, encoder):
-    monkeypatch.setattr(fitting, "_FEWEST_BATCHES_FOR_A_WORKER", 1)
+    monkeypatch.setattr(fit, "_FEWEST_BATCHES_FOR_A_WORKER", 1)
     settings = f"model/encoder={encoder}", f"+callbacks.threads._target_={__name__}.RecordThreads"
     options = {"train": toy_sentences(40), "epochs": 2}
     with torch_threads(2):

@@ -156,8 +156,8 @@ def test_a_suggested_argument_is_quoted_for_the_windows_shell(monkeypatch):
 @pytest.mark.parametrize(("has_nccl", "backend"), [(False, "gloo"), (True, None)])
 def test_ddp_does_not_ask_for_nccl_where_there_is_none(monkeypatch, has_nccl, backend):
     launch = Mock(side_effect=KeyboardInterrupt)
-    monkeypatch.setattr("neurotag.training.fitting.launch", launch)
+    monkeypatch.setattr("neurotag.training.fit.launch", launch)
     monkeypatch.setattr("torch.distributed.is_nccl_available", lambda: has_nccl)
     with pytest.raises(KeyboardInterrupt):
         train_small("trainer.devices=2", "trainer.accelerator=cpu", train=toy_sentences(20))
-    assert launch.call_args.args[1].strategy.process_group_backend == backend
+    assert launch.call_args.args[-1].strategy.process_group_backend == backend

@@ -43,8 +43,8 @@ def train(
         ['B-PER', 'O']
     """
     from neurotag.config.compose import is_group
-    from neurotag.training.run import run
-    from neurotag.training.settings.inheritance import run_settings
+    from neurotag.training import run
+    from neurotag.training.settings.resolve import resolve
 
     for override in overrides:
         if not isinstance(override, str):
@@ -63,7 +63,7 @@ def train(
         else:
             values[key] = _without_path_objects(value)
     with messages_shown():
-        result = run(run_settings(Request(choices, values)))
+        result = run.train(*resolve(Request(choices, values)))
     if result is None:  # another process of a distributed run holds the files
         raise SystemExit(0)
     return result.tagger

@@ -100,6 +100,8 @@ def wrap_load_errors(path: Path) -> Iterator[None]:
     except NeurotagError:
         raise
     except Exception as error:  # a broken archive or pickle can raise anything
+        if isinstance(error, OSError) and error.filename not in (None, str(path)):
+            raise  # it is about another file, such as one that a user's part opens
         cause = error.strerror if isinstance(error, OSError) else type(error).__name__
         raise NeurotagError(
             f"{path} is damaged or is not a neurotag checkpoint ({cause}). Copy it again, or use "

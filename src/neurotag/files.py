@@ -1,5 +1,6 @@
 """Write files so that a crash or a full disk never leaves half of one."""
 
+import errno
 import gzip
 import io
 import json
@@ -14,11 +15,9 @@ from typing import IO, Any
 from neurotag.errors import NeurotagError
 
 PARTIAL_SUFFIX = ".partial"
-# What a run folder holds.
-BEST, LAST = "best.ckpt", "last.ckpt"
-CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
-FOLDS, MISLABELLED = "folds", "mislabelled.jsonl"  # of a cross-validation
-FIRST_MODEL = "first"  # the folder of the model that teaches the second, in self-training
+BEST, LAST = "best.ckpt", "last.ckpt"  # the checkpoints in a run's folder
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_ONLY_IN_WRITING = (*_NO_ROOM, errno.EROFS, errno.EPIPE)
 _REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 
@@ -34,36 +33,60 @@ def file_identity(path: Path) -> str:
     return f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
+def is_write_failure(error: OSError, folder: Path) -> bool:
+    """Tell whether an error arose in writing to a folder, and not in other work."""
+    if error.errno in _ONLY_IN_WRITING:
+        return True
+    if not isinstance(error, PermissionError) or error.filename is None:
+        return False
+    return Path(os.fsdecode(error.filename)).resolve().is_relative_to(folder.resolve())
+
+
 def write_error(path: Path | str, error: OSError) -> NeurotagError:
     """Give the error for a file that the system would not let be written."""
+    fix = "Free some space or choose" if error.errno in _NO_ROOM else "Choose"
     return NeurotagError(
-        f"{path} could not be written: {error.strerror or error}. Free some space or choose "
-        "another place. What was there before is unchanged."
+        f"{path} could not be written: {error.strerror or error}. {fix} another place. What was "
+        "there before is unchanged."
     )
 
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     """Open a file for bytes. It takes its name only once it is whole and on the disk."""
+    callers_error = None
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-            with path.open("wb") as file:
+        with _open_atomic(path) as file:
+            try:
                 yield file
-            return
-        target = path.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{target.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
-        try:
-            with partial.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            _replace(partial, target)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+            except OSError as error:
+                callers_error = error
+                raise
     except OSError as error:
+        # The caller may do other work while it writes, and that work's errors are its own.
+        if error is callers_error and error.errno not in _ONLY_IN_WRITING:
+            raise
         raise write_error(path, error) from None
+
+
+@contextmanager
+def _open_atomic(path: Path) -> Iterator[IO[bytes]]:
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    target = path.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        _replace(partial, target)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def _replace(source: Path, target: Path) -> None:

@@ -12,8 +12,8 @@ from neurotag import NeurotagError
 from neurotag.config.compose import compose
 from neurotag.config.nested import flatten
 from neurotag.config.request import Request
-from neurotag.training.run import check
-from neurotag.training.settings.inheritance import run_settings
+from neurotag.training.settings.checks import check_run
+from neurotag.training.settings.resolve import resolve
 
 
 class TopLoss:
@@ -82,7 +82,7 @@ def sections_and_keys():
 def test_a_key_that_is_removed_or_wrong_gives_no_traceback(key):
     for override in (f"~{key}", f"{key}=null", f"{key}=[1]"):
         with contextlib.suppress(NeurotagError):
-            config, _ = check(run_settings(Request([override])))
+            config, _ = check_run(*resolve(Request([override])))
             assert config.model.head.target
 
 

@@ -187,8 +187,8 @@ def test_ddp_is_told_of_weights_that_get_no_gradient(kind, has_unused, monkeypat
     """Longformer's global attention is never used. test_dense_backends runs such a DDP."""
     save(kind, byte_level())
     launch = Mock(side_effect=KeyboardInterrupt)
-    monkeypatch.setattr("neurotag.training.fitting.launch", launch)
+    monkeypatch.setattr("neurotag.training.fit.launch", launch)
     with pytest.raises(KeyboardInterrupt):
         train_transformer("trainer.devices=2", "trainer.accelerator=cpu")
-    _, trainer = launch.call_args.args
+    trainer = launch.call_args.args[-1]
     assert trainer.strategy._ddp_kwargs["find_unused_parameters"] == has_unused

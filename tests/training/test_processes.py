@@ -13,7 +13,7 @@ import torch
 from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns, write_records
 
 from neurotag.config.schema import TrainerConfig
-from neurotag.training.trainer.processes import find_layout
+from neurotag.training.processes import find_layout
 
 NEUROTAG = [sys.executable, "-m", "neurotag"]
 

@@ -7,7 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from support import metrics_of, toy_sentences, train_small, weights_of, write, write_columns
+from support import (
+    metrics_of,
+    stop_at,
+    toy_sentences,
+    train_small,
+    weights_of,
+    write,
+    write_columns,
+)
 
 import neurotag
 from neurotag import NeurotagError, Sentence
@@ -15,7 +23,6 @@ from neurotag.data import raw_text
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.raw_text import RawText, read_raw_text
-from neurotag.training import fitting
 from neurotag.training.teaching.text import choose_passages
 
 ALONE = "student.self_training=false"
@@ -121,43 +128,30 @@ def test_the_passages_most_like_the_training_data_are_tagged_first(tmp_path):
 @pytest.mark.parametrize(("scores", "kept"), [((0.9, 0.8), "first"), ((0.8, 0.9), "second")])
 def test_self_training_keeps_the_better_model_on_dev(scores, kept, monkeypatch):
     scores = iter(scores)
-    monkeypatch.setattr("neurotag.training.teaching.student.mean_score", lambda _: next(scores))
+    monkeypatch.setattr(
+        "neurotag.training.recipes.self_training.mean_score", lambda _: next(scores)
+    )
     data = {"train": toy_sentences(30), "model": "linear_crf", "epochs": 1}
     train_small(f"data.unlabelled={toy_text()}", output_dir="run", **data)
     is_first = Path("run/best.ckpt").read_bytes() == Path("run/first/best.ckpt").read_bytes()
     assert is_first == (kept == "first")
 
 
-@pytest.mark.parametrize("stopped_in", [1, 2])
-def test_a_run_resumes_from_within_either_model(stopped_in, monkeypatch, cli):
+@pytest.mark.parametrize("stopped_in", ["first", "broken"])
+def test_a_run_resumes_from_within_either_model(stopped_in, cli):
     write_columns("train.conll", toy_sentences(40))
     command = ["train", "model=linear_crf", "data.train=train.conll", "trainer.max_epochs=3"]
     command.append(f"data.unlabelled={toy_text()}")
     cli(*command, "output_dir=whole")
-    launch, fits = fitting.launch, []
-
-    def stop_after_an_epoch(fit, trainer):
-        fits.append(fit)
-        if len(fits) == stopped_in:
-            start = fit.module.on_train_epoch_start
-
-            def stop():
-                if trainer.current_epoch == 1:
-                    raise KeyboardInterrupt
-                start()
-
-            fit.module.on_train_epoch_start = stop
-        launch(fit, trainer)
-
-    monkeypatch.setattr(fitting, "launch", stop_after_an_epoch)
-    cli(*command, "output_dir=broken", status=130)
+    cli(*command, "output_dir=broken", stop_at(stopped_in, 2), status=130)
     assert "resume=true" in cli(*command, "output_dir=broken", status=2).err
-    cli("train", "output_dir=broken", "resume=true", "optimizer.lr=0.5", status=2)
-    assert "of which 1 are done" in cli("train", "output_dir=broken", "resume=true").err
+    resume = "train", "output_dir=broken", "resume=true", "+callbacks.stop=null"
+    assert "optimizer.lr was" in cli(*resume, "optimizer.lr=0.5", status=2).err
+    assert "of which 1 are done" in cli(*resume).err
     torch.testing.assert_close(weights_of("whole"), weights_of("broken"), rtol=0, atol=0)
     assert metrics_of("whole")["dev"] == metrics_of("broken")["dev"]
     toy_text(20)
-    refusal = cli("train", "output_dir=broken", "resume=true", status=2).err
+    refusal = cli(*resume, status=2).err
     assert "data.unlabelled has changed" in refusal
 
 

@@ -11,12 +11,11 @@ from neurotag.config.sweeps import Sweep, plan_sweep
 from neurotag.errors import require_package
 from neurotag.evaluation.counts import has_scores, headline, mean_score, objective
 from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_side
-from neurotag.files import BEST, METRICS, MISLABELLED, TENSORBOARD
 from neurotag.terminal import percent, plain_lines, shell_word, table
 
 if TYPE_CHECKING:
+    from neurotag.training.recipes.sweep import FinishedJob
     from neurotag.training.run import Result
-    from neurotag.training.sweep import FinishedJob
 
 
 def main(request: Request, multirun: bool) -> None:
@@ -35,19 +34,19 @@ def main(request: Request, multirun: bool) -> None:
 
 def _train_one(request: Request) -> None:
     # These import torch and then Lightning, which a mistake in the settings need not wait for.
-    from neurotag.training.settings.inheritance import run_settings
+    from neurotag.training.settings.resolve import resolve
 
-    settings = run_settings(request)
+    settings, folder = resolve(request)
 
-    from neurotag.training.run import run
+    from neurotag.training.run import train
 
-    if result := run(settings):
+    if result := train(settings, folder):
         print(_summary(result))
 
 
 def _train_all(sweep: Sweep) -> None:
+    from neurotag.training.recipes.sweep import finished_jobs, run_sweep
     from neurotag.training.run_folder import new_folder
-    from neurotag.training.sweep import finished_jobs, run_sweep
 
     folder = Path(sweep.folder or new_folder(Path("runs"), "sweep"))
     run_sweep(sweep, folder)
@@ -56,8 +55,8 @@ def _train_all(sweep: Sweep) -> None:
         return
     print(table([["run", "score", "dev", "test", "seconds", "MB", "folder"], *map(_row, jobs)]))
     best = max(jobs, key=lambda job: objective(job.metrics))
-    watched = os.path.commonpath([job.folder.absolute() for job in jobs])
-    print(plain_lines(f"\nBest:   {best.folder}"))
+    watched = os.path.commonpath([job.folder.path.absolute() for job in jobs])
+    print(plain_lines(f"\nBest:   {best.folder.path}"))
     print(plain_lines(f"Watch:  tensorboard --logdir {shell_word(_relative(watched))}"))
 
 
@@ -68,13 +67,13 @@ def _relative(path: str) -> str:
 def _row(job: "FinishedJob") -> list[object]:
     metrics, score = job.metrics, headline(job.metrics["dev"])
     test = percent(mean_score(metrics["test"])) if "test" in metrics else "-"
-    size = (job.folder / BEST).stat().st_size / 1e6
+    size = job.folder.best.stat().st_size / 1e6
     figures = [percent(objective(metrics)), test, f"{metrics['seconds']:.1f}", f"{size:.1f}"]
     return [
         job.name,
         "mean of tasks" if "tasks" in metrics["dev"] else LABELS[score],
         *figures,
-        job.folder,
+        job.folder.path,
     ]
 
 
@@ -92,8 +91,9 @@ def _beside_teachers(rows: list[dict[str, Any]]) -> str:
 def _summary(result: "Result") -> str:
     from neurotag.inference.description import induced_states
     from neurotag.model.spec import needs_trust
+    from neurotag.training.run_folder import MISLABELLED, TENSORBOARD
 
-    folder, metrics, info = result.folder, result.metrics, result.tagger.info
+    folder, metrics, info = result.folder.path, result.metrics, result.tagger.info
     scored: dict[str, Any] = {
         name: metrics[name]
         for name in ("dev", "test")
@@ -112,8 +112,8 @@ def _summary(result: "Result") -> str:
     reads_words_alone = not info.reading.feature_count and not info.reading.vector_width
     predict.append('text="Some text to tag."' if reads_words_alone else "input=FILE")
     lines = [
-        f"Model:  {folder / BEST} (epoch {metrics['best_epoch']} of {metrics['epochs']})",
-        f"Scores: {folder / METRICS}",
+        f"Model:  {result.folder.best} (epoch {metrics['best_epoch']} of {metrics['epochs']})",
+        f"Scores: {result.folder.metrics}",
     ]
     if "folds" in metrics:
         lines.append(f"Check:  {folder / MISLABELLED} (the likeliest wrong labels first)")

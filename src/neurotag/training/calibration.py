@@ -6,7 +6,6 @@ See Guo, Pleiss, Sun and Weinberger (2017), "On Calibration of Modern Neural Net
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,14 @@ Scored = list[tuple[list[Sentence], Any]]  # each batch's sentences, and one tas
 
 
 @torch.inference_mode()
-def calibrate(path: Path, dev: Corpus, scoring: Scoring, device: str, trust_code: bool) -> None:
-    """Write the temperatures that suit `dev` into the checkpoint at `path`."""
-    saved = Checkpoint.load(path)
+def calibrate(
+    saved: Checkpoint, dev: Corpus, scoring: Scoring, device: str, trust_code: bool
+) -> Checkpoint:
+    """Write the temperatures that suit `dev` into a checkpoint, and give it as it is then."""
     network = saved.network(trust_code).to(device).eval()
     dev = dev.select(np.arange(0, len(dev), dev.tokens // _MOST_TOKENS + 1))
+    for part in network.parts().values():
+        part.prepare([dev], network.device)
     featurizer, scored = network.featurizer(), []
     for rows in tagging_batches(dev.lengths, network):
         sentences = dev.take(rows)
@@ -48,10 +50,12 @@ def calibrate(path: Path, dev: Corpus, scoring: Scoring, device: str, trust_code
     for name, task in network.task_heads.items():
         own = [([s.for_task(name) for s in batch], scores[name]) for batch, scores in scored]
         tasks[name] = replace(tasks[name], temperature=_fit(task, own, scoring.rules[name]))
-    if tasks != saved.info.spec.tasks:
-        write_file(
-            path, saved.content | {"model": replace(saved.info.spec, tasks=tasks).to_plain()}
-        )
+    if tasks == saved.info.spec.tasks:
+        return saved
+    spec = replace(saved.info.spec, tasks=tasks)
+    content = saved.content | {"model": spec.to_plain()}
+    write_file(saved.path, content)
+    return Checkpoint(saved.path, replace(saved.info, spec=spec), content)
 
 
 def _fit(task: TaskHead, scored: Scored, rules: Rules) -> float:

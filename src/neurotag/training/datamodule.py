@@ -57,14 +57,21 @@ class BucketBatchSampler(Sampler[list[Draw]]):
         batches_of: Gives the batches of an epoch, which are equally many in every epoch.
         rank, processes: Which process this is, and how many there are.
         epoch: The first epoch. A DataLoader's workers start before Lightning calls `set_epoch`.
+        skipped: How many of this process's batches in that epoch an earlier start has had.
     """
 
     def __init__(
-        self, batches_of: Callable[[int], list[Rows]], rank: int, processes: int, epoch: int = 0
+        self,
+        batches_of: Callable[[int], list[Rows]],
+        rank: int,
+        processes: int,
+        epoch: int = 0,
+        skipped: int = 0,
     ) -> None:
         self.batches_of = batches_of
         self.rank, self.processes = rank, processes
         self.epoch = epoch
+        self._skipped = {epoch: skipped}
         self._length = math.ceil(len(batches_of(epoch)) / processes)
 
     @property
@@ -80,7 +87,8 @@ class BucketBatchSampler(Sampler[list[Draw]]):
 
     def __iter__(self) -> Iterator[list[Draw]]:
         epoch, batches = self.epoch, self.batches_of(self.epoch)
-        for number in range(self.rank, len(self) * self.processes, self.processes):
+        first = self.rank + self._skipped.get(epoch, 0) * self.processes
+        for number in range(first, len(self) * self.processes, self.processes):
             rows = batches[number % len(batches)].tolist()
             yield [Draw(row, epoch, is_filler=number >= len(batches)) for row in rows]
 
@@ -126,6 +134,7 @@ class TaggingDataModule(pl.LightningDataModule):
 
     Args:
         splits: The corpora.
+        fingerprints: Those of the data as it was read, by which a resumed run knows it.
         featurizer: The network's own.
         plan: Gives the size of the training batches, and whether they are shuffled.
         dev_batches: The sentence numbers of each dev batch.
@@ -139,6 +148,7 @@ class TaggingDataModule(pl.LightningDataModule):
     def __init__(
         self,
         splits: Splits,
+        fingerprints: dict[str, str],
         featurizer: Featurizer,
         plan: Plan,
         dev_batches: list[Rows],
@@ -148,7 +158,7 @@ class TaggingDataModule(pl.LightningDataModule):
     ) -> None:
         super().__init__()
         self.splits, self.plan, self.dev_batches = splits, plan, dev_batches
-        self.seed, self.workers = seed, workers
+        self.fingerprints, self.seed, self.workers = fingerprints, seed, workers
         dropout_seed = seed if plan.shuffle else None
         train_words = WordTypes(splits.examples.word_counts)
         self.train_collate = TrainCollate(featurizer, train_words, dropout_seed, labelled)
@@ -156,8 +166,10 @@ class TaggingDataModule(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Any]:
         trainer = self.trainer
+        epoch = trainer.current_epoch
+        skipped = self.plan.first_batch if epoch == self.plan.first_epoch else 0
         sampler = BucketBatchSampler(
-            self._train_batches, trainer.global_rank, trainer.world_size, trainer.current_epoch
+            self._train_batches, trainer.global_rank, trainer.world_size, epoch, skipped
         )
         loader = _loader(self.splits.examples, sampler, self.train_collate, self.workers)
         if self.plan.keep_batches:
@@ -186,7 +198,7 @@ class TaggingDataModule(pl.LightningDataModule):
 
     def state_dict(self) -> dict[str, Any]:
         """Resuming checks these, and refuses data that has changed."""
-        return {"fingerprints": self.splits.fingerprints()}
+        return {"fingerprints": self.fingerprints}
 
     def _train_batches(self, epoch: int) -> list[Rows]:
         lengths = self.splits.examples.lengths

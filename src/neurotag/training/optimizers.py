@@ -49,10 +49,19 @@ class RowSgd(Optimizer):
             group["steps"] += 1
             for weights in group["params"]:
                 if weights.grad is not None:
-                    self._update(weights, self.state[weights], group)
+                    # A single number is one row.
+                    rows, gradient = _touched(weights.grad if weights.dim() else weights.grad[None])
+                    table = torch.atleast_1d(weights)
+                    self._update(table, rows, gradient, self.state[weights], group)
 
-    def _update(self, weights: Any, state: dict[str, Tensor], group: dict[str, Any]) -> None:
-        rows, gradient = _touched(weights.grad)
+    def _update(
+        self,
+        weights: Tensor,
+        rows: Tensor,
+        gradient: Tensor,
+        state: dict[str, Tensor],
+        group: dict[str, Any],
+    ) -> None:
         rate = group["lr"] * self._rate(state, rows, gradient)
         change = gradient.mul_(rate).neg_()
         if group["l2"]:
@@ -70,7 +79,9 @@ class RowSgd(Optimizer):
     def averages(self) -> dict[Tensor, Tensor]:
         """Give the mean over all steps of each weight that is averaged."""
         return {
-            weights: weights.detach().sub(self.state[weights]["lag"], alpha=1 / group["steps"])
+            weights: weights.detach().sub(
+                self.state[weights]["lag"].view_as(weights), alpha=1 / group["steps"]
+            )
             for group in self.param_groups
             for weights in group["params"]
             if "lag" in self.state.get(weights, {})
@@ -90,9 +101,16 @@ class RowAdagrad(RowSgd):
         super().__init__(params, lr, l2, average)
         self.initial = initial
 
-    def _update(self, weights: Any, state: dict[str, Tensor], group: dict[str, Any]) -> None:
+    def _update(
+        self,
+        weights: Tensor,
+        rows: Tensor,
+        gradient: Tensor,
+        state: dict[str, Tensor],
+        group: dict[str, Any],
+    ) -> None:
         _slot(state, "squares", weights, *weights.shape)
-        super()._update(weights, state, group)
+        super()._update(weights, rows, gradient, state, group)
 
     def _rate(self, state: dict[str, Tensor], rows: Tensor, gradient: Tensor) -> Tensor:
         squares = state["squares"].index_select(0, rows).addcmul_(gradient, gradient)
@@ -147,11 +165,16 @@ def sparse_tables(network: Network) -> list[Table]:
 
 
 def build_optimizer(
-    network: Network, tables: list[Table], optimizer: Component, sparse_optimizer: Component | None
+    network: Network,
+    loss: nn.Module,
+    tables: list[Table],
+    optimizer: Component,
+    sparse_optimizer: Component | None,
 ) -> JointOptimizer:
     """Give `tables` to `sparse_optimizer`, if there is one, and all other weights to `optimizer`.
 
-    A part with an `lr` of its own, such as a transformer, learns at that rate.
+    A part with an `lr` of its own, such as a transformer, learns at that rate. The weights of
+    the loss, if it has any, get an optimiser of their own.
     """
     members, taken = [], set[Tensor]()
     if tables:
@@ -169,6 +192,8 @@ def build_optimizer(
             groups.append({"params": weights, **own_rate})
     if groups:
         members.append(_create(optimizer, groups))
+    if loss_weights := [weights for weights in loss.parameters() if weights.requires_grad]:
+        members.append(_create(optimizer, loss_weights))
     return JointOptimizer(members)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,23 @@ class Plan:
     patience: int  # epochs with no better score before stopping
     shuffle: bool = True  # whether each epoch has new batches, with dropout
     keep_batches: bool = False  # whether batches stay in memory, for very many short epochs
+    # Where a resumed run takes up.
+    first_epoch: int = 0  # counted from 0
+    first_batch: int = 0  # within that epoch
+    updates_done: int = 0
+
+    def after(self, epochs: int, cut_after: int | None, accumulated: int) -> "Plan":
+        """Give the plan for a run that has come some way. An epoch that was cut is finished first.
+
+        Args:
+            epochs: How many epochs the run has had, the last of them perhaps in part.
+            cut_after: The number of batches in that last epoch, if it may have been cut short.
+            accumulated: The number of batches that make an update.
+        """
+        if cut_after is None or cut_after >= self.batches_per_epoch or not self.shuffle:
+            return replace(self, first_epoch=epochs, updates_done=epochs * self.updates_per_epoch)
+        done = (epochs - 1) * self.updates_per_epoch + cut_after // accumulated
+        return replace(self, first_epoch=epochs - 1, first_batch=cut_after, updates_done=done)
 
 
 def plan_updates(
@@ -43,25 +60,32 @@ def plan_updates(
     batch_tokens = trainer.batch_tokens or min(fitting, schedule.largest_batch)
     batches = math.ceil(len(by_length(lengths, batch_tokens)) / processes)
     batches = limited(batches, trainer.limit_train_batches, "limit_train_batches")
-    updates = math.ceil(batches / trainer.accumulate_grad_batches)
+    per_epoch = math.ceil(batches / trainer.accumulate_grad_batches)
     max_steps = None if trainer.max_steps in (None, -1) else trainer.max_steps
 
-    least = max(trainer.min_epochs or 0, math.ceil((trainer.min_steps or 0) / updates))
+    least = max(trainer.min_epochs or 0, math.ceil((trainer.min_steps or 0) / per_epoch))
     if trainer.max_epochs is not None:
         epochs = trainer.max_epochs
     elif max_steps is not None:
-        epochs = math.ceil(max_steps / updates)
+        epochs = math.ceil(max_steps / per_epoch)
     else:
-        epochs = max(scheduled_epochs(schedule, updates), least)
-    total = min(epochs * updates, max_steps or epochs * updates)
-    epochs = math.ceil(total / updates)
-    if (trainer.min_epochs or 0) * updates > total or (trainer.min_steps or 0) > total:
+        epochs = max(scheduled_epochs(schedule, per_epoch), least)
+    total = min(epochs * per_epoch, max_steps or epochs * per_epoch)
+    epochs = math.ceil(total / per_epoch)
+    if (trainer.min_epochs or 0) * per_epoch > total or (trainer.min_steps or 0) > total:
         raise NeurotagError(
             f"trainer.min_epochs and trainer.min_steps ask for more than the {total:,} updates in "
             f"{epochs} epochs that trainer.max_epochs and trainer.max_steps allow. Raise those."
         )
     patience = trainer.patience or max(_LEAST_PATIENCE, epochs // 2)
-    return Plan(batch_tokens, epochs, batches, updates, total, patience)
+    return Plan(
+        batch_tokens=batch_tokens,
+        epochs=epochs,
+        batches_per_epoch=batches,
+        updates_per_epoch=per_epoch,
+        updates=total,
+        patience=patience,
+    )
 
 
 def plan_passes(
@@ -137,8 +161,8 @@ class ScheduledRate(LRScheduler):
         return [rate * factor for rate in self.base_lrs]
 
     def move_to_epoch(self, epoch: int) -> None:
-        """Set the rates for an epoch's first update. A resumed run may have another plan."""
-        self.last_epoch = epoch * self.plan.updates_per_epoch
+        """Set the rates for an epoch's next update. A resumed run may have another plan."""
+        self.last_epoch = max(epoch * self.plan.updates_per_epoch, self.plan.updates_done)
         self._last_lr = self.get_lr()
         for group, rate in zip(self.optimizer.param_groups, self._last_lr, strict=True):
             group["lr"] = rate

@@ -1,8 +1,7 @@
 """A run's two checkpoints, and the way that they reach the disk."""
 
-import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pytorch_lightning as pl
 import torch
@@ -10,11 +9,11 @@ from pytorch_lightning.callbacks import ModelCheckpoint
 from pytorch_lightning.plugins.io import CheckpointIO
 from torch import Tensor
 
-from neurotag.checkpoint import read_file, write_file
 from neurotag.evaluation.counts import has_scores, mean_score
 from neurotag.files import BEST, LAST
 from neurotag.training.loggers import BEST_SCORE
-from neurotag.training.modules.base import SCORE
+from neurotag.training.modules.base import SCORE, TaggerModule
+from neurotag.training.run_folder import RunFolder
 
 
 class BestCheckpoint(ModelCheckpoint):
@@ -44,10 +43,10 @@ class BestCheckpoint(ModelCheckpoint):
         self.best_epoch = trainer.current_epoch + 1
         return True
 
-    def on_validation_end(self, trainer: pl.Trainer, pl_module: Any) -> None:
+    def on_validation_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         before = self.best_model_score
         super().on_validation_end(trainer, pl_module)
-        dev = pl_module.dev_metrics
+        dev = cast(TaggerModule, pl_module).dev_metrics
         if self.best_model_score is not before and has_scores(dev):
             for logger in trainer.loggers:  # with the step that Lightning gave the dev scores
                 logger.log_metrics({BEST_SCORE: mean_score(dev)}, trainer.global_step - 1)
@@ -63,6 +62,11 @@ class BestCheckpoint(ModelCheckpoint):
             self.best_model_score = self.kth_value = torch.tensor(state_dict["best_score"])
             self.best_model_path = self.kth_best_model_path = self.format_checkpoint_name({})
             self.best_k_models = {self.best_model_path: self.best_model_score}
+
+
+def best_checkpoint(trainer: pl.Trainer) -> BestCheckpoint:
+    """Give a run's BestCheckpoint, which is the first of its Trainer's checkpoint callbacks."""
+    return cast(BestCheckpoint, trainer.checkpoint_callback)
 
 
 class LastCheckpoint(ModelCheckpoint):
@@ -87,19 +91,29 @@ class LastCheckpoint(ModelCheckpoint):
         return {}
 
 
-class SafeCheckpointIO(CheckpointIO):
-    """Never leaves half a file, runs no code when it loads, and migrates older formats."""
+class RunFolderIO(CheckpointIO):
+    """Reads and writes Lightning's checkpoints through the run's folder.
+
+    So no file is left half written, loading runs no code, and older formats are migrated.
+    """
+
+    def __init__(self, folder: RunFolder) -> None:
+        super().__init__()
+        self.folder = folder
 
     def save_checkpoint(
-        self, checkpoint: dict[str, Any], path: str | Path, storage_options: Any = None
+        self, checkpoint: dict[str, Any], path: str | Path, storage_options: object = None
     ) -> None:
-        write_file(Path(path), checkpoint)
+        self.folder.write_checkpoint(Path(path), checkpoint)
 
     def load_checkpoint(
-        self, path: str | Path, map_location: Any = None, weights_only: bool | None = None
+        self, path: str | Path, map_location: object = None, weights_only: bool | None = None
     ) -> dict[str, Any]:
-        return read_file(Path(path))
+        content = self.folder.read(Path(path)).content
+        if Path(path).name == LAST:  # Lightning is the last to need it
+            self.folder.forget()
+        return content
 
     def remove_checkpoint(self, path: str | Path) -> None:
-        if os.path.exists(path):
-            os.remove(path)
+        """Lightning asks for this only on behalf of a user's own ModelCheckpoint."""
+        Path(path).unlink(missing_ok=True)

@@ -1,13 +1,14 @@
-"""Choose on dev two numbers that the training data cannot set, since the model knows it by heart.
+"""Tune the bias of O and the ensemble weight for dev F1.
 
-They are the score of O, for a model is too shy of spans that it has not seen, and the encoder's
-share of the vote against the sparse features. Nested spans have two more: a bonus for
+The training data cannot set them, since the model knows it by heart. A model is too shy of spans
+that it has not seen, which a lower bias of O makes up for. The ensemble weight is the encoder's
+share of the vote against the sparse features. Nested spans have two more numbers: a bonus for
 starting a span, in any layer and in the inner ones.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pytorch_lightning as pl
 from torch import Tensor
@@ -22,6 +23,7 @@ from neurotag.model.ensembles import MeanEnsemble
 from neurotag.model.heads.nested import NestedTask
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.tensors import batch_to_device
+from neurotag.training.modules import TaggerModule
 
 _MOST_TUNINGS = 5  # epochs in a run, since each takes several passes over dev
 _LEAST_SPANS = 100  # with fewer in dev, the choice would be noise
@@ -41,26 +43,27 @@ class DevTuning(pl.Callback):
     The network runs once, and its outputs are kept while each candidate is decoded.
     """
 
-    def on_validation_start(self, trainer: Any, pl_module: Any) -> None:
-        epochs = pl_module.plan.epochs
+    def on_validation_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        module = cast(TaggerModule, pl_module)
+        epochs = module.plan.epochs
         epochs_to_go = epochs - trainer.current_epoch - 1
         is_due = trainer.should_stop or epochs_to_go % math.ceil(epochs / _MOST_TUNINGS) == 0
-        span_tasks = [name for name, rules in pl_module.dev_scoring.rules.items() if rules.spans]
+        span_tasks = [name for name, rules in module.dev_scoring.rules.items() if rules.spans]
         if trainer.sanity_checking or not span_tasks or not is_due:
             return
         scored = []
-        for arrays in trainer.datamodule.val_dataloader():
+        for arrays in module.data.val_dataloader():
             if not arrays.is_filler:
-                batch = batch_to_device(arrays, pl_module.device)
-                scores = pl_module.full_precision_scores(batch)
+                batch = batch_to_device(arrays, module.device)
+                scores = module.full_precision_scores(batch)
                 scored.append((batch.sentences, {name: scores[name] for name in span_tasks}))
         for name in span_tasks:
-            _tune(pl_module, name, [(sentences, scores[name]) for sentences, scores in scored])
+            _tune(module, name, [(sentences, scores[name]) for sentences, scores in scored])
 
 
-def _tune(module: Any, name: str, scored: list[tuple[list[Sentence], Any]]) -> None:
+def _tune(module: TaggerModule, name: str, scored: list[tuple[list[Sentence], Any]]) -> None:
     """Tune one task, given each dev batch's sentences and that task's scores."""
-    task, rules = module.network.task_heads[name], module.dev_scoring.rules[name]
+    task, rules = cast(ChainTask, module.network.task_heads[name]), module.dev_scoring.rules[name]
     scored = [([s.for_task(name) for s in sentences], scores) for sentences, scores in scored]
 
     def count_dev() -> TaggingCounts:

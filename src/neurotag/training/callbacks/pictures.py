@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pytorch_lightning as pl
+from numpy.typing import NDArray
 from pytorch_lightning.loggers import TensorBoardLogger
 
-from neurotag.checkpoint import Checkpoint
 from neurotag.data.sentence import ONLY_TASK
 from neurotag.evaluation.counts import tag_totals
 from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
@@ -21,6 +21,8 @@ from neurotag.model import BigramHead, WordEmbedding
 from neurotag.model.heads.task import ChainTask
 from neurotag.model.tensors import batch_to_device
 from neurotag.terminal import plain
+from neurotag.training.callbacks.checkpoints import best_checkpoint
+from neurotag.training.modules import TaggerModule
 
 _PICTURES_IN_A_RUN = 10  # of each kind, roughly: they take longer than a short epoch does
 _EXAMPLES = 5
@@ -30,59 +32,65 @@ _PROJECTED_WORDS = 3_000
 
 
 class TensorBoardPictures(pl.Callback):
-    """It does nothing with any other logger."""
+    """Logs heat maps, tagged examples and word vectors to TensorBoard, if that is the logger."""
 
-    def on_validation_end(self, trainer: Any, pl_module: Any) -> None:
-        if not _writes_tensorboard(trainer) or trainer.sanity_checking:
+    def on_validation_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        module, logger = cast(TaggerModule, pl_module), _tensorboard(trainer)
+        if logger is None or trainer.sanity_checking:
             return
-        every = max(pl_module.plan.epochs // _PICTURES_IN_A_RUN, 1)
+        every = max(module.plan.epochs // _PICTURES_IN_A_RUN, 1)
         if (trainer.current_epoch + 1) % every and not trainer.should_stop:
             return
-        writer, step = trainer.logger.experiment, trainer.global_step
-        tasks = pl_module.network.task_heads
+        writer, step = logger.experiment, trainer.global_step
+        tasks = module.network.task_heads
         for name, task in tasks.items():
             if not isinstance(task, ChainTask):  # lemmas are too many to draw
                 continue
             prefix = "" if name == ONLY_TASK else f"{plain(name)}/"
-            if pairs := pl_module.dev_counts[name].scored():
+            if pairs := module.dev_counts[name].scored():
                 picture = _confusion(pairs)
                 writer.add_image(f"dev/{prefix}confusion", picture, step, dataformats="HWC")
             if task.head.order > 0:
                 picture = _transitions(task)
                 writer.add_image(f"model/{prefix}transitions", picture, step, dataformats="HWC")
 
-        dev = trainer.datamodule.splits.dev
+        dev = module.data.splits.dev
         shown = np.argsort(np.abs(dev.lengths - _EXAMPLE_LENGTH), kind="stable")[:_EXAMPLES]
         text = text_batch(dev.take(shown))
-        batch = batch_to_device(pl_module.network.featurizer()(text), pl_module.device)
+        batch = batch_to_device(module.network.featurizer()(text), module.device)
         batch.sentences = text.sentences
-        predictions = pl_module.predictions(batch, pl_module.full_precision_scores(batch))
+        predictions = module.predictions(batch, module.full_precision_scores(batch))
         for name in tasks:
             prefix = "" if name == ONLY_TASK else f"{plain(name)}/"
             lines = [_markdown(prediction.tasks[name]) for prediction in predictions]
             writer.add_text(f"dev/{prefix}examples", "\n\n".join(lines), step)
 
-    def on_train_end(self, trainer: Any, pl_module: Any) -> None:
+    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         """Give the projector the best model's vectors of its commonest words."""
-        embedding = pl_module.network.parts().get("word")
-        if not _writes_tensorboard(trainer) or not isinstance(embedding, WordEmbedding):
+        module, logger = cast(TaggerModule, pl_module), _tensorboard(trainer)
+        embedding = module.network.parts().get("word")
+        if logger is None or not isinstance(embedding, WordEmbedding):
             return
         table = embedding.table.weight
-        [name] = [name for name, weights in pl_module.named_parameters() if weights is table]
-        best = Checkpoint.load(Path(trainer.checkpoint_callback.best_model_path))
+        [name] = [name for name, weights in module.named_parameters() if weights is table]
+        best = trainer.strategy.checkpoint_io.load_checkpoint(
+            best_checkpoint(trainer).best_model_path
+        )
         words = embedding.featurizer.vocabulary.values[:_PROJECTED_WORDS]
         labels = [plain(word).strip() or repr(word) for word in words]
-        vectors = best.content["state_dict"][name][1 : len(words) + 1]
-        Path(trainer.logger.log_dir, "projector_config.pbtxt").unlink(missing_ok=True)
+        vectors = best["state_dict"][name][1 : len(words) + 1]
+        Path(logger.log_dir, "projector_config.pbtxt").unlink(missing_ok=True)
         with redirect_stdout(StringIO()):  # it prints a warning if a resumed run had them already
-            trainer.logger.experiment.add_embedding(vectors, labels, tag="words")
+            logger.experiment.add_embedding(vectors, labels, tag="words")
 
 
-def _writes_tensorboard(trainer: pl.Trainer) -> bool:
-    return trainer.is_global_zero and isinstance(trainer.logger, TensorBoardLogger)
+def _tensorboard(trainer: pl.Trainer) -> TensorBoardLogger | None:
+    """Give the Trainer's logger, if it is TensorBoard's and this is the process that writes."""
+    logger = trainer.logger
+    return logger if trainer.is_global_zero and isinstance(logger, TensorBoardLogger) else None
 
 
-def _confusion(pairs: Mapping[tuple[str, str], int]) -> Any:
+def _confusion(pairs: Mapping[tuple[str, str], int]) -> NDArray[np.uint8]:
     gold, predicted = tag_totals(pairs)
     rows = sorted(tag for tag, _ in gold.most_common(MOST_LABELS))
     columns = rows if gold.keys() & predicted.keys() else sorted(predicted)[:MOST_LABELS]
@@ -93,7 +101,7 @@ def _confusion(pairs: Mapping[tuple[str, str], int]) -> Any:
     )
 
 
-def _transitions(task: ChainTask) -> Any:
+def _transitions(task: ChainTask) -> NDArray[np.uint8]:
     head, states = task.head, task.tagset.states
     shown = [*range(min(len(states), MOST_LABELS)), len(states)]
     scores = head.transitions().detach().float().cpu().numpy()[np.ix_(shown, shown)]

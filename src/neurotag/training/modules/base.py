@@ -26,11 +26,13 @@ from neurotag.features.featurizer import Batch
 from neurotag.inference.decoded import joint_predictions
 from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.task import ChainTask
+from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.terminal import plain
-from neurotag.training.preparation.labels import learn_tagset
-from neurotag.training.preparation.tasks import TaskSetup, chain_task, require_few_tags
+from neurotag.training.build.labels import learn_tagset
+from neurotag.training.build.tasks import TaskSetup, chain_task, require_few_tags
+from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.schedules import Plan
 
 SCORE = "score"  # what checkpoints and early stopping monitor; it goes to no logger
@@ -43,6 +45,7 @@ class Job:
 
     network: Network
     info: ModelInfo
+    loss: Loss  # the one that the network's tasks call
     plan: Plan
     dev_scoring: Scoring
     seed: int
@@ -89,6 +92,11 @@ class TaggerModule(pl.LightningModule):
     def task(self) -> ChainTask:
         """The main task, for the modules whose only one is a chain."""
         return cast(ChainTask, self.network.task_heads[self.network.main_task])
+
+    @property
+    def data(self) -> TaggingDataModule:
+        """The DataModule that the Trainer was given."""
+        return self.trainer.datamodule  # type: ignore[attr-defined]
 
     def forward(self, batch: Batch) -> dict[str, Any]:
         return self.network(batch)
@@ -196,6 +204,11 @@ class TaggerModule(pl.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.seconds = checkpoint["training"]["seconds"]
+        # Lightning counts an epoch that was cut short as done. It goes on from the saved batch
+        # if it is told that the epoch is ready and has not started.
+        counts = dict.fromkeys(("started", "processed", "completed"), self.plan.first_epoch)
+        counts["ready"] = self.plan.first_epoch + (1 if self.plan.first_batch else 0)
+        checkpoint["loops"]["fit_loop"]["epoch_progress"] = {"total": counts, "current": counts}
 
     def require_finite_weights(self) -> None:
         """Stop before weights that hold NaN or +inf can replace a good checkpoint."""

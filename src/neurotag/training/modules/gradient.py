@@ -9,16 +9,19 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from neurotag.chain import NonFiniteScoresError
+from neurotag.checkpoint import NETWORK_PREFIX
 from neurotag.config.schema import Component, ScheduleConfig, TrainConfig
 from neurotag.data.splits import Splits
-from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch
 from neurotag.migration import align_optimizer_state
 from neurotag.model_info import ModelSpec
+from neurotag.training.build.tasks import TaskSetup, choose_tasks
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.optimizers import JointOptimizer, build_optimizer, sparse_tables
-from neurotag.training.preparation.tasks import TaskSetup, choose_tasks
 from neurotag.training.schedules import Plan, ScheduledRate, plan_updates
+
+_LOSS_PREFIX = "criterion."
 
 
 class GradientModule(TaggerModule):
@@ -41,6 +44,8 @@ class GradientModule(TaggerModule):
         super().__init__(job)
         self.optimizer_config, self.sparse_optimizer_config = optimizer, sparse_optimizer
         self.schedule = schedule
+        # A loss with weights of its own is moved and trained with the network, and stays out of it.
+        self.criterion = job.loss if isinstance(job.loss, nn.Module) else nn.Identity()
         self._tables = sparse_tables(self.network)
         # While the network holds an optimiser's averages, these are the weights that it trains.
         self._unaveraged: dict[str, Tensor] = {}
@@ -63,7 +68,7 @@ class GradientModule(TaggerModule):
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         try:
             loss = self.loss(batch)
-        except NeurotagError:  # a search met scores that are not finite
+        except NonFiniteScoresError:
             raise self.diverged("a score") from None
         if batch.is_filler:
             return loss * 0
@@ -117,7 +122,11 @@ class GradientModule(TaggerModule):
 
     def _build_optimizer(self) -> JointOptimizer:
         return build_optimizer(
-            self.network, self._tables, self.optimizer_config, self.sparse_optimizer_config
+            self.network,
+            self.criterion,
+            self._tables,
+            self.optimizer_config,
+            self.sparse_optimizer_config,
         )
 
     def setup(self, stage: str) -> None:
@@ -204,16 +213,23 @@ class GradientModule(TaggerModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
         self._use_averages()
-        checkpoint["state_dict"] = self.state_dict()
+        checkpoint["state_dict"] = self.network.state_dict(prefix=NETWORK_PREFIX)
         if "training" in checkpoint:
             checkpoint["training"]["unaveraged_weights"] = self._unaveraged
+            checkpoint["training"]["loss_weights"] = self.criterion.state_dict(prefix=_LOSS_PREFIX)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
-        self._unaveraged = checkpoint["training"]["unaveraged_weights"]
+        training, optimizer = checkpoint["training"], self._build_optimizer()
+        self._unaveraged = training["unaveraged_weights"]
+        if "loss_weights" not in training:  # an earlier release left a loss as it was built
+            training["loss_weights"] = self.criterion.state_dict(prefix=_LOSS_PREFIX)
+            members = checkpoint["optimizer_states"][0]["members"]
+            members += optimizer.state_dict()["members"][len(members) :]
+        checkpoint["state_dict"].update(training["loss_weights"])
         names = {weights: name for name, weights in self.named_parameters()}
         groups = [
             [[names[weights] for weights in group["params"]] for group in member.param_groups]
-            for member in self._build_optimizer().members
+            for member in optimizer.members
         ]
         align_optimizer_state(checkpoint, groups)

@@ -21,9 +21,9 @@ from neurotag.model.hmm.initializers import INITIALIZERS, faint_start, random_st
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelSpec
+from neurotag.training.build.tasks import TaskSetup, chain_task
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.modules.weak_supervision import WeakSupervision
-from neurotag.training.preparation.tasks import TaskSetup, chain_task
 from neurotag.training.schedules import Plan, plan_passes
 
 _BATCH_TOKENS = 8_192

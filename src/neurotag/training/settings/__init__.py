@@ -1,1 +1,1 @@
-"""What a run inherits from an earlier one, and the checks of its settings."""
+"""Resolve the settings of a run, and check them."""

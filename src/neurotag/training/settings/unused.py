@@ -1,22 +1,31 @@
 """Warn of settings that were changed and that the chosen model never reads."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import fields
+from typing import Any
 
 from neurotag.config.nested import is_within
 from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
 from neurotag.model.network import Network
+from neurotag.training.build.tasks import WORD_FEATURES
 from neurotag.training.optimizers import sparse_tables
-from neurotag.training.preparation.tasks import WORD_FEATURES
-from neurotag.training.settings.compatibility import learns_by_gradient
+from neurotag.training.settings.checks import learns_by_gradient
+from neurotag.training.settings.resolve import changed_keys
 
 log = logging.getLogger(__name__)
 
 _FOR_GRADIENTS = (
-    *("optimizer", "sparse_optimizer", "schedule", "model.dropout", "model.pool"),
-    *("trainer.batch_tokens", "trainer.patience", "trainer.balance"),
-    *("trainer.gradient_clip_val", "trainer.accumulate_grad_batches"),
+    "optimizer",
+    "sparse_optimizer",
+    "schedule",
+    "model.dropout",
+    "model.pool",
+    "trainer.batch_tokens",
+    "trainer.patience",
+    "trainer.balance",
+    "trainer.gradient_clip_val",
+    "trainer.accumulate_grad_batches",
 )
 _HOW_TO_ADD = {
     "contextual": "it is for a transformer, and model.transformer names none",
@@ -26,10 +35,10 @@ _HOW_TO_ADD = {
 }
 
 
-def warn_of_unused(changed: Sequence[str], config: TrainConfig, network: Network) -> None:
-    """Log a warning for each of the `changed` dotted keys that has no effect."""
+def warn_of_unused(settings: dict[str, Any], config: TrainConfig, network: Network) -> None:
+    """Log a warning for each of the settings that differs from its default and has no effect."""
     reasons = list(_unused_sections(config, network))
-    for key in changed:
+    for key in changed_keys(settings):
         reason = next((why for section, why in reasons if is_within(key, section)), None)
         if reason is None and not _is_read(key, config):
             reason = "neurotag has no such setting, so only other settings can refer to it"

@@ -1,1 +1,1 @@
-"""Learning from text with no tags: by self-training, or from a teacher."""
+"""Teachers, the text that they tag, and their labels. Nothing here starts a run."""

@@ -11,23 +11,22 @@ from neurotag.data.splits import Splits
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts, headline
 from neurotag.evaluation.scoring import compare
-from neurotag.files import BEST
 from neurotag.inference.tagger import Tagger
 from neurotag.threads import torch_threads
-from neurotag.training.fitting import Run, Trained
-from neurotag.training.preparation.labels import scoring_for
+from neurotag.training.build.labels import scoring_for
+from neurotag.training.context import Run
 from neurotag.training.teaching.teachers import Teacher
 
 
 def compare_with_teachers(
-    run: Run, student: Trained, teachers: Sequence[Teacher], splits: Splits
+    run: Run, student: Tagger, teachers: Sequence[Teacher], splits: Splits
 ) -> list[dict[str, Any]]:
     """Give a row for each teacher, and last the student's. They tag test, or else dev."""
     split, corpus = ("test", splits.test) if splits.test else ("dev", splits.dev)
-    info = student.tagger.info
+    info = student.info
     rules = scoring_for(corpus, info, run.config.data.scheme).rules
     models = [("teacher", t.path, t.tagger, t.tasks) for t in teachers]
-    models.append(("student", run.folder / BEST, student.tagger, {name: name for name in rules}))
+    models.append(("student", run.folder.best, student, {name: name for name in rules}))
     with torch_threads(run.config.trainer.threads or 1):
         return [
             {"role": role, "split": split, **_measure(path, tagger, tasks, rules, corpus)}

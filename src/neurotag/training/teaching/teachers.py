@@ -52,10 +52,18 @@ def teacher_paths(setting: Any) -> list[Path]:
 
 
 def open_teacher(
-    path: Path, tasks: Mapping[str, TaskSpec], label: Any, device: str, trust_code: bool
+    path: Path,
+    tasks: Mapping[str, TaskSpec],
+    label: Any,
+    device: str,
+    trust_code: bool,
+    tagger: Tagger | None = None,
 ) -> Teacher:
-    """Load a teacher for a student with these tasks, which come from the `data.label` given."""
-    tagger = load(path, device=device, trust_code=trust_code)
+    """Load a teacher for a student with these tasks, which come from the `data.label` given.
+
+    `tagger` is the model at `path`, if the caller has it already.
+    """
+    tagger = tagger or load(path, device=device, trust_code=trust_code)
     info = tagger.info
     if info.reading.feature_count or info.reading.vector_width:
         raise NeurotagError(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neurotag.config.schema import TrainConfig, TrainDataConfig
+from neurotag.config.schema import TrainDataConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import (
     SETTINGS,
@@ -17,33 +17,14 @@ from neurotag.data.options import (
     main_label,
 )
 from neurotag.data.raw_text import RawText, read_raw_text
-from neurotag.data.reading.finding import find_inputs
 from neurotag.data.sentence import normalise
 from neurotag.data.splits import Splits
-from neurotag.errors import NeurotagError
 from neurotag.terminal import plural
-from neurotag.training.teaching.teachers import teacher_paths
 
 log = logging.getLogger(__name__)
 
 _TELLING_LENGTH = 6  # tokens; a shorter sentence, such as "Thank you.", may recur by chance
 _PASSAGE = 100  # sentences
-
-
-def check_unlabelled(config: TrainConfig) -> None:
-    """Refuse what cannot be done with `data.unlabelled` and `teacher`, before any is read."""
-    if config.data.unlabelled is None:
-        if config.teacher is not None:
-            raise NeurotagError("A teacher needs text to tag. Add data.unlabelled=FILE.")
-        return
-    if config.model.unsupervised is not None:
-        raise NeurotagError(
-            f"model={config.model.name} learns from text with no tags already, so it takes neither "
-            "data.unlabelled nor a teacher. List the text in data.train."
-        )
-    find_inputs(config.data.unlabelled)
-    if config.teacher is not None:
-        teacher_paths(config.teacher)
 
 
 def read_unlabelled(data: TrainDataConfig, splits: Splits, scratch: Path) -> RawText:

@@ -5,7 +5,6 @@ all other words is in its table of input vectors.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import torch
@@ -22,10 +21,10 @@ _WIDTH = 96
 _MOST_WORDS = 50_000
 
 
-def with_teachers_vectors(
+def teachers_vectors(
     model: ModelConfig, teachers: Sequence[Teacher], words: Collection[str], folder: Path
-) -> ModelConfig:
-    """Give a student the vectors of its first teacher that is a transformer, unless it has others.
+) -> dict[str, str]:
+    """Give the settings by which a student with no vectors gets those of a transformer teacher.
 
     Args:
         model: The student's settings.
@@ -35,15 +34,14 @@ def with_teachers_vectors(
     """
     part = model.parts.get(_PART)
     if part is None or part.arguments.get("file") is not None or model.transformer is not None:
-        return model
+        return {}
     for teacher in teachers:
         for embedder in teacher.tagger.network.backbone.embedders.values():
             if isinstance(embedder, Transformer) and (pieces := _whole_words(embedder, words)):
                 path = folder / f"{teacher.fingerprint()}-{len(pieces)}.vec"
                 _write(embedder, pieces, path)
-                part = replace(part, arguments={**part.arguments, "file": str(path)})
-                return replace(model, parts={**model.parts, _PART: part})
-    return model
+                return {"model.vectors": str(path), f"model.{_PART}.file": str(path)}
+    return {}
 
 
 def _whole_words(transformer: Transformer, wanted: Collection[str]) -> dict[str, int]:

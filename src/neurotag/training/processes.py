@@ -36,6 +36,13 @@ class Layout:
     def writes_files(self) -> bool:
         return self.rank == 0
 
+    @property
+    def device(self) -> str:
+        """The first of the run's devices, on which a teacher tags."""
+        if self.accelerator == "cpu":
+            return "cpu"
+        return f"cuda:{self.devices[0] if isinstance(self.devices, list) else 0}"
+
 
 def find_layout(trainer: TrainerConfig) -> Layout:
     """Work the layout out from the settings, and from what a launcher says in the environment."""

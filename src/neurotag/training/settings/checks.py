@@ -1,10 +1,17 @@
-"""Refuse, with the reason, the settings and the combinations of parts that make no sense."""
+"""Refuse, with the reason, the settings of a run and the combinations that make no sense."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import torch
+from pytorch_lightning.accelerators import CUDAAccelerator
+
+from neurotag.config.parsing import parse_train
 from neurotag.config.rules import check_arguments
-from neurotag.config.schema import Component, TrainConfig
-from neurotag.data.options import KEEP
+from neurotag.config.schema import Component, TrainConfig, TrainerConfig
+from neurotag.data.options import KEEP, checked_label
+from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.model import BigramHead, NoEncoder, SoftmaxHead, TagFrequencies
 from neurotag.model.decoders import Decoder
@@ -16,7 +23,10 @@ from neurotag.model.network import Network
 from neurotag.model.parts import Scorer, TokenEmbedder, WordEmbedder
 from neurotag.model.spec import any_class
 from neurotag.training.modules import GradientModule, TaggerModule
+from neurotag.training.processes import Layout, find_layout
+from neurotag.training.run_folder import RunFolder
 from neurotag.training.schedules import SHAPES
+from neurotag.training.teaching.teachers import teacher_paths
 
 # A model that is estimated from counts has no parameters until a whole pass is over.
 _NEED_A_GRADIENT = (
@@ -28,6 +38,50 @@ _NEED_A_GRADIENT = (
     "limit_train_batches",
     "gradient_clip_algorithm",
 )
+_NOT_FLOAT32_WEIGHTS = (
+    "16-true",
+    "bf16-true",
+    "64-true",
+    "64",
+    "transformer-engine",
+    "transformer-engine-float16",
+)
+_DDP = ("ddp", "ddp_spawn", "ddp_find_unused_parameters_false", "ddp_find_unused_parameters_true")
+_NO_MPS = (
+    "trainer.accelerator=mps cannot be used: Apple's MPS has neither the sparse gradients nor the "
+    "float64 that training needs. Use trainer.accelerator=cpu."
+)
+
+
+def check_run(settings: Mapping[str, Any], folder: RunFolder) -> tuple[TrainConfig, Layout]:
+    """Find all that can be told wrong with a command before its data is read."""
+    config = checked_config(settings)
+    layout = find_layout(config.trainer)
+    reason = any_class(config.learner.target).single_process_reason
+    if layout.processes > 1 and reason:
+        raise NeurotagError(
+            f"model={config.model.name} trains in one process only: {reason}. "
+            "Set trainer.devices=1 and trainer.num_nodes=1."
+        )
+    _check_unlabelled(config, folder)
+    if config.output_dir is None and config.resume:
+        raise NeurotagError("resume=true needs the run's folder: add output_dir=FOLDER.")
+    if config.resume and config.overwrite:
+        raise NeurotagError("resume=true and overwrite=true ask for opposite things. Choose one.")
+    if layout.writes_files:
+        folder.require_free(config.resume, config.overwrite)
+    return config, layout
+
+
+def checked_config(settings: Mapping[str, Any]) -> TrainConfig:
+    """Give the typed form of a run's settings, or refuse them. No file is looked at."""
+    config = parse_train(settings)
+    config.data.label = checked_label(config.data.label)
+    _check_model(config)
+    _check_trainer(config.trainer)
+    _check_folds(config)
+    config.trainer = _without_fast_dev_run(config.trainer, learns_by_gradient(config))
+    return config
 
 
 def learns_by_gradient(config: TrainConfig) -> bool:
@@ -35,8 +89,7 @@ def learns_by_gradient(config: TrainConfig) -> bool:
     return issubclass(any_class(config.learner.target), GradientModule)
 
 
-def check_settings(config: TrainConfig) -> None:
-    """Check all that can be told before any data is read."""
+def _check_model(config: TrainConfig) -> None:
     model = config.model
     _class_of(config.learner, "one of neurotag's training modules", TaggerModule)
     head = _class_of(model.head, "a subclass of neurotag.Head", Head)
@@ -112,6 +165,71 @@ def _check_counted_model(config: TrainConfig, head: type[Head]) -> None:
                 f"trainer.{name} cannot be used with model={config.model.name}, which is estimated "
                 "from whole passes over the data. Leave it out."
             )
+
+
+def _check_trainer(settings: TrainerConfig) -> None:
+    """Refuse the values of Lightning's arguments that cannot work here."""
+    if settings.accelerator == "mps":
+        raise NeurotagError(_NO_MPS)
+    if settings.accelerator in ("cuda", "gpu") and not CUDAAccelerator.is_available():
+        raise NeurotagError(
+            f"trainer.accelerator={settings.accelerator} cannot be used: PyTorch "
+            f"{torch.__version__} finds no CUDA device, and training needs one or a CPU. Check the "
+            "driver and that this build of PyTorch has CUDA, or use trainer.accelerator=cpu."
+        )
+    if str(settings.precision) in _NOT_FLOAT32_WEIGHTS:
+        raise NeurotagError(
+            f"trainer.precision={settings.precision} cannot be used: the weights, the optimisers' "
+            "sums and the checkpoints are float32. Use bf16-mixed or 16-mixed for speed."
+        )
+    if settings.strategy not in (None, "auto", *_DDP):
+        raise NeurotagError(
+            f"trainer.strategy={settings.strategy} cannot be used: several processes train with "
+            "ddp, since each holds the whole model. Leave it out."
+        )
+    if settings.max_steps is not None and settings.max_steps < 1 and settings.max_steps != -1:
+        raise NeurotagError(f"trainer.max_steps={settings.max_steps} must be at least 1.")
+
+
+def _without_fast_dev_run(settings: TrainerConfig, by_gradient: bool) -> TrainerConfig:
+    """Spell `fast_dev_run` as limits, since Lightning's own would write no checkpoint."""
+    if not settings.fast_dev_run:
+        return settings
+    if not isinstance(settings.fast_dev_run, int) or settings.fast_dev_run < 0:
+        raise NeurotagError("trainer.fast_dev_run must be true or a number of batches.")
+    batches = int(settings.fast_dev_run)
+    train_batches = batches if by_gradient else None
+    return replace(
+        settings, max_epochs=1, limit_train_batches=train_batches, limit_val_batches=batches
+    )
+
+
+def _check_folds(config: TrainConfig) -> None:
+    if config.folds == 1:
+        raise NeurotagError("folds=1 cannot be used: it must be at least 2, such as 5.")
+    if config.folds and config.model.unsupervised is not None:
+        raise NeurotagError(
+            f"folds cannot be used with model={config.model.name}, whose states are numbered anew "
+            "in each run and predict no labels. Leave it out."
+        )
+
+
+def _check_unlabelled(config: TrainConfig, folder: RunFolder) -> None:
+    """Refuse what cannot be done with `data.unlabelled` and `teacher`, before any is read."""
+    if config.data.unlabelled is None:
+        if config.teacher is not None:
+            raise NeurotagError("A teacher needs text to tag. Add data.unlabelled=FILE.")
+        return
+    if config.model.unsupervised is not None:
+        raise NeurotagError(
+            f"model={config.model.name} learns from text with no tags already, so it takes neither "
+            "data.unlabelled nor a teacher. List the text in data.train."
+        )
+    find_inputs(config.data.unlabelled)
+    if config.teacher is not None and any(map(folder.holds, teacher_paths(config.teacher))):
+        raise NeurotagError(
+            "The teacher is in output_dir, and would be lost. Choose another folder."
+        )
 
 
 def check_network(network: Network, config: TrainConfig, has_partial_labels: bool) -> None:

@@ -8,8 +8,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
@@ -20,12 +18,14 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
+from neurotag.files import is_write_failure, write_error
 from neurotag.terminal import messages_shown
-from neurotag.threads import Threads, torch_threads
+from neurotag.threads import choose_threads, torch_threads
+from neurotag.training.build.trainer import build_trainer
+from neurotag.training.context import Run
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.loggers import hyperparameters, report_unless_disk_error
 from neurotag.training.modules import TaggerModule
-from neurotag.training.trainer.build import TrainerSetup, build_trainer
 
 rank_zero_only: Any = rank_zero.rank_zero_only  # a function, whose `rank` Lightning sets
 
@@ -39,6 +39,7 @@ _EXPECTED_WARNINGS = (
     r"Found \d+ module\(s\) in eval mode at the start of training",  # a frozen transformer
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",  # torch's, about Lightning's own code
     r"This process .* is multi-threaded, use of fork",  # a loader's worker takes no lock of theirs
+    r"You're resuming from a checkpoint that ended before the epoch ended",  # the sampler knows
     r"The `srun` command is available on your system but is not used",
     r"GPU available but not used",  # the user chose the CPU, or it is Apple's MPS
 )
@@ -56,17 +57,6 @@ class Terminated(KeyboardInterrupt):
     """The process was sent SIGTERM."""
 
     status = 143
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One call of `Trainer.fit`."""
-
-    module: TaggerModule
-    data: TaggingDataModule
-    setup: TrainerSetup
-    resume_from: Path | None
-    threads: Threads
 
 
 @contextmanager
@@ -96,41 +86,50 @@ def isolated_globals(rank: int) -> Iterator[None]:
             logging.getLogger(name).setLevel(level)
 
 
-def launch(fit: Fit, trainer: pl.Trainer) -> None:
+def launch(run: Run, module: TaggerModule, data: TaggingDataModule, trainer: pl.Trainer) -> None:
     """Train. Ctrl-C and SIGTERM come out as KeyboardInterrupt, and any process's mistake as itself.
 
     `trainer` is used unless there are processes to start, each of which builds its own.
     """
-    layout = fit.setup.layout
+    layout = run.layout
     with _signal_handlers_kept():
         if layout.processes == 1 or layout.is_launched:
-            _fit_here(fit, trainer)
+            _fit_here(run, module, data, trainer)
         else:
-            _fit_in_new_processes(fit)
+            _fit_in_new_processes(run, module, data)
 
 
-def _fit_here(fit: Fit, trainer: pl.Trainer) -> None:
-    for logger in trainer.loggers:
-        logger.log_hyperparams(hyperparameters(fit.module.info.settings))
+def _fit_here(run: Run, module: TaggerModule, data: TaggingDataModule, trainer: pl.Trainer) -> None:
+    threads = choose_threads(module.network, run.config.trainer.threads, run.cores)
+    last = run.folder.last if run.is_resumed else None
+    if last is None:
+        run.folder.forget()
     try:
-        with torch_threads(fit.threads.for_torch):
-            trainer.fit(fit.module, datamodule=fit.data, ckpt_path=fit.resume_from)
+        for logger in trainer.loggers:
+            logger.log_hyperparams(hyperparameters(run.settings))
+        with torch_threads(threads.for_torch):
+            trainer.fit(module, datamodule=data, ckpt_path=last)
     except SIGTERMException:
         raise Terminated from None
     except SystemExit:  # how Lightning answers Ctrl-C
         raise KeyboardInterrupt from None
     except MisconfigurationException as error:
         raise NeurotagError(f"The trainer settings cannot be used: {error}") from None
+    except OSError as error:
+        if is_write_failure(error, run.folder.path):  # a logger's, since checkpoints tell their own
+            raise write_error(error.filename or run.folder.path, error) from None
+        raise
 
 
-def _fit_in_new_processes(fit: Fit) -> None:
+def _fit_in_new_processes(run: Run, module: TaggerModule, data: TaggingDataModule) -> None:
     """Lightning's own way runs the command again, which would repeat a sweep or a whole script."""
     errors = multiprocessing.get_context("spawn").SimpleQueue()
     port = os.environ.get("MASTER_PORT") or str(find_free_network_port())
     level = logging.getLogger("neurotag").getEffectiveLevel()
     # As bytes, so that each process has weights of its own and not shared memory.
-    arguments = pickle.dumps(fit), port, level, errors
-    count = fit.setup.layout.processes_per_node
+    arguments = pickle.dumps((run, module, data)), port, level, errors
+    run.folder.forget()
+    count = run.layout.processes_per_node
     group: Any = multiprocessing.spawn(_process_main, arguments, nprocs=count, join=False)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _raise_terminated)
@@ -138,7 +137,9 @@ def _fit_in_new_processes(fit: Fit) -> None:
         while errors.empty() and not group.join(timeout=0.2):
             pass
     except multiprocessing.ProcessExitedException as error:
-        raise NeurotagError(f"A training process ended early: {error}. Use resume=true.") from None
+        raise NeurotagError(
+            f"A training process ended early: {error}. Repeat the command with resume=true."
+        ) from None
     except multiprocessing.ProcessRaisedException:
         if errors.empty():  # otherwise this process only lost the one that had the real error
             raise
@@ -153,12 +154,11 @@ def _fit_in_new_processes(fit: Fit) -> None:
 def _process_main(local_rank: int, pickled: bytes, port: str, level: int, errors: Any) -> None:
     os.environ.update(LOCAL_RANK=str(local_rank), MASTER_PORT=port)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    fit: Fit = pickle.loads(pickled)
-    layout = fit.setup.layout
-    rank = layout.rank + local_rank
+    run, module, data = pickle.loads(pickled)
+    rank = run.layout.rank + local_rank
     with messages_shown(level), isolated_globals(rank):
         try:
-            _fit_here(fit, build_trainer(fit.setup))
+            _fit_here(run, module, data, build_trainer(run, module, data))
         except NeurotagError as error:
             errors.put(str(error))
 

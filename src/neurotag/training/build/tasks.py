@@ -21,7 +21,7 @@ from neurotag.model.parts import Scorer
 from neurotag.model.spec import any_class
 from neurotag.model_info import CHAIN, LEMMAS, NESTED, DecoderSpec, ModelSpec, PartSpec, TaskSpec
 from neurotag.terminal import plural
-from neurotag.training.preparation.labels import learn_tagset
+from neurotag.training.build.labels import learn_tagset
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import torch
 
@@ -19,41 +18,37 @@ from neurotag.features.word_space import WordSpace, learn_word_space
 from neurotag.features.words import WordTypes
 from neurotag.model import LearnedVectors, SparseFeatures
 from neurotag.model.ensembles import MeanEnsemble
+from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
 from neurotag.model.spec import any_class, build_network
 from neurotag.model_info import LEMMAS, Arguments, ModelInfo, ModelSpec, PartSpec, Reading, TaskSpec
+from neurotag.training.build.tasks import WORD_FEATURES
 from neurotag.training.components import create
+from neurotag.training.context import Run
 from neurotag.training.modules import TaggerModule
-from neurotag.training.preparation.tasks import WORD_FEATURES
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
 
 
-def new_model(
-    config: TrainConfig,
-    settings: dict[str, Any],
-    splits: Splits,
-    start: Checkpoint | None,
-    scratch: Path,
-    document_columns: bool,
-) -> tuple[Network, ModelInfo]:
-    """Build the network for a new run.
+def new_network(
+    run: Run, splits: Splits, start: Checkpoint | None, document_columns: bool
+) -> tuple[Network, ModelInfo, Loss]:
+    """Build the network for a new run, and give it with its description and its loss.
 
     Args:
-        config: The run's settings.
-        settings: The same as plain data, for the record.
+        run: The run.
         splits: The data, whose training split gives the vocabularies and the tags.
         start: The checkpoint to fine-tune, if any.
-        scratch: A temporary folder.
         document_columns: Whether the examples' last extra columns are those of their documents.
     """
+    config = run.config
     old = start.info if start else None
     reading = _reading(config, splits, old, document_columns)
     module: type[TaggerModule] = any_class(config.learner.target)
     setup = module.set_up_tasks(config, splits, old.spec if old else None)
     # A model that is fine-tuned keeps the vectors and the classes that it has, if any.
-    space = None if old else _word_space(setup.model, splits, scratch)
+    space = None if old else _word_space(setup.model, splits, run.scratch)
     corpus = CorpusStatistics(splits.examples, space)
     parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
     if not parts and any(task.kind != LEMMAS for task in setup.tasks.values()):
@@ -65,7 +60,8 @@ def new_model(
     spec = ModelSpec(parts, _as_spec(setup.model.encoder), setup.model.dropout, tasks)
 
     torch.manual_seed(config.seed)
-    network = build_network(spec, any_class, create(config.loss))
+    loss = create(config.loss)
+    network = build_network(spec, any_class, loss)
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
     for task in network.task_heads.values():
@@ -75,18 +71,17 @@ def new_model(
     if start is not None:
         _load_and_resize(network, start.network(config.trust_code))
     words = extend(old.words if old else "", WordTypes(splits.train.word_counts).words)
-    return network, ModelInfo(spec, reading, words, settings)
+    return network, ModelInfo(spec, reading, words, run.settings), loss
 
 
-def resumed_model(
-    config: TrainConfig, settings: dict[str, Any], last: Checkpoint
-) -> tuple[Network, ModelInfo]:
-    """Rebuild the network of a run's last checkpoint. The arguments are those of `new_model`."""
+def resumed_network(run: Run, last: Checkpoint) -> tuple[Network, ModelInfo, Loss]:
+    """Rebuild the network of a run's last checkpoint, and give what `new_network` gives."""
+    config = run.config
     # The classes in the settings were either named by the user or found trustworthy already.
     named = [*config.model.parts.values(), config.model.encoder, config.model.head]
     trusted = config.trust_code or {part.target for part in named} >= set(last.info.spec.targets)
-    network = last.network(trusted, create(config.loss))
-    return network, ModelInfo(last.info.spec, last.info.reading, last.info.words, settings)
+    loss = create(config.loss)
+    return last.network(trusted, loss), replace(last.info, settings=run.settings), loss
 
 
 def _word_space(model: ModelConfig, splits: Splits, scratch: Path) -> WordSpace | None:

@@ -1,5 +1,6 @@
-"""A run that resumes or fine-tunes starts from saved settings, and not from the defaults.
+"""Turn what a user asks for into the settings and the folder of a run.
 
+A run that resumes or fine-tunes starts from saved settings, and not from the defaults.
 Whatever the user names is laid over the saved settings, even if it equals the default.
 """
 
@@ -22,13 +23,12 @@ from neurotag.config.schema import TARGET
 from neurotag.data.presets import NO_SPLIT, SPLITS
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
-from neurotag.files import CONFIG, LAST
-from neurotag.migration import with_new_names
 from neurotag.model_info import find_checkpoint
-from neurotag.training.run_folder import IN_MEMORY
+from neurotag.training.run_folder import FIRST_MODEL, RunFolder, new_folder
 
 log = logging.getLogger(__name__)
 
+IN_MEMORY = "(in memory)"  # stands in the settings for sentences that were passed from Python
 # These change how a model trains, and not the shape of its weights.
 _ADJUSTABLE = ("dropout", "hide", "lr", "frozen", "min_count")
 # These say what to do this time, so they are never taken from the saved run.
@@ -36,8 +36,8 @@ _NOT_INHERITED = ("output_dir", "resume", "overwrite", "trust_code")
 _ABSENT: Any = object()
 
 
-def run_settings(request: Request) -> dict[str, Any]:
-    """Compose the settings of a training run, with what it inherits."""
+def resolve(request: Request) -> tuple[dict[str, Any], RunFolder]:
+    """Compose the settings of a training run, with what it inherits, and give its folder too."""
     try:
         settings, failure = compose("train", request), None
     except NeurotagError as error:  # it may name a key that only the saved model has
@@ -45,13 +45,40 @@ def run_settings(request: Request) -> dict[str, Any]:
         values = {key: value for key, value in request.values.items() if "." not in key}
         settings = compose("train", replace(request, overrides=outer, values=values))
         failure = error
-    if settings.get("resume") and (path := _saved_run(settings.get("output_dir"))):
-        return _resumed(path, request)
-    if settings.get("init_from") is not None:
-        return _fine_tuned(find_checkpoint(settings["init_from"]), request)
-    if failure is not None:
-        raise failure
-    return settings
+    named, init_from = settings.get("output_dir"), settings.get("init_from")
+    resume = bool(settings.get("resume"))
+    folder = None if named is None else RunFolder(Path(named))
+    if resume and folder is not None and (saved := folder.saved_settings()) is not None:
+        return _resumed(saved, folder, request), folder
+    if init_from is None:
+        if failure is not None:
+            raise failure
+        return settings, folder or _unnamed_folder(settings)
+    if folder is not None:
+        start = folder.read(folder.starting_checkpoint(init_from, resume))
+    else:
+        start = Checkpoint.load(find_checkpoint(init_from))
+    settings = _fine_tuned(start, request)
+    return settings, folder or _unnamed_folder(settings)
+
+
+def as_recorded(settings: dict[str, Any], folder: RunFolder) -> dict[str, Any]:
+    """Give the settings as the run's files keep them. Sentences in memory are no setting."""
+    data = dict(settings["data"])
+    for name in (*SPLITS, "unlabelled"):
+        if not _names_files(data[name]):
+            data[name] = IN_MEMORY
+    return {**settings, "output_dir": str(folder.path), "data": data}
+
+
+def _names_files(source: Any) -> bool:
+    if isinstance(source, list):
+        return all(isinstance(item, str) for item in source)
+    return source is None or source is NO_SPLIT or isinstance(source, str)
+
+
+def _unnamed_folder(settings: dict[str, Any]) -> RunFolder:
+    return RunFolder(new_folder(Path("runs"), str(select(settings, "model.name"))))
 
 
 def changed_keys(settings: dict[str, Any]) -> list[str]:
@@ -76,33 +103,27 @@ def _preset_of(name: str) -> list[str]:
     return [f"model={name}"] if name in presets else []
 
 
-def _saved_run(folder: str | None) -> Path | None:
-    """Find the file with a run's settings. One killed in its first epoch has no checkpoint yet."""
-    if folder is None:
-        return None
-    return next((path for name in (LAST, CONFIG) if (path := Path(folder, name)).is_file()), None)
-
-
-def _resumed(path: Path, request: Request) -> dict[str, Any]:
+def _resumed(saved: dict[str, Any], folder: RunFolder, request: Request) -> dict[str, Any]:
+    path = folder.last if folder.last.is_file() else folder.config
     with wrap_load_errors(path):
-        if path.name == LAST:
-            saved = Checkpoint.load(path).info.settings
-        else:
-            saved = with_new_names(yaml.safe_load(path.read_text(encoding="utf-8")))
         name = saved["model"]["name"]
     asked, named = _compose_for_model(name, request)
     # Settings that a later release added get their defaults.
     settings = asked | copy.deepcopy(saved)
     for section in ("data", "trainer", "schedule"):
         settings[section] = asked[section] | settings[section]
+    first = folder.child(FIRST_MODEL)
+    if first.config.is_file() and not first.metrics.exists():
+        # The record is the student's, and the first model of each fold must be as long as this.
+        settings["schedule"]["updates"] = first.recorded_settings()["schedule"]["updates"]
     _lay_over(settings, asked, [*named, *_NOT_INHERITED])
     _require_trust(path, settings, asked)
     _require_saved_data(settings["data"], [key for key in named if is_within(key, "data")])
     return settings
 
 
-def _fine_tuned(path: Path, request: Request) -> dict[str, Any]:
-    saved = Checkpoint.load(path).info.settings
+def _fine_tuned(start: Checkpoint, request: Request) -> dict[str, Any]:
+    path, saved = start.path, start.info.settings
     with wrap_load_errors(path):
         name = saved["model"]["name"]
     asked, named = _compose_for_model(name, request)

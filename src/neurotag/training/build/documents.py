@@ -9,9 +9,10 @@ from tempfile import mkdtemp
 
 import numpy as np
 
+from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.documents import COLUMNS, NO_DOCUMENT_VALUE, with_document_columns
-from neurotag.data.sentence import NO_DOCUMENT, Sentence
+from neurotag.data.sentence import NO_DOCUMENT, ONLY_TASK, Sentence
 from neurotag.data.splits import Splits
 from neurotag.data.tags.schemes import OUTSIDE
 
@@ -22,8 +23,12 @@ _FEWEST_SENTENCES = 3  # in a document, for it to count
 _HIDDEN = 0.2  # of the training sentences lose their document, as one that is tagged alone has
 
 
-def documents_help(splits: Splits, tasks: list[str]) -> bool:
-    """Tell whether the data has span tags, and both train and dev are made of documents."""
+def reads_documents(config: TrainConfig, splits: Splits) -> bool:
+    """Tell whether the model may, the data has span tags, and train and dev are of documents."""
+    if not config.model.documents or config.data.characters:
+        return False
+    label = config.data.label
+    tasks = list(map(str, label)) if isinstance(label, list) else [ONLY_TASK]
     counts = [splits.train.for_task(name).tag_counts for name in tasks]
     has_spans = any(OUTSIDE in each.tags() for each in counts)
     train, dev = _document_sizes(splits.train), _document_sizes(splits.dev)

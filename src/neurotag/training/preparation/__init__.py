@@ -1,1 +1,0 @@
-"""Work out from the training data what a model is to predict, and what it reads."""

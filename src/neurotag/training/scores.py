@@ -1,0 +1,44 @@
+"""Score a run's best model, and say when a score cannot be trusted."""
+
+import logging
+
+from neurotag.data.corpus import Corpus
+from neurotag.evaluation.counts import Metrics
+from neurotag.evaluation.scoring import Observer
+from neurotag.inference.tagger import Tagger
+from neurotag.terminal import plural
+from neurotag.threads import choose_threads, torch_threads
+from neurotag.training.build.labels import scoring_for
+from neurotag.training.context import Run
+
+log = logging.getLogger(__name__)
+
+# With fewer, a score's 95% interval is wider than about 8 points of F1 or 3 of accuracy each way.
+_FEWEST_SPANS, _FEWEST_TOKENS = 100, 400
+
+
+def score(run: Run, tagger: Tagger, corpus: Corpus, observe: Observer | None = None) -> Metrics:
+    """Score a tagger on a corpus. `observe` is called with each comparison of the main task."""
+    network = tagger.network
+    scoring = scoring_for(corpus, tagger.info, run.config.data.scheme)
+    observers = None if observe is None else {tagger.info.spec.main_task_name: observe}
+    with torch_threads(run.config.trainer.threads or run.cores):
+        for part in network.parts().values():
+            part.prepare([corpus], network.device)
+    with torch_threads(choose_threads(network, run.config.trainer.threads, run.cores).for_torch):
+        return scoring.metrics(scoring.count(tagger.stream(corpus), observers))
+
+
+def note_small_dev(dev: Metrics) -> None:
+    """Say so if the dev data is too small for its score to be trusted."""
+    size = f"{plural(dev['sentences'], 'sentence')} and "
+    if "f1" in dev:
+        spans = sum(scores["gold"] for scores in dev["per_type"].values())
+        is_small, size = spans < _FEWEST_SPANS, size + plural(spans, "span")
+    else:
+        is_small, size = dev["tokens"] < _FEWEST_TOKENS, size + plural(dev["tokens"], "token")
+    if is_small and "many_to_one" not in dev:
+        log.info(
+            f"Note: dev has only {size}, which is too small to trust its score. For a steadier "
+            "one, add folds=5."
+        )

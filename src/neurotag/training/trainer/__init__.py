@@ -1,1 +1,0 @@
-"""Build Lightning's Trainer, and run it in one process or several."""
