@@ -15,14 +15,10 @@ from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
 from neurotag.files import BEST, LAST, atomic_write
 from neurotag.migration import from_format_1
+from neurotag.model.building import build_network
+from neurotag.model.classes import UnknownPartError, any_class, known_class
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
-from neurotag.model.spec import (
-    UnknownPartError,
-    any_class,
-    build_network,
-    known_class,
-)
 from neurotag.model_info import ModelInfo, is_exported
 
 FORMAT_VERSION = 2

@@ -10,20 +10,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from neurotag.config.schema import Component
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
 from neurotag.data.sentence import quoted
-from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.vocabulary import unpack
 from neurotag.files import BEST
 from neurotag.hub_models import names_hub_model
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
-from neurotag.tasks.spec import PartSpec, TaskSpec
+from neurotag.tasks.spec import TaskSpec
 
-CHAIN, NESTED, LEMMAS = "chain", "nested", "lemmas"  # the kinds of task
-DecoderSpec = Decoder
 _TASK_KINDS = {spec.kind: spec for spec in (TaskSpec, NestedSpec, LemmaSpec)}
 Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint
 
@@ -32,15 +30,10 @@ Arguments = dict[str, Any]  # only plain types and tensors, since they go into t
 class ModelSpec:
     """All that is needed to build a network, into which its weights can then be loaded."""
 
-    parts: dict[str, PartSpec]  # embedders, which the tasks share, and scorers, which they do not
-    encoder: PartSpec
+    parts: dict[str, Component]  # embedders, which the tasks share, and scorers, which they do not
+    encoder: Component
     dropout: float
     tasks: dict[str, TaskSpec]
-
-    def __post_init__(self) -> None:
-        for name, task in self.tasks.items():  # training names the kind in a plain TaskSpec
-            if type(task) is not _TASK_KINDS[task.kind]:
-                self.tasks[name] = _TASK_KINDS[task.kind](**vars(task))
 
     @property
     def main_task(self) -> TaskSpec:
@@ -67,19 +60,22 @@ class ModelSpec:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelSpec":
         return cls(
-            parts={name: PartSpec.from_plain(part) for name, part in plain["parts"].items()},
-            encoder=PartSpec.from_plain(plain["encoder"]),
+            parts={name: Component.from_plain(part) for name, part in plain["parts"].items()},
+            encoder=Component.from_plain(plain["encoder"]),
             dropout=plain["dropout"],
-            tasks={
-                name: _TASK_KINDS[task.get("kind", TaskSpec.kind)].from_plain(task)
-                for name, task in plain["tasks"].items()
-            },
+            tasks={name: _task_from_plain(task) for name, task in plain["tasks"].items()},
         )
 
 
+def _task_from_plain(plain: dict[str, Any]) -> TaskSpec:
+    fields = dict(plain)
+    kind = fields.pop("kind", TaskSpec.kind)  # format 1 names none
+    return _TASK_KINDS[kind].from_plain(fields)
+
+
 @dataclass(frozen=True)
-class Reading:
-    """How the training data was read, so that later files can be read in the same way."""
+class TrainingData:
+    """What a checkpoint records of its training data: the columns learned from, and their form."""
 
     label: Column | list[Column] | None
     features: Any
@@ -105,7 +101,7 @@ class ModelInfo:
     """All that a checkpoint says of a model, apart from its weights."""
 
     spec: ModelSpec
-    reading: Reading
+    reading: TrainingData
     words: str  # the training words, packed
     settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
 
@@ -134,7 +130,7 @@ class ModelInfo:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
-        spec, reading = ModelSpec.from_plain(plain["model"]), Reading(**plain["reading"])
+        spec, reading = ModelSpec.from_plain(plain["model"]), TrainingData(**plain["reading"])
         return cls(spec, reading, plain["words"], plain["settings"])
 
 

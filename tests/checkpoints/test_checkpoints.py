@@ -12,7 +12,6 @@ from support import NEURAL, metrics_of, toy_sentences, train_small, write
 import neurotag
 from neurotag import NeurotagError, Sentence, model
 from neurotag.checkpoint import FORMAT_VERSION, Checkpoint
-from neurotag.model_info import CHAIN, LEMMAS, NESTED
 
 FORMAT_1 = Path(__file__).parent / "format1"
 FORMAT_2 = Path(__file__).parent / "format2"
@@ -42,7 +41,8 @@ def test_the_newest_format_has_every_part_and_kind_of_task_kept():
     specs = [Checkpoint.load(path).info.spec for path in folder.glob("*.ckpt")]
     used = {target for spec in specs for target in spec.targets}
     assert used == {f"neurotag.model.{name}" for name in model.__all__}
-    assert {task.kind for spec in specs for task in spec.tasks.values()} == {CHAIN, LEMMAS, NESTED}
+    kinds = {task.kind for spec in specs for task in spec.tasks.values()}
+    assert kinds == {"chain", "lemmas", "nested"}
 
 
 def test_a_format_2_run_folder_resumes(cli):

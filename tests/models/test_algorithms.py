@@ -13,6 +13,7 @@ import neurotag
 from neurotag import NeurotagError, Sentence, WordEmbedder
 from neurotag.data.tags.schemes import PREFIXES, Scheme, find_spans
 from neurotag.data.tags.tagset import TagSet
+from neurotag.decoders import Decoder
 from neurotag.features.featurizer import Batch
 from neurotag.features.sparse.key_index import KeyIndex
 from neurotag.features.targets import Targets
@@ -21,7 +22,6 @@ from neurotag.features.word_dropout import dropout_rates, word_dropout
 from neurotag.features.words import WordTypes
 from neurotag.inference.word_lstm import WordLstm
 from neurotag.model import AutoregressiveHead, BiLstm, CrfHead, MemmHead, SoftmaxHead
-from neurotag.model.decoders import Decoder
 from neurotag.model.dropout import Dropout
 from neurotag.model.heads.chain import EncoderOutput
 from neurotag.model.losses import Margin

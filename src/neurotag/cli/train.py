@@ -14,6 +14,7 @@ from neurotag.evaluation.reports.summary import LABELS, across_folds, side_by_si
 from neurotag.terminal import percent, plain_lines, shell_word, table
 
 if TYPE_CHECKING:
+    from neurotag.model.network import Network
     from neurotag.training.recipes.sweep import FinishedJob
     from neurotag.training.run import Result
 
@@ -89,8 +90,7 @@ def _beside_teachers(rows: list[dict[str, Any]]) -> str:
 
 
 def _summary(result: "Result") -> str:
-    from neurotag.inference.description import induced_states
-    from neurotag.model.spec import needs_trust
+    from neurotag.model.classes import needs_trust
     from neurotag.training.run_folder import MISLABELLED, TENSORBOARD
 
     folder, metrics, info = result.folder.path, result.metrics, result.tagger.info
@@ -104,7 +104,7 @@ def _summary(result: "Result") -> str:
         sections.append(across_folds(metrics))
     if "teaching" in metrics:
         sections.append(_beside_teachers(metrics["teaching"]))
-    sections += induced_states(result.tagger.network)
+    sections += _induced_states(result.tagger.network)
 
     predict = ["neurotag predict", shell_word(f"checkpoint={folder}")]
     if needs_trust(info.spec):
@@ -121,3 +121,12 @@ def _summary(result: "Result") -> str:
         lines.append(f"Watch:  tensorboard --logdir {shell_word(str(folder))}")
     lines.append(f"Next:   {' '.join(predict)}")
     return plain_lines("\n" + "\n\n".join([*sections, "\n".join(lines)]))
+
+
+def _induced_states(network: "Network") -> list[str]:
+    """Give the table of each state's words, if the model is an HMM learned without labels."""
+    from neurotag.model import WordClasses
+
+    if not any(isinstance(part, WordClasses) for part in network.parts().values()):
+        return []
+    return network.task_heads[network.main_task].weight_tables(10)[:1]

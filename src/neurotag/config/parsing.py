@@ -111,8 +111,7 @@ def _parse_component(section: Any, key: str) -> Component:
     _require_section(section, key)
     if not isinstance(section.get(TARGET), str):
         raise NeurotagError(f"{key} names no class. Set {key}.{TARGET}=MODULE.CLASS.")
-    arguments = {name: value for name, value in section.items() if name != TARGET}
-    return Component(key, section[TARGET], arguments)
+    return Component.from_plain(section, key)
 
 
 def _require_section(section: Any, key: str) -> None:

@@ -5,6 +5,7 @@ files under configs/. A section with a `_target_` has no fixed schema, since the
 decides its keys: it is checked against that class's signature.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +18,19 @@ TARGET = "_target_"
 
 @dataclass(frozen=True)
 class Component:
-    """A section that names a class in `_target_`, beside the arguments to give it."""
+    """A class and the arguments to give it, from a section with a `_target_` or a checkpoint."""
 
-    key: str  # where it stands, such as "model.encoder"
     target: str
     arguments: dict[str, Any]
+    key: str = field(default="", compare=False)  # its place in the settings, as "model.encoder"
+
+    def to_plain(self) -> dict[str, Any]:
+        return {TARGET: self.target, **self.arguments}
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any], key: str = "") -> "Component":
+        arguments = {name: value for name, value in plain.items() if name != TARGET}
+        return cls(plain[TARGET], arguments, key)
 
 
 @dataclass

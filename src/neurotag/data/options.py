@@ -1,4 +1,4 @@
-"""Everything that a user can say about how to read their files."""
+"""How to read a file: what the user can set, and all that a reader is given."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -51,23 +51,20 @@ class ReadSettings:
     check: bool = True
 
 
-@dataclass(frozen=True)
-class UsualReading:
-    """How a model's training data was read. Checkpoints of format 1 do not hold the shape."""
-
-    settings: ReadSettings
-    shape: Shape | None
-
-
 @dataclass
 class ReadOptions(ReadSettings):
-    """The user's settings, together with what the command that reads the file wants of it."""
+    """All that a reader is given: the user's settings, and what the command wants of the file.
+
+    The `usual` fields tell how a model's training data was read. They are hints, which hold only
+    where the user has set nothing and the file suits them.
+    """
 
     tags: Tags = Tags.OPTIONAL
     usual_label: Column | None = None  # the column that a model was trained on, used if present
     usual_token: Column | None = None
     usual_split: str = "train"
-    usual: UsualReading | None = None  # used for a file of the same shape
+    usual_settings: ReadSettings | None = None  # used for a file of the usual shape
+    usual_shape: Shape | None = None  # which checkpoints of format 1 do not hold
     tasks: list[Column] = field(default_factory=list)  # several labels; `label` is then None
 
     @classmethod

@@ -31,7 +31,7 @@ class Batch(Generic[Array]):
     mask: Array  # [batch, time], true at real positions, which come first
     lengths: list[int]  # stays on the host, where cuDNN wants it
     inputs: dict[str, Inputs]  # by the name of the part that reads them
-    targets: dict[str, Any] = field(default_factory=dict)  # by task; for training
+    targets: dict[str, TaskTargets[Array]] = field(default_factory=dict)  # by task; for training
     sentences: list[Sentence] = field(default_factory=list)  # for scoring
     is_filler: bool = False  # repeats a batch to keep processes in step, and must not count
 

@@ -13,7 +13,6 @@ from neurotag.data.options import (
     ReadOptions,
     ReadSettings,
     Tags,
-    UsualReading,
     main_label,
 )
 from neurotag.data.reading.sentences import read_sentences
@@ -48,7 +47,8 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
         vars(data),
         tags=tags,
         usual_split="test",
-        usual=UsualReading(settings, shape),
+        usual_settings=settings,
+        usual_shape=shape,
         usual_label=label,
         usual_token=token if isinstance(token, str) else None,
     )

@@ -20,7 +20,7 @@ from neurotag.tasks.spec import GraphOutputs, TaskSpec
 class LemmaSpec(TaskSpec):
     """A task of lemmas. Its tag set is empty, and its arguments are those of a LemmaTable."""
 
-    kind: str = "lemmas"
+    kind = "lemmas"
     has_tagset = False
     needs_parts = False
 

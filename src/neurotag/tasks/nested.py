@@ -18,7 +18,7 @@ from neurotag.tasks.spec import GraphOutputs, TaskSpec
 class NestedSpec(TaskSpec):
     """A task of nested spans. Its arguments are `depth` and `crossing`, as training found them."""
 
-    kind: str = "nested"
+    kind = "nested"
 
     @property
     def depth(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from neurotag.config.schema import TARGET
+from neurotag.config.schema import Component
 from neurotag.data.options import Column, column_number
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.tagset import TagSet
@@ -17,21 +17,6 @@ _UPOS = {
     *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM"),
     *("PART", "PRON", "PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"),
 }
-
-
-@dataclass(frozen=True)
-class PartSpec:
-    """The class of one part of a network, and the arguments that build it."""
-
-    target: str  # the class's name
-    arguments: dict[str, Any]
-
-    def to_plain(self) -> dict[str, Any]:
-        return {TARGET: self.target, **self.arguments}
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "PartSpec":
-        return cls(plain[TARGET], {key: value for key, value in plain.items() if key != TARGET})
 
 
 class GraphOutputs(Protocol):
@@ -54,15 +39,15 @@ class TaskSpec:
 
     tagset: TagSet
     induced: bool  # whether the tags are states that no label has named
-    head: PartSpec | None  # which lemmas lack
+    head: Component | None  # which lemmas lack
     ensemble: str
     decoder: Decoder
-    kind: str = "chain"
     arguments: dict[str, Any] = field(default_factory=dict)  # that only this kind of task has
     scorers: list[str] | None = None  # the names of the parts that it has a copy of; None is all
     weight: float = 1.0  # of its loss
     temperature: float = 1.0  # that its scores are divided by, once the tags are chosen
 
+    kind: ClassVar[str] = "chain"  # the class's name in a checkpoint
     has_tagset: ClassVar[bool] = True  # whether every label that it can give is in `tagset`
     needs_parts: ClassVar[bool] = True  # whether it sees the words only through the model's parts
 
@@ -117,6 +102,7 @@ class TaskSpec:
 
     def to_plain(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {
+            "kind": self.kind,
             "tagset": self.tagset.to_plain(),
             "head": self.head and self.head.to_plain(),
             "decoder": asdict(self.decoder),
@@ -126,7 +112,7 @@ class TaskSpec:
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         built: dict[str, Any] = {
             "tagset": TagSet.from_plain(plain["tagset"]),
-            "head": plain["head"] and PartSpec.from_plain(plain["head"]),
+            "head": plain["head"] and Component.from_plain(plain["head"]),
             "decoder": Decoder(**plain["decoder"]),
         }
         return cls(**plain | built)

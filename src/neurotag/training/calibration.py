@@ -19,9 +19,7 @@ from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.scoring import Scoring, compare
 from neurotag.features.text_batch import text_batch
 from neurotag.inference.batching import tagging_batches
-from neurotag.inference.decoded import task_predictions
-from neurotag.inference.prediction import Prediction
-from neurotag.model import AutoregressiveHead
+from neurotag.inference.prediction import Prediction, predictions_of
 from neurotag.model.heads.task import TaskHead
 from neurotag.model.tensors import batch_to_device
 
@@ -63,9 +61,9 @@ def _fit(task: TaskHead, scored: Scored, rules: Rules) -> float:
 
     def predictions(temperature: float) -> list[Prediction]:
         task.temperature = temperature
-        return [p for batch, s in scored for p in task_predictions(task, task.decode(s), batch)]
+        return [p for batch, s in scored for p in predictions_of(task.predict(s, batch), batch)]
 
-    if isinstance(getattr(task, "head", None), AutoregressiveHead):  # `tempered` cannot change it
+    if not task.heeds_temperature:
         return 1.0
     plain = predictions(1.0)
     outcomes = np.array([right for p in plain for right in _outcomes(p, rules)], np.float64)

@@ -9,7 +9,7 @@ from hydra.utils import instantiate
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import TARGET, Component
 from neurotag.errors import NeurotagError
-from neurotag.model.spec import any_class
+from neurotag.model.classes import any_class
 
 _HYDRA_KEYS = ("_convert_", "_recursive_", "_partial_", "_args_")
 

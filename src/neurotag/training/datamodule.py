@@ -102,7 +102,7 @@ class TrainCollate:
     seed: int | None
     labelled: bool
 
-    def __call__(self, items: list[tuple[Sentence, Draw]]) -> Batch:
+    def __call__(self, items: list[tuple[Sentence, Draw]]) -> Batch[np.ndarray]:
         first = items[0][1]
         rng = None
         if self.seed is not None:
@@ -121,7 +121,7 @@ class DevCollate:
     featurizer: Featurizer
     lexicon: WordTypes
 
-    def __call__(self, items: list[tuple[Sentence, Draw]]) -> Batch:
+    def __call__(self, items: list[tuple[Sentence, Draw]]) -> Batch[np.ndarray]:
         sentences = [sentence for sentence, _ in items]
         batch = self.featurizer(text_batch(sentences, self.lexicon))
         batch.sentences = sentences
@@ -184,15 +184,15 @@ class TaggingDataModule(pl.LightningDataModule):
         )
         return _loader(self.splits.dev, sampler, self.dev_collate, workers=0)
 
-    def smallest_batch(self) -> Batch:
+    def smallest_batch(self) -> Batch[torch.Tensor]:
         """Give a training batch of the shortest sentence alone, on the CPU."""
         draw = Draw(int(self.splits.examples.lengths.argmin()), epoch=0, is_filler=False)
         batch = self.train_collate([SentenceDataset(self.splits.examples)[draw]])
         return batch_to_device(batch, torch.device("cpu"))
 
     def transfer_batch_to_device(
-        self, batch: Batch, device: torch.device, dataloader_idx: int = 0
-    ) -> Batch:
+        self, batch: Batch[np.ndarray], device: torch.device, dataloader_idx: int = 0
+    ) -> Batch[torch.Tensor]:
         # Workers send arrays, which are cheaper to pass between processes than small tensors are.
         return batch_to_device(batch, device)
 
@@ -208,7 +208,10 @@ class TaggingDataModule(pl.LightningDataModule):
 
 
 def _loader(
-    corpus: Corpus, sampler: BucketBatchSampler, collate: Callable[[Any], Batch], workers: int
+    corpus: Corpus,
+    sampler: BucketBatchSampler,
+    collate: Callable[[Any], Batch[np.ndarray]],
+    workers: int,
 ) -> DataLoader[Any]:
     return DataLoader(
         SentenceDataset(corpus),

@@ -13,7 +13,7 @@ from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.torch_engine import TorchEngine
 from neurotag.inference.workers import can_fork
-from neurotag.model.spec import any_class, needs_trust
+from neurotag.model.classes import any_class, needs_trust
 from neurotag.model_info import ModelInfo
 from neurotag.terminal import plural
 from neurotag.threads import Threads, choose_threads, torch_threads

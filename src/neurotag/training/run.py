@@ -13,7 +13,7 @@ from neurotag.data.scratch import scratch_folder
 from neurotag.data.splits import Splits, find_sources, read_splits
 from neurotag.files import write_json
 from neurotag.inference.tagger import Tagger
-from neurotag.model.spec import any_class
+from neurotag.model.classes import any_class
 from neurotag.terminal import shell_word
 from neurotag.threads import available_cores
 from neurotag.training.context import Run

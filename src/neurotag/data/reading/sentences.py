@@ -13,7 +13,7 @@ from typing import Any
 from neurotag.data.checks.plausibility import plausible
 from neurotag.data.checks.sentences import checked
 from neurotag.data.formats import hub, objects, registry
-from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags, UsualReading
+from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags
 from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.remembered import with_usual_settings
 from neurotag.data.reading.tasks import read_tasks
@@ -90,8 +90,8 @@ def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Itera
         with _opened(item, options) as source:
             first = replace(options, label=options.tasks[0])
             own = replace(_with_usual(item, source, first), label=None)
-        if own.usual is not None:  # the rest of the run's settings are in `own` now, if they suit
-            own.usual = UsualReading(ReadSettings(encoding=own.usual.settings.encoding), None)
+        if usual := own.usual_settings:  # all but the encoding are in `own` now, if they suit
+            own.usual_settings, own.usual_shape = ReadSettings(encoding=usual.encoding), None
         yield from read_tasks(source.name, partial(_read_one, item, is_document, split, seen), own)
 
 
@@ -123,7 +123,7 @@ def _is_file(item: Any) -> bool:
 
 def _opened(item: Any, options: ReadOptions) -> AbstractContextManager[Source]:
     if _is_file(item) and registry.binary_format(Path(item), options.format) is None:
-        usual = options.usual.settings.encoding if options.usual else None
+        usual = options.usual_settings.encoding if options.usual_settings else None
         return open_text(item, options.encoding, usual)
     if isinstance(item, str | Path):
         return nullcontext(Source(str(item)))

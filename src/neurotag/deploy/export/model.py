@@ -6,17 +6,16 @@ from typing import Any
 
 import torch
 
+from neurotag.config.schema import Component
 from neurotag.data.options import SETTINGS
 from neurotag.deploy.export.backbone import add_backbone
 from neurotag.deploy.export.graph import Graph
 from neurotag.deploy.export.inputs import GraphBatch, example
-from neurotag.deploy.export.tasks import add_chain_task, add_lemma_task
+from neurotag.deploy.export.tasks import add_task
 from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
 from neurotag.model import FrozenTransformer, PieceVectors, Transformer
-from neurotag.model.heads.lemmas import LemmaTask
-from neurotag.model.heads.task import ChainTask
 from neurotag.model.network import Network
-from neurotag.model_info import ModelInfo, PartSpec
+from neurotag.model_info import ModelInfo
 
 
 @torch.no_grad()
@@ -29,10 +28,7 @@ def to_onnx(network: Network, info: ModelInfo, compact: bool) -> bytes:
         vectors = g.Expand(example(0)[:1, :1], g.Concat(g.Shape(batch.mask), [0], axis=0))
     encoded = vectors, example(network.backbone.encoder.width)
     for name, task in network.task_heads.items():
-        if isinstance(task, LemmaTask):
-            add_lemma_task(g, batch, name, task, encoded)
-        elif isinstance(task, ChainTask):
-            add_chain_task(g, batch, name, task, encoded)
+        add_task(task, g, batch, name, encoded)
     about = json.dumps(_about(network, info), separators=(",", ":"))
     return g.to_bytes({FORMAT_KEY: str(EXPORT_FORMAT), ABOUT_KEY: about})
 
@@ -40,8 +36,8 @@ def to_onnx(network: Network, info: ModelInfo, compact: bool) -> bytes:
 def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
     """Describe the model, without what the graph holds and without the paths of its run."""
     spec = info.spec
-    parts = {name: PartSpec(part.target, {}) for name, part in spec.parts.items()}
-    spec = replace(spec, parts=parts, encoder=PartSpec(spec.encoder.target, {}))
+    parts = {name: Component(part.target, {}) for name, part in spec.parts.items()}
+    spec = replace(spec, parts=parts, encoder=Component(spec.encoder.target, {}))
     data = {key: value for key, value in info.settings["data"].items() if key in SETTINGS}
     word_pieces = {
         name: part.featurizer.arguments()

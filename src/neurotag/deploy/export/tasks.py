@@ -1,6 +1,7 @@
 """The task heads in the graph. Their scores are traced from the modules themselves."""
 
 from collections.abc import Callable, Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,20 @@ from neurotag.model import AutoregressiveHead
 from neurotag.model.heads.chain import EncoderOutput, Head
 from neurotag.model.heads.lemmas import LemmaTask
 from neurotag.model.heads.nested import NestedTask
-from neurotag.model.heads.task import BranchScores, ChainTask
+from neurotag.model.heads.tags import ChainTask
+from neurotag.model.heads.task import TaskHead
 
 Traced = tuple[Value, Tensor]  # a value, and an example of it
 
 
-def add_lemma_task(
-    g: Graph, batch: GraphBatch, name: str, task: LemmaTask, encoded: Traced
-) -> None:
+@singledispatch
+def add_task(task: TaskHead, g: Graph, batch: GraphBatch, name: str, encoded: Traced) -> None:
+    """Add a task's outputs to the graph. Each kind of task head registers its way below."""
+    raise cannot_export(f"a {type(task).__name__}")
+
+
+@add_task.register
+def _add_lemmas(task: LemmaTask, g: Graph, batch: GraphBatch, name: str, encoded: Traced) -> None:
     """Add a lemmatiser to the graph. Its candidates are inputs, as LemmaCandidates gives them."""
     scripts = g.input(f"{name}/scripts", INT32, "batch", "time", "candidates")
     features = g.input(f"{name}/features", INT64, "batch", "time", "candidates", 5)
@@ -36,35 +43,43 @@ def add_lemma_task(
     g.output(f"{name}/log_probabilities", log_p, FLOAT, 2)
 
 
-def add_chain_task(
-    g: Graph, batch: GraphBatch, name: str, task: ChainTask, encoded: Traced
-) -> None:
-    """Add the outputs of a task with a tag for each token, in one layer or in several."""
+@add_task.register
+def _add_tags(task: ChainTask, g: Graph, batch: GraphBatch, name: str, encoded: Traced) -> None:
+    _add_outermost(task, g, batch, name, encoded)
+
+
+@add_task.register
+def _add_nested(task: NestedTask, g: Graph, batch: GraphBatch, name: str, encoded: Traced) -> None:
+    path, inputs = _add_outermost(task, g, batch, name, encoded)
+
+    def inner_emissions(around: Tensor, encoded: Tensor, mask: Tensor, *scored: Tensor) -> Tensor:
+        inner = task.inner_scores(task.with_encoder(list(scored), encoded, mask), around)
+        return task.ensemble(inner.branches) + task.inner_offsets
+
+    sample = example(len(task.head.emission_names))
+    for layer in layer_names(name, task.depth)[1:]:
+        around = g.Where(batch.mask, path, 0), EXAMPLE_MASK.long() * 0
+        [emissions] = g.trace(task, inner_emissions, around, *inputs)
+        path = _add_layer(g, batch, layer, task, task.inner_head, (emissions, sample), encoded)
+
+
+def _add_outermost(
+    task: ChainTask, g: Graph, batch: GraphBatch, name: str, encoded: Traced
+) -> tuple[Value, list[Traced]]:
+    """Add a task's first layer. Give its states, and the inputs that it was scored from."""
     width, scores_states = len(task.head.emission_names), task.head.order > 0
     inputs = [encoded, (batch.mask, EXAMPLE_MASK)]
     inputs += [
         (add_scorer(g, batch, s, scores_states), example(width)) for s in task.scorers.values()
     ]
 
-    def scores(encoded: Tensor, mask: Tensor, *scored: Tensor) -> BranchScores:
-        return task.with_encoder(list(scored), encoded, mask)
+    def combined(encoded: Tensor, mask: Tensor, *scored: Tensor) -> Tensor:
+        return task.ensemble(task.with_encoder(list(scored), encoded, mask).branches)
 
-    [emissions] = g.trace(task, lambda *given: task.ensemble(scores(*given).branches), *inputs)
+    [emissions] = g.trace(task, combined, *inputs)
     g.output(f"{name}/names", g.constant(task.tagset.spelling), STRING, 1)
     path = _add_layer(g, batch, name, task, task.head, (emissions, example(width)), encoded)
-    if not isinstance(task, NestedTask):
-        return
-
-    def inner_emissions(around: Tensor, *given: Tensor) -> Tensor:
-        inner = task.inner_scores(scores(*given), around)
-        return task.ensemble(inner.branches) + task.inner_offsets
-
-    for layer in layer_names(name, task.depth)[1:]:
-        around = g.Where(batch.mask, path, 0), EXAMPLE_MASK.long() * 0
-        [emissions] = g.trace(task, inner_emissions, around, *inputs)
-        path = _add_layer(
-            g, batch, layer, task, task.inner_head, (emissions, example(width)), encoded
-        )
+    return path, inputs
 
 
 def _add_layer(

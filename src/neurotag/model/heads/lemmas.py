@@ -71,6 +71,7 @@ class LemmaTask(TaskHead[CandidateScores, Tensor]):
         return -log_p.where(targets != NO_CANDIDATE, 0).sum()
 
     def decode(self, scores: CandidateScores) -> LemmaDecoding:
+        """Choose each token's script. It is plain tensor code, which the export traces."""
         log_p, places = scores.log_probabilities.max(2)
         if self.temperature != 1:
             log_p = pick((scores.log_probabilities / self.temperature).log_softmax(2), places)

@@ -1,6 +1,6 @@
 """The task head for spans that nest or cross: a CRF for the outermost, and another for the rest."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -12,24 +12,11 @@ from neurotag.features.targets import LayerTargets, NestedTargets, Targets
 from neurotag.features.text_batch import TextBatch
 from neurotag.model.heads.chain import CrfHead, EncoderOutput
 from neurotag.model.heads.paths import DecodedChain, Decoding
-from neurotag.model.heads.task import BranchScores, ChainTask, Knob, TaskHead
+from neurotag.model.heads.tags import BranchScores, ChainTask
+from neurotag.model.heads.task import Knob, TaskHead
 from neurotag.model.parts import copy_overlap
 from neurotag.tasks.decoded import Decoded
 from neurotag.tasks.nested import DecodedLayers
-
-
-class InnerDecoding(NamedTuple):
-    """One layer of spans inside others."""
-
-    rows: Tensor  # the sentences that had a span in the layer before
-    decoding: Decoding
-
-
-class LayeredDecoding(NamedTuple):
-    """The best spans of a batch, layer by layer."""
-
-    outermost: Decoding
-    inner: list[InnerDecoding]  # from the outside in
 
 
 class NestedTask(ChainTask):
@@ -66,8 +53,8 @@ class NestedTask(ChainTask):
         inner_loss = self._loss_under(self.inner_head, inner, Targets(targets.states, None))
         return super().loss(scores, targets.outermost) + inner_loss
 
-    def decode(self, scores: BranchScores) -> LayeredDecoding:  # type: ignore[override]
-        outermost, layers = super().decode(scores), []
+    def predict(self, scores: BranchScores, sentences: list[Sentence]) -> Decoded:
+        outermost, layers = self.decode(scores), []
         [outside] = self.tagset.encode([OUTSIDE])
         rows, path = torch.arange(len(scores.mask), device=scores.mask.device), outermost.path
         for _ in range(self.depth - 1):
@@ -79,16 +66,9 @@ class NestedTask(ChainTask):
             emissions = self.ensemble(inner.branches) + self.inner_offsets
             chain = self.inner_head(EncoderOutput(emissions, inner.encoded, inner.mask))
             path = chain.viterbi()
-            layers.append(InnerDecoding(rows, Decoding(tempered(chain, self.temperature), path)))
-        return LayeredDecoding(outermost, layers)
-
-    def predict(self, scores: BranchScores, sentences: list[Sentence]) -> Decoded:
-        outermost, layers = self.decode(scores)
-        inner = [
-            (rows.tolist(), DecodedChain(self.inner_head, self.tagset, layer))
-            for rows, layer in layers
-        ]
-        return DecodedLayers(DecodedChain(self.head, self.tagset, outermost), inner, self.crossing)
+            decoding = Decoding(tempered(chain, self.temperature), path)
+            layers.append((rows.tolist(), DecodedChain(self.inner_head, self.tagset, decoding)))
+        return DecodedLayers(DecodedChain(self.head, self.tagset, outermost), layers, self.crossing)
 
     def predict_pinned(self, scores: BranchScores, text: TextBatch) -> Decoded:
         return TaskHead.predict_pinned(self, scores, text)  # which refuses

@@ -17,12 +17,13 @@ from neurotag.features.vocabulary import extend
 from neurotag.features.word_space import WordSpace, learn_word_space
 from neurotag.features.words import WordTypes
 from neurotag.model import LearnedVectors, SparseFeatures
-from neurotag.model.ensembles import MeanEnsemble
+from neurotag.model.building import build_network
+from neurotag.model.classes import any_class
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
-from neurotag.model.spec import any_class, build_network
-from neurotag.model_info import LEMMAS, Arguments, ModelInfo, ModelSpec, PartSpec, Reading, TaskSpec
+from neurotag.model_info import Arguments, ModelInfo, ModelSpec, TrainingData
+from neurotag.tasks.spec import TaskSpec
 from neurotag.training.build.tasks import WORD_FEATURES
 from neurotag.training.components import create
 from neurotag.training.context import Run
@@ -51,13 +52,13 @@ def new_network(
     space = None if old else _word_space(setup.model, splits, run.scratch)
     corpus = CorpusStatistics(splits.examples, space)
     parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
-    if not parts and any(task.kind != LEMMAS for task in setup.tasks.values()):
+    if not parts and any(task.needs_parts for task in setup.tasks.values()):
         raise NeurotagError(
             "No part of this model can read the data: it needs words, or was given no input at "
             "all. For numeric vectors use a neural or linear model."
         )
     tasks = {name: _with_parts(task, parts) for name, task in setup.tasks.items()}
-    spec = ModelSpec(parts, _as_spec(setup.model.encoder), setup.model.dropout, tasks)
+    spec = ModelSpec(parts, setup.model.encoder, setup.model.dropout, tasks)
 
     torch.manual_seed(config.seed)
     loss = create(config.loss)
@@ -65,9 +66,8 @@ def new_network(
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
     for task in network.task_heads.values():
-        ensemble = getattr(task, "ensemble", None)
-        if WORD_FEATURES in task.scorers and isinstance(ensemble, MeanEnsemble):
-            ensemble.share.fill_(_SHARE_AGAINST_WORD_FEATURES)
+        if WORD_FEATURES in task.scorers:
+            task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
     if start is not None:
         _load_and_resize(network, start.network(config.trust_code))
     words = extend(old.words if old else "", WordTypes(splits.train.word_counts).words)
@@ -92,26 +92,22 @@ def _word_space(model: ModelConfig, splits: Splits, scratch: Path) -> WordSpace 
     return learn_word_space([splits.unlabelled, RawText.write(splits.train, scratch / "train")])
 
 
-def _with_parts(task: TaskSpec, parts: dict[str, PartSpec]) -> TaskSpec:
+def _with_parts(task: TaskSpec, parts: dict[str, Component]) -> TaskSpec:
     """Leave out of a task the scorers that the data has no use for."""
     if task.scorers is None:
         return task
     return replace(task, scorers=[name for name in task.scorers if name in parts])
 
 
-def _as_spec(component: Component) -> PartSpec:
-    return PartSpec(component.target, component.arguments)
-
-
 def _reading(
     config: TrainConfig, splits: Splits, old: ModelInfo | None, document_columns: bool
-) -> Reading:
+) -> TrainingData:
     data, train = config.data, splits.train
     columns = splits.examples.feature_count - (COLUMNS if document_columns else 0)
     shape = columns, train.vector_width
     if old and (old.reading.feature_count, old.reading.vector_width) != shape:
         raise NeurotagError("init_from was trained with other extra columns or vectors than these.")
-    return Reading(
+    return TrainingData(
         label=data.label,
         features=data.features,
         vectors=data.vectors,
@@ -128,7 +124,7 @@ def _reading(
 
 def _fit_parts(
     model: ModelConfig, corpus: CorpusStatistics, previous: ModelSpec | None
-) -> tuple[dict[str, PartSpec], dict[str, Arguments]]:
+) -> tuple[dict[str, Component], dict[str, Arguments]]:
     """Give the spec of each part that this corpus has a use for, and any weights to start from."""
     parts, initial_weights = {}, {}
     for name, component in model.parts.items():
@@ -144,7 +140,7 @@ def _fit_parts(
             initial_weights[name] = arguments.pop(INITIAL_WEIGHTS)
         supplied = 1 if issubclass(kind, Scorer) else 0  # a scorer is given its number of states
         check_arguments(kind, arguments, component.key, supplied)
-        parts[name] = PartSpec(component.target, arguments)
+        parts[name] = Component(component.target, arguments)
     return parts, initial_weights
 
 

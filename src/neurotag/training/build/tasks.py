@@ -15,11 +15,14 @@ from neurotag.errors import NeurotagError
 from neurotag.features.lemmas import LemmaTable
 from neurotag.features.sparse import templates
 from neurotag.model import CrfHead, SparseFeatures
+from neurotag.model.classes import any_class
 from neurotag.model.heads.bundles import are_positional
 from neurotag.model.losses import Likelihood
 from neurotag.model.parts import Scorer
-from neurotag.model.spec import any_class
-from neurotag.model_info import CHAIN, LEMMAS, NESTED, DecoderSpec, ModelSpec, PartSpec, TaskSpec
+from neurotag.model_info import ModelSpec
+from neurotag.tasks.lemmas import LemmaSpec
+from neurotag.tasks.nested import NestedSpec
+from neurotag.tasks.spec import TaskSpec
 from neurotag.terminal import plural
 from neurotag.training.build.labels import learn_tagset
 
@@ -41,9 +44,7 @@ class TaskSetup(NamedTuple):
 
 def chain_task(config: TrainConfig, tagset: TagSet, induced: bool = False) -> TaskSpec:
     """Give a task with the head and the decoder that the settings name."""
-    head = PartSpec(config.model.head.target, config.model.head.arguments)
-    decoder = DecoderSpec(config.decoder.name, config.decoder.width)
-    return TaskSpec(tagset, induced, head, config.model.pool, decoder)
+    return TaskSpec(tagset, induced, config.model.head, config.model.pool, config.decoder)
 
 
 def require_few_tags(tagset: TagSet) -> None:
@@ -72,7 +73,8 @@ def choose_tasks(config: TrainConfig, splits: Splits, previous: ModelSpec | None
             log.warning(f"The dev data has no {name}, so that task has no say in the best epoch.")
         role = role_of(label if name == ONLY_TASK else name, splits.train.from_conllu)
         old = earlier.get(name)
-        if (old.kind == LEMMAS) if old else (role is Role.LEMMAS):
+        wants_lemmas = not old.has_tagset if old else role is Role.LEMMAS
+        if wants_lemmas:
             task = _lemma_task(config, own.examples, old)
         else:
             task = _tag_task(config, model, own, name, name == names[0], old)
@@ -96,8 +98,15 @@ def _lemma_task(config: TrainConfig, train: Corpus, old: TaskSpec | None) -> Tas
     if not table.counts:
         raise NeurotagError("Every lemma of the training data is unknown. Check data.label.")
     log.info(f"{plural(len(table.scripts), 'edit script')} for lemmas")
-    task = chain_task(config, TagSet([]))
-    return replace(task, head=None, kind=LEMMAS, arguments=vars(table), scorers=[])
+    return LemmaSpec(
+        tagset=TagSet([]),
+        induced=False,
+        head=None,
+        ensemble=config.model.pool,
+        decoder=config.decoder,
+        arguments=vars(table),
+        scorers=[],
+    )
 
 
 def _tag_task(
@@ -123,7 +132,7 @@ def _tag_task(
         require_few_tags(tagset)
         return task
     rank = _LEARNED_PARTS if is_large else 0
-    head = PartSpec(BUNDLE_HEAD, {"positional": are_positional(tagset.tags), "rank": rank})
+    head = Component(BUNDLE_HEAD, {"positional": are_positional(tagset.tags), "rank": rank})
     if not is_main and WORD_FEATURES in model.parts:
         scorers = [WORD_FEATURES]
     return replace(task, head=head, scorers=scorers)
@@ -133,9 +142,8 @@ def _with_nesting(
     task: TaskSpec, config: TrainConfig, train: Corpus, old: TaskSpec | None
 ) -> TaskSpec:
     """Make a task of spans a nested one, if its training spans overlap."""
-    known = old.arguments if old else {}
-    depth, crossing, types = known.get("depth", 1), known.get("crossing", False), set[str]()
-    inner = 0
+    depth, crossing = (old.depth, old.may_cross) if old else (1, False)
+    inner, types = 0, set[str]()
     for sentence in train:
         if sentence.inner_spans:
             inner += len(sentence.inner_spans)
@@ -143,7 +151,7 @@ def _with_nesting(
             crossing = crossing or any_cross(sentence.spans)
             types.update(span.type for span in sentence.inner_spans)
     if depth == 1:
-        return replace(task, kind=CHAIN)
+        return task
     if not any_class(config.model.head.target).exact or config.decoder.name != "viterbi":
         raise NeurotagError(
             "Nested spans are decoded exactly, a layer at a time, so they need decoder=viterbi and "
@@ -153,7 +161,7 @@ def _with_nesting(
     classes = dict.fromkeys([*task.tagset.classes, None, *sorted(types)])
     tagset = TagSet(list(classes), task.tagset.scheme)
     arguments = {"depth": depth, "crossing": crossing}
-    return replace(task, tagset=tagset, kind=NESTED, arguments=arguments)
+    return NestedSpec(**vars(replace(task, tagset=tagset, arguments=arguments)))
 
 
 def _scorers(model: ModelConfig) -> list[str]:
@@ -168,7 +176,7 @@ def _with_word_features(model: ModelConfig) -> ModelConfig:
     own = [t for t in features.arguments["templates"] if _is_of_the_word_alone(str(t))]
     if not own:
         return model
-    part = Component(features.key, features.target, features.arguments | {"templates": own})
+    part = replace(features, arguments=features.arguments | {"templates": own})
     return replace(model, parts=model.parts | {WORD_FEATURES: part})
 
 

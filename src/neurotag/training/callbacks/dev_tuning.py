@@ -8,33 +8,22 @@ starting a span, in any layer and in the inner ones.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import pytorch_lightning as pl
-from torch import Tensor
 
 from neurotag.chain.posterior import full_precision
 from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.scoring import compare
-from neurotag.inference.decoded import task_predictions
-from neurotag.model.ensembles import MeanEnsemble
-from neurotag.model.heads.nested import NestedTask
-from neurotag.model.heads.task import ChainTask
+from neurotag.inference.prediction import predictions_of
+from neurotag.model.heads.task import Knob
 from neurotag.model.tensors import batch_to_device
 from neurotag.training.modules import TaggerModule
 
 _MOST_TUNINGS = 5  # epochs in a run, since each takes several passes over dev
 _LEAST_SPANS = 100  # with fewer in dev, the choice would be noise
 _LEAST_GAIN = 0.003  # of F1; likewise
-
-
-class _Knob(NamedTuple):
-    values: Tensor  # one of the task's buffers, changed in place
-    step: Tensor | float
-    low: float = -math.inf
-    high: float = math.inf
 
 
 class DevTuning(pl.Callback):
@@ -63,15 +52,15 @@ class DevTuning(pl.Callback):
 
 def _tune(module: TaggerModule, name: str, scored: list[tuple[list[Sentence], Any]]) -> None:
     """Tune one task, given each dev batch's sentences and that task's scores."""
-    task, rules = cast(ChainTask, module.network.task_heads[name]), module.dev_scoring.rules[name]
+    task, rules = module.network.task_heads[name], module.dev_scoring.rules[name]
     scored = [([s.for_task(name) for s in sentences], scores) for sentences, scores in scored]
 
     def count_dev() -> TaggingCounts:
         counts = TaggingCounts()
         for sentences, scores in scored:
             with full_precision(module.device):
-                decoding = task.decode(scores)
-            for prediction in task_predictions(task, decoding, sentences):
+                decoded = task.predict(scores, sentences)
+            for prediction in predictions_of(decoded, sentences):
                 counts.add(compare(prediction, rules))
         return sum(module.gather(counts), TaggingCounts())
 
@@ -79,24 +68,11 @@ def _tune(module: TaggerModule, name: str, scored: list[tuple[list[Sentence], An
     if counts.span_count() < _LEAST_SPANS:
         return
     f1 = counts.span_f1()
-    for knob in _knobs(task):
+    for knob in task.knobs():
         f1 = _climb(knob, f1, lambda: count_dev().span_f1())
 
 
-def _knobs(task: ChainTask) -> list[_Knob]:
-    knobs, offsets, states = [], task.ensemble.offsets, task.tagset.states
-    if isinstance(task, NestedTask):  # whose spans are long, so that O's score moves their edges
-        starts = offsets.new_tensor([state.first and state.type is not None for state in states])
-        knobs += [_Knob(offsets, 0.5 * starts), _Knob(task.inner_offsets, 0.5 * starts)]
-    if OUTSIDE in task.tagset.tags:
-        [outside] = task.tagset.encode([OUTSIDE])
-        knobs.append(_Knob(offsets[outside], step=-0.5))
-    if isinstance(task.ensemble, MeanEnsemble) and task.ensemble_size > 1:
-        knobs.append(_Knob(task.ensemble.share, step=0.125, low=0, high=1))
-    return knobs
-
-
-def _climb(knob: _Knob, f1: float, measure: Callable[[], float]) -> float:
+def _climb(knob: Knob, f1: float, measure: Callable[[], float]) -> float:
     """Turn a knob one way, or else the other, while dev's `f1` rises. Give the F1 that results."""
     start = f1
     for step in (knob.step, -knob.step):

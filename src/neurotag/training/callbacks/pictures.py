@@ -11,14 +11,15 @@ import numpy as np
 import pytorch_lightning as pl
 from numpy.typing import NDArray
 from pytorch_lightning.loggers import TensorBoardLogger
+from torch import Tensor
 
 from neurotag.data.sentence import ONLY_TASK
+from neurotag.data.tags.tagset import State
 from neurotag.evaluation.counts import tag_totals
 from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
 from neurotag.features.text_batch import text_batch
 from neurotag.inference.prediction import Prediction
-from neurotag.model import BigramHead, WordEmbedding
-from neurotag.model.heads.task import ChainTask
+from neurotag.model import WordEmbedding
 from neurotag.model.tensors import batch_to_device
 from neurotag.terminal import plain
 from neurotag.training.callbacks.checkpoints import best_checkpoint
@@ -44,14 +45,15 @@ class TensorBoardPictures(pl.Callback):
         writer, step = logger.experiment, trainer.global_step
         tasks = module.network.task_heads
         for name, task in tasks.items():
-            if not isinstance(task, ChainTask):  # lemmas are too many to draw
+            spec = module.info.spec.tasks[name]
+            if not spec.has_tagset:  # lemmas are too many to draw
                 continue
             prefix = "" if name == ONLY_TASK else f"{plain(name)}/"
             if pairs := module.dev_counts[name].scored():
                 picture = _confusion(pairs)
                 writer.add_image(f"dev/{prefix}confusion", picture, step, dataformats="HWC")
-            if task.head.order > 0:
-                picture = _transitions(task)
+            if (transitions := task.transitions()) is not None:
+                picture = _transitions(transitions, spec.tagset.states, task.is_hmm)
                 writer.add_image(f"model/{prefix}transitions", picture, step, dataformats="HWC")
 
         dev = module.data.splits.dev
@@ -101,13 +103,12 @@ def _confusion(pairs: Mapping[tuple[str, str], int]) -> NDArray[np.uint8]:
     )
 
 
-def _transitions(task: ChainTask) -> NDArray[np.uint8]:
-    head, states = task.head, task.tagset.states
+def _transitions(transitions: Tensor, states: list[State], is_hmm: bool) -> NDArray[np.uint8]:
     shown = [*range(min(len(states), MOST_LABELS)), len(states)]
-    scores = head.transitions().detach().float().cpu().numpy()[np.ix_(shown, shown)]
+    scores = transitions.detach().float().cpu().numpy()[np.ix_(shown, shown)]
     names = [states[i].name for i in shown[:-1]]
     finite = np.isfinite(scores)
-    if isinstance(head, BigramHead):
+    if is_hmm:
         values = np.where(finite, np.exp(scores / 2), np.nan)
     else:
         values = scores / max(np.abs(scores[finite]).max(), 1e-6)

@@ -23,9 +23,8 @@ from neurotag.evaluation.counts import Metrics, TaggingCounts, mean_score
 from neurotag.evaluation.reports.summary import LABELS
 from neurotag.evaluation.scoring import Scoring
 from neurotag.features.featurizer import Batch
-from neurotag.inference.decoded import joint_predictions
-from neurotag.inference.prediction import Prediction
-from neurotag.model.heads.task import ChainTask
+from neurotag.inference.prediction import Prediction, joined
+from neurotag.model.heads.tags import ChainTask
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, ModelSpec
@@ -98,10 +97,10 @@ class TaggerModule(pl.LightningModule):
         """The DataModule that the Trainer was given."""
         return self.trainer.datamodule  # type: ignore[attr-defined]
 
-    def forward(self, batch: Batch) -> dict[str, Any]:
+    def forward(self, batch: Batch[Tensor]) -> dict[str, Any]:
         return self.network(batch)
 
-    def has_unused_weights(self, batch: Batch) -> bool:
+    def has_unused_weights(self, batch: Batch[Tensor]) -> bool:
         """Tell whether training on this batch leaves some weight with no gradient."""
         return False
 
@@ -116,7 +115,7 @@ class TaggerModule(pl.LightningModule):
         self._dev_seconds = 0.0
         self._tokens_seen = 0
 
-    def on_train_batch_end(self, outputs: Any, batch: Batch, batch_idx: int) -> None:
+    def on_train_batch_end(self, outputs: Any, batch: Batch[Tensor], batch_idx: int) -> None:
         if not batch.is_filler:
             self._tokens_seen += sum(batch.lengths)
         # However rarely dev is scored and whatever ends the run, its last weights are scored.
@@ -150,7 +149,7 @@ class TaggerModule(pl.LightningModule):
     def on_validation_epoch_start(self) -> None:
         self.dev_counts = self.dev_scoring.count([])
 
-    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+    def validation_step(self, batch: Batch[Tensor], batch_idx: int) -> None:
         if not batch.is_filler:
             predictions = self.predictions(batch, self.full_precision_scores(batch))
             for name, counts in self.dev_scoring.count(predictions).items():
@@ -178,17 +177,17 @@ class TaggerModule(pl.LightningModule):
         """Give the number by which the best checkpoint is chosen. Higher is better."""
         return mean_score(self.dev_metrics)
 
-    def full_precision_scores(self, batch: Batch) -> dict[str, Any]:
+    def full_precision_scores(self, batch: Batch[Tensor]) -> dict[str, Any]:
         """Give each task's scores as tagging will compute them, whatever training uses."""
         with full_precision(self.device):
             return self(batch)
 
-    def predictions(self, batch: Batch, scores: dict[str, Any]) -> list[Prediction]:
+    def predictions(self, batch: Batch[Tensor], scores: dict[str, Any]) -> list[Prediction]:
         """Decode the tasks' scores for a dev batch."""
         tasks = self.network.task_heads
         with full_precision(self.device):
-            decodings = {name: task.decode(scores[name]) for name, task in tasks.items()}
-        return joint_predictions(tasks, decodings, batch.sentences)
+            found = {name: tasks[name].predict(scores[name], batch.sentences) for name in tasks}
+        return joined(found, batch.sentences)
 
     def gather(self, value: Any) -> list[Any]:
         """Collect one value from every process."""

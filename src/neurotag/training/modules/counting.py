@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from torch import Tensor
 
 from neurotag.config.schema import TrainConfig
 from neurotag.features.featurizer import Batch
+from neurotag.features.targets import Targets
 from neurotag.model.parts import Counted
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.schedules import Plan, plan_passes
@@ -27,8 +29,11 @@ class CountingModule(TaggerModule):
     def make_plan(cls, config: TrainConfig, lengths: NDArray[np.integer], processes: int) -> Plan:
         return plan_passes(lengths, _BATCH_TOKENS, epochs=1, keep_batches=False)
 
-    def training_step(self, batch: Batch, batch_idx: int) -> None:
-        states = batch.targets[self.network.main_task].states  # partial labels are refused earlier
+    def training_step(self, batch: Batch[Tensor], batch_idx: int) -> None:
+        targets = batch.targets[self.network.main_task]
+        assert isinstance(targets, Targets)
+        states = targets.states
+        assert states is not None  # partial labels are refused before training
         for name, part in [*self.task.scorers.items(), ("head", self.task.head)]:
             if isinstance(part, Counted):
                 part.observe(batch.inputs.get(name, {}), states, batch.mask)

@@ -65,7 +65,7 @@ class GradientModule(TaggerModule):
     def from_config(cls, job: Job, config: TrainConfig) -> Self:
         return cls(job, config.optimizer, config.sparse_optimizer, config.schedule)
 
-    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+    def training_step(self, batch: Batch[Tensor], batch_idx: int) -> Tensor:
         try:
             loss = self.loss(batch)
         except NonFiniteScoresError:
@@ -83,7 +83,7 @@ class GradientModule(TaggerModule):
         # By the batch's budget and not its size, so that every token weighs the same.
         return loss / self.plan.batch_tokens
 
-    def loss(self, batch: Batch) -> Tensor:
+    def loss(self, batch: Batch[Tensor]) -> Tensor:
         """Give the loss of a batch, summed over its sentences and the tasks."""
         scores = self(batch)
         losses = []
@@ -93,7 +93,7 @@ class GradientModule(TaggerModule):
             losses.append(loss if weight == 1 else weight * loss)
         return sum(losses[1:], losses[0])
 
-    def has_unused_weights(self, batch: Batch) -> bool:
+    def has_unused_weights(self, batch: Batch[Tensor]) -> bool:
         self.eval()  # so that the trial draws no random numbers and changes no statistics
         weights = [weights for weights in self.parameters() if weights.requires_grad]
         gradients = torch.autograd.grad(self.loss(batch), weights, allow_unused=True)
@@ -193,7 +193,7 @@ class GradientModule(TaggerModule):
         self._use_averages()
         super().on_validation_model_eval()
 
-    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+    def on_train_batch_start(self, batch: Batch[Tensor], batch_idx: int) -> None:
         with torch.no_grad():
             for name, values in self._unaveraged.items():
                 self.get_parameter(name).copy_(values)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from neurotag.config.schema import TrainConfig, UnsupervisedConfig
 from neurotag.data.options import Tags
@@ -129,7 +130,7 @@ class UnsupervisedModule(TaggerModule):
         loader: Any = self.trainer.train_dataloader
         return [_encoded(batch_to_device(batch, self.device)) for batch in loader]
 
-    def training_step(self, batch: Batch, batch_idx: int) -> None:
+    def training_step(self, batch: Batch[Tensor], batch_idx: int) -> None:
         counts, log_likelihood = self.count_batch(_encoded(batch))
         if not math.isfinite(log_likelihood):
             raise NeurotagError(
@@ -270,5 +271,5 @@ def _settings_of(config: TrainConfig) -> UnsupervisedConfig:
     return config.model.unsupervised
 
 
-def _encoded(batch: Batch) -> Encoded:
+def _encoded(batch: Batch[Tensor]) -> Encoded:
     return batch.inputs[_EMISSIONS]["symbols"], batch.mask

@@ -16,8 +16,8 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.files import cache_folder
 from neurotag.inference.tagger import Tagger
-from neurotag.model.spec import any_class
-from neurotag.model_info import TaskSpec
+from neurotag.model.classes import any_class
+from neurotag.tasks.spec import TaskSpec
 from neurotag.terminal import messages_hidden, plural
 from neurotag.threads import choose_threads, torch_threads
 from neurotag.training.context import Run

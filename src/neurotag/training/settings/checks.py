@@ -14,14 +14,13 @@ from neurotag.data.options import KEEP, checked_label
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.model import BigramHead, NoEncoder, SoftmaxHead, TagFrequencies
-from neurotag.model.decoders import Decoder
+from neurotag.model.classes import any_class
 from neurotag.model.ensembles import ENSEMBLES
 from neurotag.model.heads.chain import Head
 from neurotag.model.hmm.emissions import SymbolEmissions
 from neurotag.model.losses import Margin
 from neurotag.model.network import Network
 from neurotag.model.parts import Scorer, TokenEmbedder, WordEmbedder
-from neurotag.model.spec import any_class
 from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.processes import Layout, find_layout
 from neurotag.training.run_folder import RunFolder
@@ -108,7 +107,7 @@ def _check_model(config: TrainConfig) -> None:
         )
     if model.name == "transformer_crf" and model.transformer is None:
         raise NeurotagError("Name the transformer: model.transformer=NAME_OR_FOLDER.")
-    Decoder(config.decoder.name, config.decoder.width).require_fit(head)
+    config.decoder.require_fit(head)
     if learns_by_gradient(config):
         _check_gradient_model(config, head)
     else:

@@ -17,7 +17,7 @@ from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
 from neurotag.files import atomic_text
-from neurotag.model_info import TaskSpec
+from neurotag.tasks.spec import TaskSpec
 from neurotag.terminal import plural
 from neurotag.training.teaching.labels import teach
 from neurotag.training.teaching.teachers import Teacher

@@ -15,7 +15,7 @@ from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.data.tags.tagset import State, TagSet
 from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.chain import split_transitions
-from neurotag.model_info import LEMMAS, TaskSpec
+from neurotag.tasks.spec import TaskSpec
 from neurotag.training.teaching.teachers import Teacher
 
 
@@ -59,7 +59,7 @@ class Panel:
     def labels(self, wholes: Sequence[Prediction]) -> Labels:
         """Give one sentence's labels, from every teacher's prediction for it."""
         predictions = [wholes[i].tasks[name] for i, name in self.members.items()]
-        if self._task.kind == LEMMAS:
+        if not self._task.has_tagset:
             return Labels(_surest(predictions), [])
         tags, scheme = predictions[0].tags, self._task.tagset.scheme
         agree = all(prediction.tags == tags for prediction in predictions)
@@ -76,7 +76,7 @@ class Panel:
             for span in elected
             if span.type in types and span not in outermost and _touches(span, outermost)
         ]
-        return Labels(scheme.write(outermost, len(tags)), inner if self._task.arguments else [])
+        return Labels(scheme.write(outermost, len(tags)), inner if self._task.may_nest else [])
 
     def marginals(self, predictions: Sequence[Prediction]) -> NDArray[np.float32]:
         """Give the teachers' mean probability of each state: [tokens, states]."""

@@ -14,7 +14,8 @@ from neurotag.data.splits import Splits
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model_info import LEMMAS, TaskSpec, find_checkpoint, is_exported
+from neurotag.model_info import find_checkpoint, is_exported
+from neurotag.tasks.spec import TaskSpec
 
 # A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.
 _MOST_STRANGE = 0.02
@@ -77,7 +78,7 @@ def open_teacher(
     shared = {name: own[name.lower()] for name in tasks if name.lower() in own}
     if not shared and ONLY_TASK in info.spec.tasks:
         theirs = info.spec.main_task
-        shared = {max(tasks, key=lambda name: _common(tasks[name], theirs)): ONLY_TASK}
+        shared = {max(tasks, key=lambda name: tasks[name].likeness(theirs)): ONLY_TASK}
     if not shared:
         raise NeurotagError(
             f"The teacher {path} has the tasks {', '.join(info.spec.tasks)}, and none of "
@@ -88,23 +89,17 @@ def open_teacher(
 
 def _likest(tagger: Tagger, tasks: Mapping[str, TaskSpec]) -> str:
     theirs = tagger.info.spec.tasks
-    return max(theirs, key=lambda name: _common(tasks[ONLY_TASK], theirs[name]))
-
-
-def _common(ours: TaskSpec, theirs: TaskSpec) -> int:
-    if LEMMAS in (ours.kind, theirs.kind):
-        return int(ours.kind == theirs.kind)
-    return len(set(ours.tagset.classes) & set(theirs.tagset.classes))
+    return max(theirs, key=lambda name: tasks[ONLY_TASK].likeness(theirs[name]))
 
 
 def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], splits: Splits) -> None:
     """Refuse a teacher that would teach other things than the training data does."""
     for name, own_name in teacher.tasks.items():
         ours, theirs = tasks[name], teacher.tagger.info.spec.tasks[own_name]
-        if ours.kind == theirs.kind == LEMMAS:
+        if not ours.has_tagset and not theirs.has_tagset:
             continue
         wanted, known = ({*task.tagset.classes} - {None} for task in (ours, theirs))
-        if ours.tagset.scheme or theirs.tagset.scheme or LEMMAS in (ours.kind, theirs.kind):
+        if ours.tagset.scheme or theirs.tagset.scheme or ours.has_tagset != theirs.has_tagset:
             dev_tags = splits.dev.for_task(name).tag_counts.tags()
             in_dev = TagSet.of(dev_tags, ours.tagset.scheme).classes
             fits = wanted <= known <= {*wanted, *in_dev}  # a rare type may be only in dev

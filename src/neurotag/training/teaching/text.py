@@ -13,7 +13,6 @@ from neurotag.data.options import (
     ReadOptions,
     ReadSettings,
     Tags,
-    UsualReading,
     main_label,
 )
 from neurotag.data.raw_text import RawText, read_raw_text
@@ -34,7 +33,8 @@ def read_unlabelled(data: TrainDataConfig, splits: Splits, scratch: Path) -> Raw
     options = ReadOptions(
         characters=data.characters,
         tags=Tags.IGNORED,
-        usual=UsualReading(settings, splits.train.shape),
+        usual_settings=settings,
+        usual_shape=splits.train.shape,
         usual_token=data.token if isinstance(data.token, str) else None,
     )
     text = read_raw_text(data.unlabelled, options, scratch)

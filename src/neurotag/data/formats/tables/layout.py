@@ -335,7 +335,7 @@ def _usual_column(table: _Table, free: list[int], options: ReadOptions) -> int |
     index = table.find(options.usual_label)
     if index is None or index not in free:
         return None
-    shape = options.usual and options.usual.shape
+    shape = options.usual_shape
     if shape and shape.label is not None and shape.kinds[shape.label] != table.kinds[index]:
         return index if column_number(options.usual_label or 0) is None else None
     return index

@@ -1,61 +1,29 @@
-"""The one way from a model's spec to its network."""
+"""Build a network from a model's spec, for training and for loading alike."""
 
-from collections.abc import Callable
-from pkgutil import resolve_name
 from typing import Any
 
 from neurotag import model as known_parts
+from neurotag.config.schema import Component
 from neurotag.errors import NeurotagError
+from neurotag.model.classes import FindClass
 from neurotag.model.ensembles import ENSEMBLES
 from neurotag.model.heads.lemmas import LemmaTask
 from neurotag.model.heads.nested import NestedTask
-from neurotag.model.heads.task import ChainTask, TaskHead
+from neurotag.model.heads.tags import ChainTask
+from neurotag.model.heads.task import TaskHead
 from neurotag.model.losses import Likelihood, Loss
 from neurotag.model.network import Backbone, Network
 from neurotag.model.parts import Scorer
-from neurotag.model_info import ModelSpec, PartSpec
+from neurotag.model_info import ModelSpec
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
-
-FindClass = Callable[[str], Any]
-_KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}
-
-
-class UnknownPartError(NeurotagError):
-    """A spec names a class that is not neurotag's own."""
-
-    def __init__(self, target: str) -> None:
-        super().__init__(f"{target} is not a part of neurotag.")
-        self.target = target
-
-
-def needs_trust(spec: ModelSpec) -> bool:
-    """Tell whether loading the model imports code that is not neurotag's."""
-    return not _KNOWN.keys() >= set(spec.targets)
-
-
-def known_class(target: str) -> Any:
-    """Give one of neurotag's own parts by name, and import nothing."""
-    if target not in _KNOWN:
-        raise UnknownPartError(target)
-    return _KNOWN[target]
-
-
-def any_class(target: str) -> Any:
-    """Import the class that `target` names. That runs its module, whichever it is."""
-    try:
-        return resolve_name(target)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise NeurotagError(
-            f"_target_={target} could not be imported ({error}). Is its folder on PYTHONPATH?"
-        ) from None
 
 
 def build_network(spec: ModelSpec, find_class: FindClass, loss: Loss | None = None) -> Network:
     """Build a network with random weights. `loss` is every task's, and by default likelihood."""
 
-    def build(part: PartSpec, **given: Any) -> Any:
+    def build(part: Component, **given: Any) -> Any:
         return find_class(part.target)(**given, **part.arguments)
 
     scorers = {n: p for n, p in spec.parts.items() if issubclass(find_class(p.target), Scorer)}
