@@ -17,7 +17,7 @@ from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.errors import NeurotagError
-from neurotag.files import write_error
+from neurotag.files import is_write_failure, write_error
 from neurotag.terminal import plural
 
 log = logging.getLogger(__name__)
@@ -137,7 +137,9 @@ def read_splits(
         try:
             corpora[name] = corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
         except OSError as error:
-            raise write_error(f"A temporary file in {scratch} (see TMPDIR)", error) from None
+            if is_write_failure(error, scratch):
+                raise write_error(f"A temporary file in {scratch} (see TMPDIR)", error) from None
+            raise NeurotagError(f"data.{name} could not be read: {error}") from error
         if not len(corpus):
             shown = source if isinstance(source, str | Path) else f"data.{name}"
             raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
