@@ -11,7 +11,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from neurotag.errors import NeurotagError
 from neurotag.training.callbacks import BestCheckpoint, DevTuning, LastCheckpoint, StopWhenStale
-from neurotag.training.callbacks.checkpoints import RunFolderIO
+from neurotag.training.callbacks.sparing_io import SparingIO
 from neurotag.training.components import create
 from neurotag.training.context import Run
 from neurotag.training.datamodule import TaggingDataModule
@@ -79,7 +79,7 @@ def build_trainer(run: Run, module: TaggerModule, data: TaggingDataModule) -> pl
             max_epochs=plan.epochs,
             logger=_logger(run) or False,
             callbacks=callbacks,
-            plugins=[RunFolderIO(run.folder), layout.environment()],
+            plugins=[SparingIO(run.folder), layout.environment()],
             use_distributed_sampler=False,
             default_root_dir=run.folder.path,
             **options,
