@@ -24,6 +24,7 @@ model:
   contextual:
     _target_: neurotag.model.Transformer
     name: ${model.transformer}
+    layers: null  # how many of its lowest layers are used; null: all, or 3/4 in frozen_transformer
     frozen: false  # whether the transformer stays as it is
     lr: null  # its own learning rate; null: as suits its size
     window: 256  # word pieces; never more than the model allows

@@ -9,6 +9,5 @@ model:
   name: frozen_transformer
   contextual:
     _target_: neurotag.model.FrozenTransformer
-    layers: null  # how many of the lowest layers are run and kept; null: three quarters of them
     scale: 0.3  # the standard deviation that each dimension is brought to
     frozen: true  # model=transformer_crf is the one to fine-tune

@@ -49,6 +49,12 @@ class ModelSpec:
         heads = [task.head for task in self.tasks.values() if task.head is not None]
         return [part.target for part in (*self.parts.values(), self.encoder, *heads)]
 
+    @property
+    def sources(self) -> dict[str, str]:
+        """The pretrained model of each part that has one, with its commit if it is from the Hub."""
+        named = {name: part.arguments.get("source") for name, part in self.parts.items()}
+        return {name: source for name, source in named.items() if isinstance(source, str)}
+
     def to_plain(self) -> dict[str, Any]:
         return {
             "parts": {name: part.to_plain() for name, part in self.parts.items()},

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pytorch_lightning as pl
 import torch
 import transformers
 from support import (
@@ -20,17 +21,29 @@ from support import (
     write_records,
 )
 from test_transformer_families import NETWORKS, WORDS, byte_level, save
+from torch.testing import assert_close
 
 import neurotag
 from neurotag import NeurotagError, Sentence
 from neurotag.features.inputs.state_cache import StateCache
 from neurotag.features.text_batch import text_batch
-from neurotag.model import FrozenTransformer
+from neurotag.model import FrozenTransformer, Transformer
 from neurotag.model.tensors import to_device
+from neurotag.threads import choose_threads
+from neurotag.training.callbacks import sparing_io
+from neurotag.training.run_folder import RunFolder
 
 CPU = torch.device("cpu")
 TRAIN, DEV, TEST = toy_sentences(30), toy_sentences(8, 1), toy_sentences(8, 2)
 OPTIONS = [*SMALL, "model=frozen_transformer", "model.transformer=bert", "logger=none"]
+
+
+class StopInTheFourthEpoch(pl.Callback):
+    """Stops a new run once its weights have moved on from the last checkpoint's."""
+
+    def on_train_batch_end(self, trainer, *_):
+        if trainer.current_epoch == 3 and trainer.ckpt_path is None:
+            raise KeyboardInterrupt
 
 
 @pytest.fixture
@@ -90,7 +103,7 @@ def test_vectors_are_one_layers_standardised_and_later_layers_are_not_kept(bert,
 
     part = part_of(layers=layers)
     part.prepare([sentences], CPU)
-    torch.testing.assert_close(vectors(part, sentences), expected, atol=0.03, rtol=0)
+    assert_close(vectors(part, sentences), expected, atol=0.03, rtol=0)
     kept = {name.split(".")[2] for name in part.weights if name.startswith("encoder.layer.")}
     assert kept == set(map(str, range(used)))
 
@@ -104,22 +117,56 @@ def test_each_kind_of_network_gives_the_same_vectors_with_and_without_the_cache(
     part.prepare([sentences], CPU)
     cached = vectors(part, sentences)
     part.featurizer.cache = None
-    torch.testing.assert_close(vectors(part, sentences), cached, atol=0.01, rtol=0)
+    assert_close(vectors(part, sentences), cached, atol=0.01, rtol=0)
     assert torch.equal(
         vectors(pickle.loads(pickle.dumps(part)), sentences), vectors(part, sentences)
     )
 
 
 def test_a_sentence_is_encoded_once_for_all_runs(bert, encoded):
-    train("data.holdout=0", dev=None, test=TEST)
+    train(test=TEST)
     first = sum(encoded)
-    assert first >= distinct(TRAIN, TEST)
+    assert first >= distinct(TRAIN, DEV, TEST)
     [cache] = Path("cache/states").iterdir()
     with StateCache(cache, 16)._open() as database:
         assert database.execute("SELECT count(*) FROM states").fetchone() == (first,)
     shutil.copytree("bert", "moved")
-    train("model.transformer=moved", "data.holdout=0", dev=None, test=TEST, output_dir="again")
+    train("model.transformer=moved", "model.dropout=0.1", test=TEST, output_dir="again")
     assert sum(encoded) == first
+
+
+def test_large_constants_are_written_seldom_and_no_checkpoint_differs_for_it(bert, monkeypatch):
+    train(epochs=5, output_dir="usual")
+    written, usual = [], RunFolder.write_checkpoint
+
+    def write(folder, path, content):
+        written.append((path.name, content["epoch"]))
+        usual(folder, path, content)
+
+    monkeypatch.setattr(RunFolder, "write_checkpoint", write)
+    monkeypatch.setattr(sparing_io, "_LARGE", 1000)
+    monkeypatch.setattr(sparing_io, "_PAUSE", 1e9)
+    stop = f"+callbacks.stop._target_={__name__}.StopInTheFourthEpoch"
+    with pytest.raises(KeyboardInterrupt):
+        train(stop, epochs=5)
+    assert [epoch for name, epoch in written if name == "last.ckpt"] == [0, 2]
+    train(stop, epochs=5, resume=True)
+    for name in ("best.ckpt", "last.ckpt"):
+        assert_close(weights_of("run", name), weights_of("usual", name), atol=0, rtol=0)
+
+
+def test_fine_tuning_can_keep_the_lowest_layers_too(bert):
+    arguments = Transformer.config_from_corpus(None, {}, "bert", False, None, 64, layers=2)
+    weights = arguments.pop("initial_weights")
+    part = Transformer(**arguments)
+    part.load_state_dict(weights)
+    assert_close(part.network.encoder.layer.state_dict(), bert.encoder.layer[:2].state_dict())
+
+
+def test_only_tagging_needs_every_core(bert, monkeypatch):
+    monkeypatch.setattr("neurotag.threads._LARGE", 1000)
+    part = part_of()
+    assert [choose_threads(part.train(mode), None, 4).for_torch for mode in (True, False)] == [1, 4]
 
 
 def test_other_weights_layers_or_windows_share_no_vectors(bert, encoded):
@@ -174,6 +221,7 @@ def test_a_cache_that_cannot_be_used_says_what_to_do(bert, monkeypatch):
 def test_a_checkpoint_tags_alone_writes_no_cache_and_is_fine_tuned(bert):
     trained = train(epochs=8, test=TEST)
     assert metrics_of("run")["test"]["f1"] > 0.9
+    assert trained.info.spec.sources == {"contextual": "bert"}
     expected = trained.predict(TEST)
     shutil.rmtree("bert")
     shutil.rmtree("cache")
@@ -186,9 +234,7 @@ def test_a_checkpoint_tags_alone_writes_no_cache_and_is_fine_tuned(bert):
     tuned = neurotag.train("trainer.max_epochs=1", train=more, dev=more, init_from="run")
     before, after = (t.network.parts()["contextual"] for t in (trained, tuned))
     assert "B-ORG" in tuned.tags
-    torch.testing.assert_close(
-        vectors(after, TRAIN[:4]), vectors(before, TRAIN[:4]), atol=0.01, rtol=0
-    )
+    assert_close(vectors(after, TRAIN[:4]), vectors(before, TRAIN[:4]), atol=0.01, rtol=0)
 
 
 @pytest.mark.parametrize(

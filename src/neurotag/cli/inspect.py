@@ -35,7 +35,9 @@ def _model(config: InspectConfig) -> list[str]:
         if not config.samples:
             network = tagger.network
             learned = network.task_heads[network.main_task].weight_tables(config.top or 10)
-            return [_sizes(network), *learned]
+            sources = tagger.info.spec.sources.items()
+            origins = [f"The part {name} began as {plain(source)}." for name, source in sources]
+            return [_sizes(network), *origins, *learned]
         drawn = tagger.sample(config.samples, config.seed)
     pairs = (zip(sentence.tokens, sentence.tags or [], strict=True) for sentence in drawn)
     return ["\n".join(plain(" ".join(f"{word}/{tag}" for word, tag in pair)) for pair in pairs)]
@@ -46,8 +48,8 @@ def _sizes(network: "Network") -> str:
     parts = {**network.parts(), "encoder": network.backbone.encoder}
     for name, task in network.task_heads.items():
         parts["head" if len(network.task_heads) == 1 else f"head of {name}"] = task.output_layer
-    rows = [
-        [name, type(part).__name__, sum(t.numel() for t in part.state_dict().values())]
-        for name, part in parts.items()
-    ]
+    rows = []
+    for name, part in parts.items():
+        own = sum(values.numel() for values in part.state_dict().values())
+        rows.append([name, type(part).__name__, own + getattr(part, "outside_weights", 0)])
     return table([["part", "class", "weights"], *rows])

@@ -28,6 +28,7 @@ from neurotag.hub_models import quiet_transformers
 from neurotag.model.embedders.transformer import (
     describe,
     find_transformer,
+    lowest_layers,
     safe_config,
     word_pieces,
     word_states,
@@ -96,10 +97,10 @@ class FrozenTransformer(TokenEmbedder):
 
     @property
     def outside_weights(self) -> int:
-        """Count the weights that `forward` multiplies by and that `modules` does not show."""
+        """Count the weights that `forward` uses and that `state_dict` does not show."""
         if self.training:  # it reads the cache
             return 0
-        return sum(w.numel() for name, w in self.weights.items() if "embed" not in name)
+        return sum(values.numel() for values in self.weights.values())
 
     def build_network(self) -> "PreTrainedModel":
         """Build the transformer on the CPU, in float32."""
@@ -202,13 +203,7 @@ class FrozenTransformer(TokenEmbedder):
         if name is None:
             raise NeurotagError("Name the transformer: model.transformer=hf:OWNER/NAME.")
         model = find_transformer(str(name))
-        depth = model.config().num_hidden_layers
-        if layers is not None and layers > depth:
-            raise NeurotagError(
-                f"model.contextual.layers={layers} cannot be used: {model.label} has only {depth}."
-            )
-        network = model.encoder(layers or max(round(_USUAL_DEPTH * depth), 1))
-        log.info(f"Its lowest {network.config.num_hidden_layers} of {depth} layers are used.")
+        network = lowest_layers(model, layers, _USUAL_DEPTH)
         weights = {
             name: _halved(values)
             for name, values in network.state_dict().items()

@@ -16,6 +16,7 @@ from neurotag.hub_models import HUB_PREFIX, HubModel, quiet_transformers
 from neurotag.model.onednn import onednn_products
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
 from neurotag.model_info import Arguments
+from neurotag.terminal import plural
 
 if TYPE_CHECKING:
     from transformers import PretrainedConfig, PreTrainedModel
@@ -102,13 +103,14 @@ class Transformer(TokenEmbedder):
         frozen: Flag,
         lr: Amount | None,
         window: Count,
+        layers: Count | None = None,
     ) -> Arguments | None:
         if previous:
             return {**previous, "lr": previous["lr"] if lr is None else lr, "frozen": frozen}
         if name is None:
             return None
         model = find_transformer(str(name))
-        network = model.encoder()
+        network = lowest_layers(model, layers, usual_share=1)
         return {
             **describe(model, network, window),
             "lr": usual_rate(network.config.hidden_size) if lr is None else lr,
@@ -163,8 +165,19 @@ def find_transformer(name: str) -> HubModel:
         name = HUB_PREFIX + name
     model = HubModel.find(name, "model.transformer")
     safe_config(model.config().to_json_string(use_diff=False))  # refuse it before a long download
-    log.info(f"The transformer is {model.name}.")
     return model
+
+
+def lowest_layers(model: HubModel, layers: int | None, usual_share: float) -> "PreTrainedModel":
+    """Load so many of an encoder's lowest layers, or with None `usual_share` of them."""
+    depth = model.config().num_hidden_layers
+    layers = layers or max(round(usual_share * depth), 1)
+    if layers > depth:
+        raise NeurotagError(
+            f"model.contextual.layers={layers} cannot be used: {model.label} has only {depth}."
+        )
+    log.info(f"Using {layers} of the {plural(depth, 'layer')} of {model.name}.")
+    return model.encoder(None if layers == depth else layers)
 
 
 def describe(model: HubModel, network: "PreTrainedModel", window: int) -> Arguments:
