@@ -1,6 +1,9 @@
 import gc
+import multiprocessing
 import os
 import shutil
+import socket
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -19,8 +22,13 @@ torch.set_num_threads(1)
 # The libraries make a million objects that live for ever, and collecting among them is slow.
 gc.set_threshold(200_000, 20, 20)
 os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["GLOO_SOCKET_IFNAME"] = socket.if_indextoname(1)  # DDP stays on loopback
 os.environ["HF_HUB_OFFLINE"] = "1"
 CORPORA = os.environ.get("NEUROTAG_DATA") and Path(os.environ["NEUROTAG_DATA"]).resolve()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # all that the imports made
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +70,19 @@ def pos_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pos")
     train_small(model="hmm", output_dir=folder)
     return folder
+
+
+@pytest.fixture
+def quick_processes(monkeypatch):
+    """Give a context whose processes have the libraries imported already, and let DDP use it.
+
+    They are forked from a clean server, and get their arguments pickled as spawned ones do.
+    """
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["neurotag.cli.train", "neurotag.training.run"])
+    start = partial(torch.multiprocessing.start_processes, start_method="forkserver")
+    monkeypatch.setattr(torch.multiprocessing, "spawn", start)
+    return context
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import json
 import random
 import re
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import pytorch_lightning as pl
@@ -44,9 +45,11 @@ def train_small(*overrides, model="bilstm_crf", epochs=4, **settings):
     small = [key for key in SMALL if model in NEURAL]
     for group in ("char", "encoder"):
         small = [key for key in small if f"model/{group}=none" not in overrides or group not in key]
-    return neurotag.train(
-        *small, f"trainer.max_epochs={epochs}", *overrides, model=model, **settings
-    )
+    # TensorBoard's pictures take longer than such an epoch, so they are drawn once, at the end.
+    with mock.patch("neurotag.training.callbacks.pictures._PICTURES_IN_A_RUN", 1):
+        return neurotag.train(
+            *small, f"trainer.max_epochs={epochs}", *overrides, model=model, **settings
+        )
 
 
 def save_tiny_bert(folder):

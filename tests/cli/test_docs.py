@@ -53,15 +53,23 @@ def without_figures(text):
     return [" ".join(re.sub(r"\d[\d.,]*", "0", line).split()) for line in text.splitlines() if line]
 
 
-def test_the_readme_does_what_it_says(cli):
-    shutil.copytree(ROOT / "examples" / "tutorial", "examples/tutorial")
-    run_examples(ROOT / "README.md", cli)
-
-
-def test_the_tutorial_does_what_it_says(cli):
+def test_the_tutorial_and_the_readme_do_what_they_say(cli):
+    """Both train the default model on the same file, so only the tutorial does it in full."""
     shutil.copytree(ROOT / "examples" / "tutorial", ".", dirs_exist_ok=True)
     run_examples(ROOT / "docs" / "tutorial.md", cli)
     assert metrics_of("runs/names")["test"]["f1"] == pytest.approx(0.775, abs=0.1)
+
+    def cli_with_that_model(command, *arguments):
+        if command != "train":
+            return cli(command, *arguments)
+        assert arguments == ("data.train=examples/tutorial/labelled.jsonl", "output_dir=runs/mine")
+        printed = cli(command, *arguments, "trainer.max_epochs=1")
+        shutil.rmtree("runs/mine")
+        shutil.copytree("runs/names", "runs/mine")
+        return printed
+
+    shutil.copytree(ROOT / "examples" / "tutorial", "examples/tutorial")
+    run_examples(ROOT / "README.md", cli_with_that_model)
 
 
 def test_each_formats_example_says_that_maria_is_a_person(cli):

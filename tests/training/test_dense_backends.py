@@ -37,7 +37,7 @@ class DenseTable(pl.Callback):
         pl_module.network.parts()["features"].table.sparse = False
 
 
-def test_the_feature_table_keeps_its_optimiser_and_the_run_resumes_alone():
+def test_the_feature_table_keeps_its_optimiser_and_the_run_resumes_alone(quick_processes):
     """The same processes also meet a weight that gets no gradient, since they are slow to start."""
     options = *OPTIONS, f"model.head._target_={__name__}.HeadWithUnusedWeight"
     data = {"train": toy_sentences(20), "dev": toy_sentences(5, 1), "output_dir": "run"}

@@ -12,6 +12,7 @@ import pytorch_lightning as pl
 import torch
 from support import SMALL, metrics_of, toy_sentences, weights_of, write_columns, write_records
 
+from neurotag.cli.main import run
 from neurotag.config.schema import TrainerConfig
 from neurotag.training.processes import find_layout
 
@@ -33,20 +34,51 @@ def assert_same_run(first, second):
         torch.testing.assert_close(ours, theirs, atol=0, rtol=0)
 
 
-def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data):
+def run_program(arguments, output, variables):
+    """Be the `neurotag` program, with both streams sent to `output`."""
+    os.environ.update(variables)
+    sys.stdout = sys.stderr = os.fdopen(os.dup(output.fileno()), "w", buffering=1)
+    os.dup2(output.fileno(), 2)  # for what libraries write
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.argv = ["neurotag", *arguments]
+    run()
+
+
+class QuickProgram:
+    """What these tests use of a Popen, for a process that does not wait for its imports."""
+
+    def __init__(self, context, arguments, variables=None):
+        ours, theirs = context.Pipe(duplex=False)
+        given = arguments, theirs, variables or {}
+        self._process = context.Process(target=run_program, args=given)
+        self._process.start()
+        with ours, theirs:
+            self.stdout = os.fdopen(os.dup(ours.fileno()), encoding="utf-8")
+
+    def send_signal(self, number):
+        os.kill(self._process.pid, number)
+
+    def communicate(self, timeout):
+        self._process.join(timeout)
+        self._process.kill()  # only if it hangs
+        self.returncode = self._process.exitcode
+        with self.stdout:
+            return self.stdout.read(), None
+
+
+def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data, quick_processes):
     command = [*data, *SMALL, "trainer.max_epochs=14"]
     cli(*command, "output_dir=whole")
+    resume = [*command, "output_dir=broken", "resume=true"]
     for number, status in ((signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)):
-        process = subprocess.Popen(
-            [*NEUROTAG, *command, "output_dir=broken", "resume=true"],
-            stderr=subprocess.PIPE,
-            text=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-        next(line for line in process.stderr if line.startswith("epoch"))
+        if number == signal.SIGINT:  # one is a whole interpreter, which has to shut down too
+            process = start([*NEUROTAG, *resume], {})
+        else:
+            process = QuickProgram(quick_processes, resume)
+        next(line for line in process.stdout if line.startswith("epoch"))
         time.sleep(0.02)
         process.send_signal(number)
-        rest = process.communicate(timeout=60)[1]
+        rest = process.communicate(timeout=60)[0]
         assert process.returncode == status and "Traceback" not in rest
         assert number == signal.SIGKILL or "resume=true" in rest
     assert "are done" in cli(*command, "output_dir=broken", "resume=true").err
@@ -124,13 +156,13 @@ def free_port():
 
 
 def start(command, variables):
-    loopback = {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1)}
     return subprocess.Popen(
         command,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        env=os.environ | loopback | variables,
+        env=os.environ | variables,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 
@@ -181,22 +213,24 @@ def test_a_lone_slurm_task_writes_its_run(cli, data, monkeypatch):
     assert "srun started 2 tasks" in cli(*data, "trainer.devices=3", status=2).err
 
 
-def test_two_slurm_tasks_make_one_group(distributed):
+def test_two_slurm_tasks_make_one_group(distributed, quick_processes):
     meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
     tasks = [
-        start([*NEUROTAG, *distributed, "trainer.devices=2"], meeting | slurm_task(rank, 2))
+        QuickProgram(
+            quick_processes, [*distributed, "trainer.devices=2"], meeting | slurm_task(rank, 2)
+        )
         for rank in (0, 1)
     ]
     check_distributed_run(output_of(tasks))
 
 
-def test_two_processes_learn_tasks_that_some_files_lack():
+def test_two_processes_learn_tasks_that_some_files_lack(cli, quick_processes):
     nested = {"tokens": ["Lima", "Bank", "fell"], "spans": [[0, 2, "ORG"], [0, 1, "LOC"]]}
     write_records("a.jsonl", *[nested] * 20)
     write_records("b.jsonl", *[{"tokens": ["cats"], "upos": ["NOUN"], "lemma": ["cat"]}] * 60)
     data = ["data.train=[a.jsonl,b.jsonl]", "data.label=[upos,lemma,spans]", "data.overlaps=keep"]
     options = ["trainer.devices=2", "trainer.max_epochs=10", "trainer.batch_tokens=12"]
-    output_of([start([*NEUROTAG, "train", *data, *SMALL, *options, "output_dir=run"], {})])
+    cli("train", *data, *SMALL, *options, "output_dir=run")
     tasks = metrics_of("run")["dev"]["tasks"]
     assert tasks["spans"]["f1"] == tasks["lemma"]["accuracy"] == 1
     assert tasks["spans"]["sentences"] + tasks["lemma"]["sentences"] == 8
