@@ -6,7 +6,8 @@ and that library's logging and progress bars are left as the host program set th
 
 import json
 import os
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 HUB_PREFIX = "hf:"
 _CONFIG = "config.json"
+_QUIET = threading.RLock()  # or one thread could restore the silence that another had set
 _ADVICE = "Give hf:OWNER/NAME, or a folder with config.json, weights and a tokenizer."
 
 
@@ -128,9 +130,7 @@ class HubModel:
                 output_loading_info=True,
                 ignore_mismatched_sizes=True,  # or its error would point to a log that is hidden
             )
-        unfilled = {*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])}
-        # A pooler is for whole sentences, and models that were trained on masked words have none.
-        if needed := sorted(name for name in unfilled if "pooler" not in name.split(".")):
+        if needed := unfilled_weights(report):
             raise NeurotagError(
                 f"{self.label} has weights of other names or shapes than its {_CONFIG} says: "
                 f"{plural(len(needed), 'tensor')}, such as {needed[0]}, would be random. Save the "
@@ -143,6 +143,13 @@ class HubModel:
         with quiet_transformers() as transformers, _loading(self.label):
             load = getattr(transformers, loader).from_pretrained
             return load(self.source, trust_remote_code=False, **place, **options)
+
+
+def unfilled_weights(report: Mapping[str, Any]) -> list[str]:
+    """List the weights that tagging needs and that `from_pretrained` reports as drawn at random."""
+    unfilled = {*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])}
+    # A pooler is for whole sentences, and models that were trained on masked words have none.
+    return sorted(name for name in unfilled if "pooler" not in name.split("."))
 
 
 @contextmanager
@@ -158,7 +165,7 @@ def quiet_transformers() -> Iterator[ModuleType]:
             "This model needs the transformers package. Install it with "
             "pip install 'transformers>=5,<6', or from a clone with pip install '.[transformers]'."
         ) from None
-    with ExitStack() as stack:
+    with _QUIET, ExitStack() as stack:
         stack.enter_context(messages_hidden("transformers"))
         if set_hook := getattr(transformers.logging, "set_tqdm_hook", None):  # 5.0 has none
             stack.callback(set_hook, set_hook(_hidden_bar))

@@ -4,7 +4,6 @@ import hashlib
 import logging
 import os
 import re
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, split_t
 from neurotag.data.tags.tagset import LenientTagSet, TagSet
 from neurotag.errors import NeurotagError
 from neurotag.files import cache_folder, file_identity
-from neurotag.hub_models import HubModel
+from neurotag.hub_models import HubModel, quiet_transformers
 from neurotag.model.embedders.transformer import (
     describe,
     remove_classifier,
@@ -58,7 +57,8 @@ def _file_name(model: HubModel) -> str:
     if model.commit is None:
         origin = origin.resolve()
         identities = [file_identity(path) for path in sorted(origin.iterdir()) if path.is_file()]
-    key = [__version__, version("transformers"), *identities]
+    with quiet_transformers() as transformers:
+        key = [__version__, transformers.__version__, *identities]
     readable = re.sub(r"[^\w.-]", "_", origin.name)[:40]
     return f"{readable}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
 

@@ -163,6 +163,13 @@ def test_fine_tuning_can_keep_the_lowest_layers_too(bert):
     assert_close(part.network.encoder.layer.state_dict(), bert.encoder.layer[:2].state_dict())
 
 
+def test_a_weight_that_the_library_does_not_find_is_never_drawn_at_random(bert):
+    part = part_of()
+    del part.weights["encoder.layer.0.output.dense.bias"]
+    with pytest.raises(NeurotagError, match=r"looks for encoder\.layer\.0\.output"):
+        vectors(part, DEV)
+
+
 def test_only_tagging_needs_every_core(bert, monkeypatch):
     monkeypatch.setattr("neurotag.threads._LARGE", 1000)
     part = part_of()

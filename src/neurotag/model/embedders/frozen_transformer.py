@@ -24,7 +24,7 @@ from neurotag.features.featurizer import Inputs
 from neurotag.features.inputs.state_cache import CachedStates, StateCache
 from neurotag.features.text_batch import text_batch
 from neurotag.files import cache_folder
-from neurotag.hub_models import quiet_transformers
+from neurotag.hub_models import quiet_transformers, unfilled_weights
 from neurotag.model.embedders.transformer import (
     describe,
     find_transformer,
@@ -107,8 +107,17 @@ class FrozenTransformer(TokenEmbedder):
         config = safe_config(self.config)
         with quiet_transformers() as transformers, torch.random.fork_rng(devices=[]):
             kind = transformers.MODEL_MAPPING[type(config)]
-            network = kind.from_pretrained(
-                None, config=config, state_dict=dict(self.weights), dtype=torch.float32
+            network, report = kind.from_pretrained(
+                None,
+                config=config,
+                state_dict=dict(self.weights),
+                dtype=torch.float32,
+                output_loading_info=True,
+            )
+        if missing := unfilled_weights(report):
+            raise NeurotagError(
+                f"Transformers {transformers.__version__} looks for {missing[0]}, which this "
+                "checkpoint lacks. Install the version that the model was trained with."
             )
         return network.requires_grad_(False).eval()
 
