@@ -25,7 +25,10 @@ folds: null  # also cross-validate on data.train, in this many parts
 resume: false  # whether to carry on the run in output_dir
 overwrite: false  # whether to replace the run in output_dir
 init_from: null  # a checkpoint to fine-tune
-teacher: null  # a run, or a list of runs, whose tags for data.unlabelled are learned from too
+keep_old_types: false  # whether init_from fills in its types of span that the new data leaves out
+# Whose tags for data.unlabelled are learned from too: a run, a tagger on the Hub, or a list. A bare
+# encoder, hf:OWNER/NAME, is first trained on data.train.
+teacher: null
 trust_code: false  # whether init_from, or the run to resume, may name classes of your own
 
 model:

@@ -20,6 +20,7 @@ model:
   learned:  # from data.unlabelled
     _target_: neurotag.model.LearnedVectors
     scale: 0.5  # the root mean square of the vectors from data.unlabelled
+    max_words: null  # keeps only the commonest so many; null keeps all, unless there is a teacher
   transformer: null  # hf:OWNER/NAME, or a folder that Transformers saved
   contextual:
     _target_: neurotag.model.Transformer

@@ -13,6 +13,7 @@ model:
     attribute: norm  # what is looked up: here the word in lower case, with digits as 0
     width: 64  # the size of its vectors
     hide: 3  # a value seen n times is hidden in training with probability hide / (hide + n)
+    max_values: null  # keeps only the commonest so many; null keeps all, unless there is a teacher
   shape:
     _target_: neurotag.model.WordEmbedding
     attribute: shape

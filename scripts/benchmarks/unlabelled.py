@@ -1,4 +1,4 @@
-"""Unlabelled text and teachers. Name the parts to run: text, teacher, papers, calibration, scale.
+"""Unlabelled text. Name the parts to run: text, papers, calibration, scale.
 
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
@@ -60,23 +60,6 @@ def text() -> None:
             scores.append(list(map(score_of, (alone, first, metrics["test"]))))
         each = " ".join(f"{own[-1]:.1f}" for own in scores)
         row(name, *map(statistics.mean, zip(*scores, strict=True)), each)
-
-
-def teacher(transformer: str) -> None:
-    header("Gold data", "Alone", "Student", "Teacher", "Gap won", "Speed")
-    cases = {
-        "WNUT-17, a quarter": ("wnut17", 848, None),
-        "NCBI, 500": ("ncbi_disease", 500, "biomedical"),
-    }
-    for name, case in cases.items():
-        settings, more = settings_of(*case, seed=1)
-        large = trained(*settings, "model=transformer_crf", f"model.transformer={transformer}")[0]
-        theirs, ours = trained(*settings, more, f"teacher={large}")[1]["teaching"]
-        alone = score_of(trained(*settings)[1]["test"])
-        student, best = (100 * each["scores"]["tags"] for each in (ours, theirs))
-        speed = ours["tokens_per_second"] / theirs["tokens_per_second"]
-        won = "all" if student >= best else f"{(student - alone) / (best - alone):.0%}"
-        row(name, alone, student, best, won, f"{speed:.0f}×")
 
 
 def papers(vectors: str) -> None:
@@ -141,7 +124,6 @@ def measure(copies: int, folder: str) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["text", "calibration", "scale"])
-    parser.add_argument("--transformer", help="the folder of all-MiniLM-L6-v2, for `teacher`")
     parser.add_argument("--vectors", help="GloVe 6B 50d, for `papers`")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -149,7 +131,6 @@ if __name__ == "__main__":
         measure(int(options.measure[0]), options.measure[1])
         raise SystemExit
     parts = {"text": text, "calibration": calibration, "scale": scale}
-    parts["teacher"] = lambda: teacher(options.transformer)
     parts["papers"] = lambda: papers(options.vectors)
     for part in options.parts:
         parts[part]()

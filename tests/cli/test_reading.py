@@ -127,12 +127,19 @@ def test_dev_is_held_out_by_document_where_there_are_enough(documents, whole, tm
 
 
 def test_a_run_that_held_out_sentences_resumes_with_them(cli):
-    write("a", "".join(f"-DOCSTART- O\n\nd{i} B-X\n\nd{i} O\n\n" for i in range(20)))
+    text = "".join(f"-DOCSTART- O\n\nd{i} B-X\n\nd{i} O\n\n" for i in range(20))
+    write("a", text)
     command = ("train", "model=linear_crf", "data.train=a", "output_dir=run")
     assert "whole documents" in cli(*command, "trainer.max_epochs=1").err
     assert "whole documents" in cli(*command, "trainer.max_epochs=2", "resume=true").err
+    # Format 1 drew sentences, as is still done where there are no documents.
+    write("a", text.replace("-DOCSTART- O\n\n", ""))
+    cli(*command, "trainer.max_epochs=2", "overwrite=true")
+    write("a", text)
     content = read_file(Path("run/last.ckpt"))
-    del content["reading"]["dev_by_document"]  # as in format 1
+    del content["reading"]["dev_by_document"]
+    for name in ("rows", "documents"):
+        del content["TaggingDataModule"]["fingerprints"][name]
     write_file(Path("run/last.ckpt"), content)
     assert (
         "4 of 40 training sentences (" in cli(*command, "trainer.max_epochs=3", "resume=true").err

@@ -1,5 +1,6 @@
 """A student learns from the tags that other models give to unlabelled text."""
 
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -126,10 +127,13 @@ def test_an_exported_model_cannot_teach(ner_onnx):
         train_small(train=FEW, data=raw(FEW), teacher=ner_onnx, **LINEAR)
 
 
-def test_a_transformer_hands_on_its_word_vectors(tiny_bert):
+def test_a_transformer_hands_on_its_table_of_pieces(tiny_bert):
     options = {"train": FEW, "dev": FEW, "epochs": 1}
     train_small("model.transformer=bert", model="transformer_crf", output_dir="big", **options)
+    shutil.rmtree("bert")  # the teacher's checkpoint is enough
     options |= {"data": raw(FEW), "teacher": "big"}
-    words = train_small(**options).network.parts()["pretrained"].featurizer.vocabulary.values
-    assert {".", "z"} < set(words) and not any(word.startswith(("##", "[")) for word in words)
-    assert "pretrained" not in train_small("model.pretrained=null", **options).network.parts()
+    student = train_small(**options)
+    assert student.info.settings["model"]["pieces"]["name"] == str(Path("big/best.ckpt"))
+    table = student.network.parts()["pieces"]
+    assert len(table.featurizer.cut("quiz")) == 4
+    assert "pieces" not in train_small("model.pretrained=null", **options).network.parts()

@@ -2,6 +2,7 @@ _target_: neurotag.model.SparseFeatures
 dropout: 0.1  # the share of the features that is left out of each update
 hide: 1  # a value seen n times is hidden in training with probability hide / (hide + n)
 min_count: 2  # for features of several atoms
+max_features: null  # keeps only the commonest so many; null keeps all, unless there is a teacher
 max_width: 64  # with more tags than this, they share a feature's weights; null never does
 gazetteers: []  # files with a phrase on each line
 templates:

@@ -30,13 +30,15 @@ COMMANDS = {
   'data.label=[upos,xpos,feats,lemma]'  several tasks in one model
   data.overlaps=keep        learn nested and overlapping spans
   data.unlabelled=FILE      text with no tags, which helps most when there are few labels
-  teacher=RUN               learn also from that model's tags for data.unlabelled
+  teacher=RUN               learn also from that model's tags for data.unlabelled; with no
+                            data.train, from those alone. hf:OWNER/NAME is a tagger on the Hub,
+                            or an encoder that is first trained on data.train
   folds=5                   cross-validate, and list sentences that may be mislabelled
   model.vectors=FILE        pretrained word vectors
   logger=tensorboard|csv|none
   hparams_search=default    look for better settings with Optuna
   resume=true               carry on the run in output_dir; overwrite=true replaces it
-  init_from=CHECKPOINT      fine-tune
+  init_from=CHECKPOINT      fine-tune; add keep_old_types=true if the data labels only new types
   --config-dir DIR          look for more YAML choices in DIR
 """
     + _READING,

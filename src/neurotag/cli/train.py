@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from neurotag.training.recipes.sweep import FinishedJob
     from neurotag.training.run import Result
 
+_SMALL_CORPUS = 100_000  # tokens
+_PRETRAINING = (
+    "add model=frozen_transformer model.transformer=hf:FacebookAI/roberta-base, or "
+    "xlm-roberta-base if not English (docs/pretraining.md)"
+)
+
 
 def main(request: Request, multirun: bool) -> None:
     """Train one model, or all of a sweep's if the settings describe several."""
@@ -89,6 +95,16 @@ def _beside_teachers(rows: list[dict[str, Any]]) -> str:
     return table(lines)
 
 
+def _would_gain_from_pretraining(result: "Result") -> bool:
+    """Tell whether this was the default model, on its own, with a small corpus of entities."""
+    info = result.tagger.info
+    model = info.settings["model"]
+    named = model.get("vectors"), model.get("transformer"), info.settings.get("teacher")
+    is_default = model["name"] == "bilstm_crf" and not any(named)
+    has_entities = info.spec.main_task.tagset.scheme is not None and not info.reading.characters
+    return is_default and has_entities and result.training_tokens <= _SMALL_CORPUS
+
+
 def _summary(result: "Result") -> str:
     from neurotag.model.classes import needs_trust
     from neurotag.training.run_folder import MISLABELLED, TENSORBOARD
@@ -102,6 +118,14 @@ def _summary(result: "Result") -> str:
     sections = [side_by_side(scored)] if scored else []
     if "folds" in metrics:
         sections.append(across_folds(metrics))
+    if "agreement" in metrics:
+        score = percent(mean_score(metrics["agreement"]))
+        name = (
+            "mean of tasks"
+            if "tasks" in metrics["agreement"]
+            else LABELS[headline(metrics["agreement"])]
+        )
+        sections.append(f"Agreement with the teacher on held-out text: {name} {score}")
     if "teaching" in metrics:
         sections.append(_beside_teachers(metrics["teaching"]))
     sections += _induced_states(result.tagger.network)
@@ -120,6 +144,8 @@ def _summary(result: "Result") -> str:
     if (folder / TENSORBOARD).is_dir():
         lines.append(f"Watch:  tensorboard --logdir {shell_word(str(folder))}")
     lines.append(f"Next:   {' '.join(predict)}")
+    if _would_gain_from_pretraining(result):
+        lines.append(f"Better: {_PRETRAINING}")
     return plain_lines("\n" + "\n\n".join([*sections, "\n".join(lines)]))
 
 

@@ -155,6 +155,7 @@ class TrainSchema:
     resume: Flag
     overwrite: Flag
     init_from: Text | None
+    keep_old_types: Flag
     teacher: Any
     trust_code: Flag
     data: TrainDataConfig

@@ -42,7 +42,7 @@ def with_document_columns(
 
     A document is the sentences that follow one another with the same `source` and `document`.
     """
-    for part in _parts(sentences):
+    for part in document_parts(sentences):
         if part[0].document is None:
             found = [[[NO_DOCUMENT_VALUE] * len(part[0].tokens)] * COLUMNS]
         else:
@@ -51,7 +51,8 @@ def with_document_columns(
             yield sentence, replace(sentence, features=sentence.features[:own_columns] + columns)
 
 
-def _parts(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+def document_parts(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+    """Yield the sentences that are read together: a document, a part of one, or one alone."""
     part, size = list[Sentence](), 0
     for sentence in sentences:
         if part and (sentence.source, sentence.document) != (part[0].source, part[0].document):

@@ -36,6 +36,7 @@ class Splits:
     whole: Corpus | None = None  # the user's training data, if dev was held out of it
     unlabelled: RawText | None = None
     mixed: Corpus | None = None  # for a student: `train` some times over, and a teacher's tags
+    agreement: Corpus | None = None  # for a student with no labels: held-out text, as it was taught
 
     @property
     def examples(self) -> Corpus:
@@ -133,16 +134,7 @@ def read_splits(
     """
     corpora = {}
     for name, source in sources.items():
-        sentences = read_sentences(source, replace(options, usual_split=name))
-        try:
-            corpora[name] = corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
-        except OSError as error:
-            if is_write_failure(error, scratch):
-                raise write_error(f"A temporary file in {scratch} (see TMPDIR)", error) from None
-            raise NeurotagError(f"data.{name} could not be read: {error}") from error
-        if not len(corpus):
-            shown = source if isinstance(source, str | Path) else f"data.{name}"
-            raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
+        corpora[name] = corpus = read_split(name, source, options, scratch)
         first = corpora["train"]
         if (corpus.feature_count, corpus.vector_width) != (first.feature_count, first.vector_width):
             raise NeurotagError(f"data.{name} and data.train differ in their columns or vectors.")
@@ -153,6 +145,21 @@ def read_splits(
             return Splits(rest, dev, corpora.get("test"), whole=train)
         corpora["dev"] = train  # with no labels to choose an epoch by, why learn from less
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
+
+
+def read_split(name: str, source: Any, options: ReadOptions, scratch: Path) -> Corpus:
+    """Copy the split `name`, such as "dev", into an Arrow file in `scratch`."""
+    sentences = read_sentences(source, replace(options, usual_split=name))
+    try:
+        corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
+    except OSError as error:
+        if is_write_failure(error, scratch):
+            raise write_error(f"A temporary file in {scratch} (see TMPDIR)", error) from None
+        raise NeurotagError(f"data.{name} could not be read: {error}") from error
+    if not len(corpus):
+        shown = source if isinstance(source, str | Path) else f"data.{name}"
+        raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
+    return corpus
 
 
 def hold_out(corpus: Corpus, share: float, seed: int, by_document: bool) -> tuple[Corpus, Corpus]:

@@ -16,6 +16,7 @@ from neurotag.data.tags.schemes import (
     TagCounts,
     TagSpan,
     find_spans,
+    split_tag,
 )
 from neurotag.data.tags.tagset import TagSet
 from neurotag.terminal import plural
@@ -63,6 +64,7 @@ class Rules:
     strict: bool = False
     nested: bool = False
     role: Role = Role.TAGS
+    unscored_types: frozenset[str] = frozenset()  # which the gold data does not label
 
     @property
     def spans(self) -> bool:
@@ -82,6 +84,9 @@ class Rules:
                 pairs = zip(gold, predicted, strict=True)
                 gold = [b if a and a != b and counts_as_right(a, b) else a for a, b in pairs]
             return Comparison(gold, predicted, set(), set())
+        if unscored := self.unscored_types:
+            predicted = [OUTSIDE if split_tag(tag)[1] in unscored else tag for tag in predicted]
+            predicted_inner = [span for span in predicted_inner if span.type not in unscored]
         scheme, spans = self.gold or self.predicted, find_spans(gold)
         gold_spans, found = {*spans, *gold_inner}, {*find_spans(predicted), *predicted_inner}
         if self.strict:

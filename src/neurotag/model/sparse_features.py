@@ -72,6 +72,7 @@ class SparseFeatures(Scorer):
         dropout: Share,
         max_width: Count | None,
         min_count: Count = 1,
+        max_features: Count | None = None,
     ) -> Arguments | None:
         if not corpus.has_words:
             return None
@@ -94,7 +95,7 @@ class SparseFeatures(Scorer):
         extractor = Extractor(
             templates, values, phrases, known.long().numpy(), _class_table(classes)
         )
-        features = extractor.collect(corpus.batches(), min_count)
+        features = extractor.collect(corpus.batches(), min_count, max_features)
         return {
             "templates": templates,
             "values": values,

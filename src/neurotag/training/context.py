@@ -25,6 +25,7 @@ class Run:
     cores: int  # for each process
     scratch: Path  # a temporary folder
     parent: "Run | None" = None  # the run that started this one
+    derived: tuple[str, ...] = ()  # the keys that a recipe has set, and not the user
 
     @cached_property
     def config(self) -> TrainConfig:
@@ -36,7 +37,7 @@ class Run:
         settings = copy.deepcopy(self.settings)
         for key, value in changes.items():
             assign(settings, key, value)
-        return replace(self, settings=settings)
+        return replace(self, settings=settings, derived=(*self.derived, *changes))
 
     def child(self, name: str, changes: Mapping[str, Any]) -> "Run":
         """Give a run in the subfolder `name`, with this one's settings but for `changes`."""

@@ -54,7 +54,7 @@ def fit(run: Run, splits: Splits) -> Tagger | None:
         progress = folder.progress()
     module, data = build(run, splits, start, last, progress)
     if last is None:
-        warn_of_unused(run.settings, run.config, module.network)
+        warn_of_unused(run, module.network)
     trainer = build_trainer(run, module, data)
 
     if _is_finished(run, module.plan, progress):
@@ -83,8 +83,13 @@ def fit(run: Run, splits: Splits) -> Tagger | None:
         threads = choose_threads(module.network, run.config.trainer.threads, run.cores)
         with torch_threads(threads.for_torch):
             best = calibrate(best, data.splits.dev, module.dev_scoring, device, trust_code)
-    network = best.network(trust_code).requires_grad_(False).to(device)
-    return Tagger(TorchEngine(network, best.info, best.path, "float32"))
+    return tagger_of(best, device, trust_code)
+
+
+def tagger_of(saved: Checkpoint, device: str, trust_code: bool) -> Tagger:
+    """Give what `neurotag.load` would give for a checkpoint that has been read already."""
+    network = saved.network(trust_code).requires_grad_(False).to(device)
+    return Tagger(TorchEngine(network, saved.info, saved.path, "float32"))
 
 
 def build(

@@ -17,16 +17,19 @@ from neurotag.model.classes import any_class
 from neurotag.terminal import shell_word
 from neurotag.threads import available_cores
 from neurotag.training.context import Run
-from neurotag.training.fit import fit
+from neurotag.training.fit import fit, tagger_of
 from neurotag.training.launch import isolated_globals
 from neurotag.training.recipes.distillation import distil, open_teachers
+from neurotag.training.recipes.encoder_teacher import open_own_teacher, train_teacher
 from neurotag.training.recipes.folds import cross_validate, plan_folds
+from neurotag.training.recipes.imitation import has_no_labels, imitate, label_text
 from neurotag.training.recipes.self_training import can_self_train, self_train
 from neurotag.training.run_folder import RunFolder
 from neurotag.training.scores import note_small_dev, score
 from neurotag.training.settings.checks import check_run
 from neurotag.training.settings.resolve import as_recorded
 from neurotag.training.teaching.comparison import compare_with_teachers
+from neurotag.training.teaching.old_types import with_old_types
 from neurotag.training.teaching.teachers import Teacher
 from neurotag.training.teaching.text import read_unlabelled
 
@@ -40,12 +43,12 @@ class Result:
     folder: RunFolder
     metrics: dict[str, Any]
     tagger: Tagger
+    training_tokens: int
 
 
 def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
     """Train as the resolved settings say. Processes that write no files give None."""
     config, layout = check_run(settings, folder)
-    sources = find_sources(config.data)
     cores = available_cores(layout.processes_per_node)
     with (
         isolated_globals(layout.rank),
@@ -54,8 +57,11 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         folder.changed_safely(config.overwrite),
     ):
         run = Run(as_recorded(settings, folder), folder, layout, cores, scratch)
-        splits = _read(run, config, sources)
-        teachers = open_teachers(run, splits)
+        if has_no_labels(run):
+            run, splits, teachers = label_text(run, config.data)
+        else:
+            splits = _read(run, config)
+            teachers = open_teachers(run, splits)
         folds = plan_folds(run, splits)
 
         recipe = partial(_train_model, teachers=teachers)
@@ -64,33 +70,44 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         if tagger is None:
             return None
 
-        metrics: dict[str, Any] = {"dev": score(run, tagger, splits.dev)}
-        if splits.test is not None:
-            metrics["test"] = score(run, tagger, splits.test)
+        scored = {"dev": splits.dev, "test": splits.test, "agreement": splits.agreement}
+        metrics: dict[str, Any] = {
+            name: score(run, tagger, corpus, splits.train)
+            for name, corpus in scored.items()
+            if corpus is not None
+        }
         progress = folder.progress()
         metrics |= {"epochs": progress.epochs, "best_epoch": progress.best_epoch}
         metrics |= {"seconds": progress.seconds, **across_folds}
-        if teachers:
+        if sources := tagger.info.spec.sources:
+            metrics["pretrained"] = sources
+        if config.teacher is not None:
+            teachers += open_own_teacher(run, splits)
             metrics["teaching"] = compare_with_teachers(run, tagger, teachers, splits)
         write_json(folder.metrics, metrics)
-        if not folds and splits.dev is not splits.train:
+        if not folds and splits.dev is not splits.train and splits.agreement is None:
             note_small_dev(metrics["dev"])
         folder.forget()
-        return Result(folder, metrics, tagger)
+        return Result(folder, metrics, tagger, splits.train.tokens)
 
 
 def _train_model(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:
     """Train by the recipe that the settings and the data call for, and give the best model."""
-    if teachers:
-        return distil(run, splits, teachers)
+    if splits.agreement is not None:
+        return imitate(run, splits, teachers)
+    if run.config.keep_old_types:
+        splits = with_old_types(splits, _old_tagger(run), run.config.data.scheme, run.scratch)
+    if run.config.teacher is not None:
+        return distil(run, splits, [*teachers, *train_teacher(run, splits)])
     if can_self_train(run, splits):
         return self_train(run, splits)
     return fit(run, splits)
 
 
-def _read(run: Run, config: TrainConfig, sources: dict[str, Any]) -> Splits:
+def _read(run: Run, config: TrainConfig) -> Splits:
     """Read the data. `config` still holds any sentences that were passed from Python."""
     data, last = config.data, run.last_checkpoint()
+    sources = find_sources(data)
     options = ReadOptions.of(vars(data), tags=any_class(config.learner.target).tags)
     # A run that began with dev drawn by sentence must go on with the same split.
     by_document = last is None or last.info.reading.dev_by_document
@@ -98,6 +115,12 @@ def _read(run: Run, config: TrainConfig, sources: dict[str, Any]) -> Splits:
     if data.unlabelled is not None:
         splits.unlabelled = read_unlabelled(data, splits, run.scratch)
     return splits
+
+
+def _old_tagger(run: Run) -> Tagger:
+    start = run.starting_checkpoint()
+    assert start is not None  # the settings were checked
+    return tagger_of(start, run.layout.device, run.config.trust_code)
 
 
 @contextmanager

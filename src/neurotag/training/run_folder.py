@@ -35,7 +35,8 @@ START = "init_from.ckpt"  # the model that was fine-tuned, if it stood in this v
 # The folders of a run's children.
 FOLDS = "folds"
 FIRST_MODEL = "first"  # the model that teaches the second, in self-training
-_CHILDREN = (FIRST_MODEL,)
+TEACHER = "teacher"  # the model that the run makes of a pretrained encoder
+_CHILDREN = (FIRST_MODEL, TEACHER)
 # What a command replaces waits here until the command has written a checkpoint of its own.
 _REPLACED = ".replaced"
 

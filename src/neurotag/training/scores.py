@@ -1,6 +1,7 @@
 """Score a run's best model, and say when a score cannot be trusted."""
 
 import logging
+from dataclasses import replace
 
 from neurotag.data.corpus import Corpus
 from neurotag.evaluation.counts import Metrics
@@ -8,7 +9,7 @@ from neurotag.evaluation.scoring import Observer
 from neurotag.inference.tagger import Tagger
 from neurotag.terminal import plural
 from neurotag.threads import choose_threads, torch_threads
-from neurotag.training.build.labels import scoring_for
+from neurotag.training.build.labels import scoring_for, unlabelled_types
 from neurotag.training.context import Run
 
 log = logging.getLogger(__name__)
@@ -17,10 +18,26 @@ log = logging.getLogger(__name__)
 _FEWEST_SPANS, _FEWEST_TOKENS = 100, 400
 
 
-def score(run: Run, tagger: Tagger, corpus: Corpus, observe: Observer | None = None) -> Metrics:
-    """Score a tagger on a corpus. `observe` is called with each comparison of the main task."""
+def score(
+    run: Run, tagger: Tagger, corpus: Corpus, train: Corpus, observe: Observer | None = None
+) -> Metrics:
+    """Score a tagger on a corpus.
+
+    Args:
+        run: The run.
+        tagger: Its model.
+        corpus: The labelled sentences to score.
+        train: The run's training data. With `keep_old_types`, a type that neither corpus labels
+            is not scored, since nothing tells whether its spans are right.
+        observe: It is called with each comparison of the main task.
+    """
     network = tagger.network
+    unscored = {}
+    if run.config.keep_old_types:
+        unscored = unlabelled_types(tagger.info.spec, [train, corpus])
     scoring = scoring_for(corpus, tagger.info, run.config.data.scheme)
+    for name, types in unscored.items():
+        scoring.rules[name] = replace(scoring.rules[name], unscored_types=types)
     observers = None if observe is None else {tagger.info.spec.main_task_name: observe}
     with torch_threads(run.config.trainer.threads or run.cores):
         for part in network.parts().values():

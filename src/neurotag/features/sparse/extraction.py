@@ -126,10 +126,11 @@ class Extractor:
                 found.append(self._joint.find(_keys([numbers[:, None], *values])))
         return np.ascontiguousarray(np.concatenate(found).T)
 
-    def collect(self, batches: Iterable[TextBatch], min_count: int) -> Ids:
+    def collect(self, batches: Iterable[TextBatch], min_count: int, most: int | None = None) -> Ids:
         """Give `features`, followed by the new ones that the batches have.
 
-        A new feature of several atoms must be seen `min_count` times.
+        A new feature of several atoms must be seen `min_count` times. Of the new ones, at `most`
+        the commonest so many are kept.
         """
         width = self.features.shape[1]
         sizes = np.array([len(template) for template in self.templates])
@@ -143,7 +144,11 @@ class Extractor:
             if sum(len(part) for part, _ in parts[1:]) > len(parts[0][0]):
                 parts = [_distinct(parts)]
         features, counts = _distinct(parts)
-        return features[(counts >= min_count) | (sizes[features[:, 0]] == 1)]
+        is_kept = (counts >= min_count) | (sizes[features[:, 0]] == 1)
+        if most is not None:
+            new = len(self.features) + np.flatnonzero(is_kept[len(self.features) :])
+            is_kept[new[np.argsort(-counts[new], kind="stable")[most:]]] = False
+        return features[is_kept]
 
     def describe(self, row: int) -> str:
         """Spell the feature of a table row, as in "lower[-1]=the suffix2=ng"."""

@@ -53,11 +53,12 @@ class WordEmbedding(WordEmbedder):
         attribute: Text,
         width: Count,
         hide: Amount,
+        max_values: Count | None = None,
     ) -> Arguments | None:
         if not corpus.has_words:
             return None
         found = corpus.count(attribute)
-        values = extend(previous.get("values", ""), found)
+        values = extend(previous.get("values", ""), list(found)[:max_values])
         counts = value_counts(values, found, previous["counts"].numpy() if previous else None)
         return {
             "attribute": attribute,

@@ -92,13 +92,17 @@ class LearnedVectors(PretrainedVectors):
 
     @classmethod
     def config_from_corpus(  # type: ignore[override]
-        cls, corpus: "CorpusStatistics", previous: Arguments, scale: Positive
+        cls,
+        corpus: "CorpusStatistics",
+        previous: Arguments,
+        scale: Positive,
+        max_words: Count | None = None,
     ) -> Arguments | None:
         if previous:
             return previous
         if corpus.word_space is None:
             return None
-        table = torch.from_numpy(corpus.word_space.vectors)
+        table = torch.from_numpy(corpus.word_space.vectors[:max_words])  # the commonest first
         table = table * (scale / table.square().mean().sqrt().clamp_min(1e-12))
         vectors = nn.functional.pad(table.half(), (0, 0, 1, 0))
-        return {"words": pack(corpus.word_space.words), "vectors": vectors, "tuned": 0}
+        return {"words": pack(corpus.word_space.words[:max_words]), "vectors": vectors, "tuned": 0}

@@ -1,6 +1,7 @@
 """Work out a run's tags, and check that its labels can be learned from."""
 
 import logging
+from collections.abc import Sequence
 
 from neurotag.data.corpus import Corpus
 from neurotag.data.sentence import ONLY_TASK
@@ -16,7 +17,7 @@ from neurotag.evaluation.comparison import (
     warn_of_repairs,
 )
 from neurotag.evaluation.scoring import Scoring, task_rules
-from neurotag.model_info import ModelInfo
+from neurotag.model_info import ModelInfo, ModelSpec
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,21 @@ def scoring_for(corpus: Corpus, info: ModelInfo, wanted: str | None) -> Scoring:
         for name, task in info.spec.tasks.items()
     }
     return Scoring(rules, info)
+
+
+def unlabelled_types(spec: ModelSpec, corpora: Sequence[Corpus]) -> dict[str, frozenset[str]]:
+    """Give, for each of a model's tasks that has any, its span types that no corpus labels."""
+    unlabelled = {}
+    for name, task in spec.tasks.items():
+        views = [corpus.for_task(name) for corpus in corpora]
+        if task.tagset.scheme is None or not any(map(len, views)):
+            continue
+        types = {kind for kind in task.tagset.classes if kind is not None}
+        for view in views:
+            types -= {span.type for sentence in view for span in sentence.spans}
+        if types:
+            unlabelled[name] = frozenset(types)
+    return unlabelled
 
 
 def _gold_scheme(corpus: Corpus, tagset: TagSet, wanted: str | None) -> Scheme | None:

@@ -1,5 +1,6 @@
 """From settings and data to a network that is ready to train."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,10 +25,14 @@ from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
 from neurotag.model_info import Arguments, ModelInfo, ModelSpec, TrainingData
 from neurotag.tasks.spec import TaskSpec
+from neurotag.training.build.labels import unlabelled_types
+from neurotag.training.build.piece_table import table_from_checkpoint
 from neurotag.training.build.tasks import WORD_FEATURES
 from neurotag.training.components import create
 from neurotag.training.context import Run
 from neurotag.training.modules import TaggerModule
+
+log = logging.getLogger(__name__)
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
 
@@ -51,7 +56,9 @@ def new_network(
     # A model that is fine-tuned keeps the vectors and the classes that it has, if any.
     space = None if old else _word_space(setup.model, splits, run.scratch)
     corpus = CorpusStatistics(splits.examples, space)
-    parts, initial_weights = _fit_parts(setup.model, corpus, old.spec if old else None)
+    parts, initial_weights = _fit_parts(
+        setup.model, corpus, old.spec if old else None, config.trust_code
+    )
     if not parts and any(task.needs_parts for task in setup.tasks.values()):
         raise NeurotagError(
             "No part of this model can read the data: it needs words, or was given no input at "
@@ -69,6 +76,7 @@ def new_network(
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
     if start is not None:
+        _warn_of_fading_types(start.info.spec, splits, config)
         _load_and_resize(network, start.network(config.trust_code))
     words = extend(old.words if old else "", WordTypes(splits.train.word_counts).words)
     return network, ModelInfo(spec, reading, words, run.settings), loss
@@ -82,6 +90,16 @@ def resumed_network(run: Run, last: Checkpoint) -> tuple[Network, ModelInfo, Los
     trusted = config.trust_code or {part.target for part in named} >= set(last.info.spec.targets)
     loss = create(config.loss)
     return last.network(trusted, loss), replace(last.info, settings=run.settings), loss
+
+
+def _warn_of_fading_types(old: ModelSpec, splits: Splits, config: TrainConfig) -> None:
+    fading = unlabelled_types(old, [splits.train])
+    if fading and not config.keep_old_types:
+        names = ", ".join(sorted(set().union(*fading.values())))
+        log.warning(
+            f"data.train has no span of {names}, so the model will learn not to find them. If the "
+            "data labels only its own types, add keep_old_types=true."
+        )
 
 
 def _word_space(model: ModelConfig, splits: Splits, scratch: Path) -> WordSpace | None:
@@ -123,7 +141,7 @@ def _reading(
 
 
 def _fit_parts(
-    model: ModelConfig, corpus: CorpusStatistics, previous: ModelSpec | None
+    model: ModelConfig, corpus: CorpusStatistics, previous: ModelSpec | None, trust_code: bool
 ) -> tuple[dict[str, Component], dict[str, Arguments]]:
     """Give the spec of each part that this corpus has a use for, and any weights to start from."""
     parts, initial_weights = {}, {}
@@ -132,7 +150,7 @@ def _fit_parts(
         old = previous.parts.get(name) if previous else None
         if previous is not None and old is None and not issubclass(kind, Scorer):
             continue  # it would change the width of the encoder's input
-        earlier = old.arguments if old else {}
+        earlier = old.arguments if old else table_from_checkpoint(component, trust_code)
         arguments = kind.config_from_corpus(corpus, earlier, **component.arguments)
         if arguments is None:
             continue

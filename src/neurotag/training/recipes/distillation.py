@@ -1,17 +1,18 @@
 """Train a student on the gold sentences, and on its teachers' tags for unlabelled text."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Any
 
 import numpy as np
 
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
+from neurotag.data.raw_text import RawText
+from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.files import cache_folder
@@ -23,14 +24,14 @@ from neurotag.threads import choose_threads, torch_threads
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.teaching.cache import taught_sentences
+from neurotag.training.teaching.student import size_limits, table_settings
 from neurotag.training.teaching.teachers import (
     Teacher,
     open_teacher,
     require_same_types,
-    teacher_paths,
+    tagger_paths,
 )
 from neurotag.training.teaching.text import choose_passages
-from neurotag.training.teaching.vectors import teachers_vectors
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ _MOST_REPEATS = 10  # of a gold sentence in an epoch
 
 
 def open_teachers(run: Run, splits: Splits) -> list[Teacher]:
-    """Load the models that the run's `teacher` names, and refuse any that does not fit its data."""
+    """Load the taggers that `teacher` names, and refuse any that does not fit the run's data."""
     config = run.config
     if config.teacher is None:
         return []
@@ -49,7 +50,7 @@ def open_teachers(run: Run, splits: Splits) -> list[Teacher]:
             "Leave out data.features, or the teacher."
         )
     tasks, teachers = student_tasks(config, splits), []
-    for path in teacher_paths(config.teacher):
+    for path in tagger_paths(config.teacher):
         teacher = open_teacher(path, tasks, config.data.label, run.layout.device, config.trust_code)
         require_same_types(teacher, tasks, splits)
         teachers.append(teacher)
@@ -62,22 +63,34 @@ def student_tasks(config: TrainConfig, splits: Splits) -> dict[str, TaskSpec]:
         return any_class(config.learner.target).set_up_tasks(config, splits, None).tasks
 
 
-def distil(
-    run: Run, splits: Splits, teachers: Sequence[Teacher], cache: Path | None = None
-) -> Tagger | None:
-    """Let the teachers tag the unlabelled text, train a student, and give its best model.
+def distil(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:
+    """Let the teachers tag the unlabelled text, train a small student, and give its best model."""
+    mixed = with_taught_text(run, splits, teachers, cache_folder() / "teachers")
+    student = as_student(run, student_tasks(run.config, splits), teachers)
+    return fit(for_students_length(student, splits.train), mixed)
 
-    The teachers' tags are kept in the folder `cache`, which by default all runs share.
-    """
-    config, gold, text = run.config, splits.train, splits.unlabelled
-    if text is None:
-        raise NeurotagError("A teacher needs text to tag. Add data.unlabelled=FILE.")
-    cache = cache or cache_folder() / "teachers"
-    passages = choose_passages(text, gold, config.student.tokens)
-    threads = choose_threads(teachers[0].tagger.network, config.trainer.threads, run.cores)
-    with torch_threads(threads.for_torch):
-        taught = taught_sentences(text, passages, teachers, student_tasks(config, splits), cache)
-        both = Corpus.write(chain(gold, taught), Path(mkdtemp(dir=run.scratch), "mixed.arrow"))
+
+def as_student(run: Run, tasks: Mapping[str, TaskSpec], teachers: Sequence[Teacher]) -> Run:
+    """Give the run with a teacher's table of pieces, and with tables of a bounded size."""
+    if run.is_resumed or run.config.init_from is not None:  # its model is settled already
+        return run
+    run = run.changed(table_settings(run.config, teachers))
+    return run.changed(size_limits(run.config.model, tasks))
+
+
+def for_students_length(run: Run, gold: Corpus) -> Run:
+    """Give the run with `student.updates`, or with what the gold sentences would get, if more."""
+    schedule = run.config.schedule
+    alone = min(schedule.most_epochs * gold.tokens // schedule.largest_batch, schedule.updates)
+    return run.changed({"schedule.updates": max(run.config.student.updates, alone)})
+
+
+def with_taught_text(run: Run, splits: Splits, teachers: Sequence[Teacher], cache: Path) -> Splits:
+    """Give the splits with a student's examples. The teachers' tags are kept in `cache`."""
+    gold, text = splits.train, splits.unlabelled
+    assert text is not None  # the settings were checked
+    taught = tag_text(run, text, gold, teachers, student_tasks(run.config, splits), cache)
+    both = Corpus.write(chain(gold, taught), Path(mkdtemp(dir=run.scratch), "mixed.arrow"))
     tokens = both.tokens - gold.tokens
     repeats = min(max(round(_GOLD_SHARE * tokens / gold.tokens), 1), _MOST_REPEATS)
     rows = np.concatenate([np.tile(np.arange(len(gold)), repeats - 1), np.arange(len(both))])
@@ -85,15 +98,20 @@ def distil(
         f"An epoch has {plural(tokens, 'token')} with the teacher's tags, and the gold sentences "
         f"{plural(repeats, 'time')}."
     )
-
-    changes: dict[str, Any] = {"schedule.updates": _student_updates(config, gold)}
-    if not run.is_resumed:  # otherwise the model has its vectors already
-        changes |= teachers_vectors(config.model, teachers, gold.word_counts, cache)
-    return fit(run.changed(changes), replace(splits, mixed=both.select(rows)))
+    return replace(splits, mixed=both.select(rows))
 
 
-def _student_updates(config: TrainConfig, gold: Corpus) -> int:
-    """Give `student.updates`, or the updates that the gold sentences alone would get, if more."""
-    schedule = config.schedule
-    alone = schedule.most_epochs * gold.tokens // schedule.largest_batch
-    return max(config.student.updates, min(alone, schedule.updates))
+def tag_text(
+    run: Run,
+    text: RawText,
+    like: Corpus | None,
+    teachers: Sequence[Teacher],
+    tasks: dict[str, TaskSpec],
+    cache: Path,
+) -> Iterator[Sentence]:
+    """Give the passages of the text that are most `like` a corpus, with the teachers' labels."""
+    config = run.config
+    passages = choose_passages(text, like, config.student.tokens)
+    threads = choose_threads(teachers[0].tagger.network, config.trainer.threads, run.cores)
+    with torch_threads(threads.for_torch):
+        return taught_sentences(text, passages, teachers, tasks, cache)

@@ -54,7 +54,7 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows], recipe: Recipe) 
         fold = run.child(f"{FOLDS}/{number}-of-{len(folds)}", changes)
         tagger = recipe(fold, Splits(train, dev, None, unlabelled=splits.unlabelled))
         if tagger is not None:
-            results.append(score(fold, tagger, whole.select(rows), suspects.add))
+            results.append(score(fold, tagger, whole.select(rows), train, suspects.add))
     if not results:  # there are no folds, or this process writes no files
         return {}
     with atomic_text(run.folder.path / MISLABELLED) as file:

@@ -12,7 +12,11 @@ from neurotag.inference.tagger import Tagger
 from neurotag.terminal import percent
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
-from neurotag.training.recipes.distillation import distil, student_tasks
+from neurotag.training.recipes.distillation import (
+    for_students_length,
+    student_tasks,
+    with_taught_text,
+)
 from neurotag.training.run_folder import FIRST_MODEL
 from neurotag.training.scores import score
 from neurotag.training.teaching.teachers import open_teacher
@@ -46,12 +50,13 @@ def self_train(run: Run, splits: Splits) -> Tagger | None:
     tasks, label = student_tasks(run.config, splits), run.config.data.label
     # The run has built this model itself, from classes that its settings name.
     teacher = open_teacher(folder.best, tasks, label, run.layout.device, True, first)
-    second = distil(run, splits, [teacher], cache=folder.path)
+    mixed = with_taught_text(run, splits, [teacher], cache=folder.path)
+    second = fit(for_students_length(run, splits.train), mixed)
     if second is None:
         return None
 
-    before = mean_score(score(run, teacher.tagger, splits.dev))
-    after = mean_score(score(run, second, splits.dev))
+    before = mean_score(score(run, teacher.tagger, splits.dev, splits.train))
+    after = mean_score(score(run, second, splits.dev, splits.train))
     kept = "second" if after > before else "first"
     log.info(
         f"On dev the first model scores {percent(before)} and the second {percent(after)}, so the "

@@ -25,7 +25,7 @@ from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.processes import Layout, find_layout
 from neurotag.training.run_folder import RunFolder
 from neurotag.training.schedules import SHAPES
-from neurotag.training.teaching.teachers import teacher_paths
+from neurotag.training.teaching.teachers import encoder_name, tagger_paths
 
 # A model that is estimated from counts has no parameters until a whole pass is over.
 _NEED_A_GRADIENT = (
@@ -62,7 +62,7 @@ def check_run(settings: Mapping[str, Any], folder: RunFolder) -> tuple[TrainConf
             f"model={config.model.name} trains in one process only: {reason}. "
             "Set trainer.devices=1 and trainer.num_nodes=1."
         )
-    _check_unlabelled(config, folder)
+    _check_unlabelled(config, folder, layout)
     if config.output_dir is None and config.resume:
         raise NeurotagError("resume=true needs the run's folder: add output_dir=FOLDER.")
     if config.resume and config.overwrite:
@@ -79,8 +79,15 @@ def checked_config(settings: Mapping[str, Any]) -> TrainConfig:
     _check_model(config)
     _check_trainer(config.trainer)
     _check_folds(config)
+    if config.keep_old_types and config.init_from is None:
+        raise NeurotagError("keep_old_types=true needs the old model: add init_from=RUN.")
     config.trainer = _without_fast_dev_run(config.trainer, learns_by_gradient(config))
     return config
+
+
+def has_training_data(config: TrainConfig) -> bool:
+    """Say whether the user has named labelled data to learn from."""
+    return config.data.train is not None or config.data.preset is not None
 
 
 def learns_by_gradient(config: TrainConfig) -> bool:
@@ -213,7 +220,7 @@ def _check_folds(config: TrainConfig) -> None:
         )
 
 
-def _check_unlabelled(config: TrainConfig, folder: RunFolder) -> None:
+def _check_unlabelled(config: TrainConfig, folder: RunFolder, layout: Layout) -> None:
     """Refuse what cannot be done with `data.unlabelled` and `teacher`, before any is read."""
     if config.data.unlabelled is None:
         if config.teacher is not None:
@@ -225,10 +232,23 @@ def _check_unlabelled(config: TrainConfig, folder: RunFolder) -> None:
             "data.unlabelled nor a teacher. List the text in data.train."
         )
     find_inputs(config.data.unlabelled)
-    if config.teacher is not None and any(map(folder.holds, teacher_paths(config.teacher))):
+    if any(map(folder.holds, tagger_paths(config.teacher))):
         raise NeurotagError(
             "The teacher is in output_dir, and would be lost. Choose another folder."
         )
+    encoder, has_labels = encoder_name(config.teacher), has_training_data(config)
+    if encoder is not None and not has_labels:
+        raise NeurotagError(
+            f"teacher={encoder} is an encoder, which must first learn your tags. Add "
+            "data.train=FILE, or name a model that is a tagger already."
+        )
+    if encoder is not None and layout.is_launched and layout.processes > 1:
+        raise NeurotagError(
+            "Under a launcher a run cannot train its own teacher. Train one with "
+            f"model=frozen_transformer model.transformer={encoder}, and name its run as teacher."
+        )
+    if config.teacher is not None and not has_labels and config.folds:
+        raise NeurotagError("folds needs labels to score. Add data.train=FILE, or leave folds out.")
 
 
 def check_network(network: Network, config: TrainConfig, has_partial_labels: bool) -> None:

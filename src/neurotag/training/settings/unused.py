@@ -3,15 +3,16 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import Any
 
 from neurotag.config.nested import is_within
 from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
 from neurotag.model.network import Network
 from neurotag.training.build.tasks import WORD_FEATURES
+from neurotag.training.context import Run
 from neurotag.training.optimizers import sparse_tables
 from neurotag.training.settings.checks import learns_by_gradient
 from neurotag.training.settings.resolve import changed_keys
+from neurotag.training.teaching.teachers import encoder_name
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +36,13 @@ _HOW_TO_ADD = {
 }
 
 
-def warn_of_unused(settings: dict[str, Any], config: TrainConfig, network: Network) -> None:
-    """Log a warning for each of the settings that differs from its default and has no effect."""
+def warn_of_unused(run: Run, network: Network) -> None:
+    """Log a warning for each setting that the user has changed and that has no effect."""
+    config = run.config
     reasons = list(_unused_sections(config, network))
-    for key in changed_keys(settings):
+    for key in changed_keys(run.settings):
+        if is_within(key, *run.derived):
+            continue
         reason = next((why for section, why in reasons if is_within(key, section)), None)
         if reason is None and not _is_read(key, config):
             reason = "neurotag has no such setting, so only other settings can refer to it"
@@ -50,6 +54,8 @@ def _unused_sections(config: TrainConfig, network: Network) -> Iterator[tuple[st
     """Give each key or section that this run does not read, with the reason."""
     model = config.model
     used = {"features" if name == WORD_FEATURES else name for name in network.parts()}
+    if encoder_name(config.teacher) is not None:
+        used.add("contextual")  # by the teacher
     for name in model.parts.keys() - used:
         yield f"model.{name}", _HOW_TO_ADD.get(name, "neither the data nor the tasks use this part")
     if config.data.unlabelled is None:

@@ -4,25 +4,40 @@ import gzip
 import hashlib
 import json
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from neurotag import __version__
+from neurotag.data.documents import document_parts
 from neurotag.data.raw_text import RawText
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_text
+from neurotag.files import atomic_text, atomic_write
+from neurotag.progress_bar import ProgressBar
 from neurotag.tasks.spec import TaskSpec
 from neurotag.terminal import plural
 from neurotag.training.teaching.labels import teach
 from neurotag.training.teaching.teachers import Teacher
 
 log = logging.getLogger(__name__)
+
+_TOKENS_A_PART = 8_000
+
+
+@dataclass(frozen=True)
+class _Passages:
+    """Some of a text's sentences, which can be gone through any number of times."""
+
+    text: RawText
+    ranges: list[range]
+
+    def __iter__(self) -> Iterator[Sentence]:
+        for passage in self.ranges:
+            yield from self.text.take(passage.start, passage.stop)
 
 
 def taught_sentences(
@@ -32,11 +47,11 @@ def taught_sentences(
     tasks: dict[str, TaskSpec],
     cache: Path,
 ) -> Iterator[Sentence]:
-    """Give the passages with the teachers' labels, which are kept in the folder `cache`."""
+    """Give the passages with the teachers' labels, which are kept in the folder `cache`.
 
-    def sentences() -> Iterator[Sentence]:
-        return (s for passage in passages for s in text.take(passage.start, passage.stop))
-
+    The teachers do all their work before this returns.
+    """
+    sentences = _Passages(text, passages)
     wanted = {name: (task.tagset.to_plain(), task.kind) for name, task in tasks.items()}
     sources = [(teacher.fingerprint(), teacher.tasks) for teacher in teachers]
     key = repr([__version__, text.fingerprint, passages, wanted, sources])
@@ -44,18 +59,62 @@ def taught_sentences(
     if path.is_file():
         log.info(f"The teacher's tags are taken from {path.parent}.")
     else:
-        count = sum(map(len, passages))
-        log.info(f"The teacher is tagging {plural(count, 'sentence')}.")
-        quiet = None if log.isEnabledFor(logging.INFO) else True
-        found = teach(teachers, tasks, sentences())
-        with atomic_text(path) as file:
-            for labels in tqdm(found, total=count, unit="sentence", leave=False, disable=quiet):
-                file.write(json.dumps(labels) + "\n")
+        _tag(sentences, teachers, tasks, path)
+    return _read(sentences, path)
+
+
+def _tag(
+    sentences: _Passages,
+    teachers: Sequence[Teacher],
+    tasks: dict[str, TaskSpec],
+    path: Path,
+) -> None:
+    """Write the labels of the sentences to `path`, in parts that a killed run need not redo."""
+    count = sum(map(len, sentences.ranges))
+    log.info(f"The teacher is tagging {plural(count, 'sentence')}.")
+    for teacher in teachers:  # so that the teachers of other seeds and folds need not encode them
+        network = teacher.tagger.network
+        for part in network.parts().values():
+            part.prepare([sentences], network.device)
+    parts = []
+    with ProgressBar("Tagging", count, "sentences") as progress:
+        for number, chunk in enumerate(_chunks(sentences)):
+            parts.append(path.with_name(f"{number}.{path.name}"))
+            if parts[-1].is_file():
+                progress.skip(len(chunk))
+                continue
+            with atomic_text(parts[-1]) as file:
+                file.writelines(json.dumps(own) + "\n" for own in teach(teachers, tasks, chunk))
+            progress.add(len(chunk))
+    try:
+        with atomic_write(path) as whole:  # gzip files may simply be joined
+            whole.writelines(part.read_bytes() for part in parts)
+    except FileNotFoundError:
+        if not path.is_file():  # otherwise another run has just joined the same parts
+            raise
+    for part in parts:
+        part.unlink(missing_ok=True)
+
+
+def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
+    """Group sentences, and cut only where a model that reads documents would cut them too."""
+    chunk, tokens = list[Sentence](), 0
+    for part in document_parts(sentences):
+        chunk += part
+        tokens += sum(len(sentence.tokens) for sentence in part)
+        if tokens >= _TOKENS_A_PART:
+            yield chunk
+            chunk, tokens = [], 0
+    if chunk:
+        yield chunk
+
+
+def _read(sentences: Iterable[Sentence], path: Path) -> Iterator[Sentence]:
     try:
         with gzip.open(path, "rt", encoding="utf-8") as lines:
-            for sentence, line in zip(sentences(), lines, strict=True):
+            for sentence, line in zip(sentences, lines, strict=True):
                 yield _with_labels(sentence, json.loads(line))
-    except (OSError, EOFError, ValueError):
+    except (gzip.BadGzipFile, zlib.error, EOFError, ValueError):
         raise NeurotagError(
             f"{path} is damaged. Delete it, and the teacher will run again."
         ) from None

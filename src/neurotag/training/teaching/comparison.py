@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts, headline
 from neurotag.evaluation.scoring import compare
-from neurotag.inference.tagger import Tagger
+from neurotag.inference.tagger import Tagger, load
 from neurotag.threads import torch_threads
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.context import Run
@@ -21,17 +23,27 @@ from neurotag.training.teaching.teachers import Teacher
 def compare_with_teachers(
     run: Run, student: Tagger, teachers: Sequence[Teacher], splits: Splits
 ) -> list[dict[str, Any]]:
-    """Give a row for each teacher, and last the student's. They tag test, or else dev."""
+    """Give a row for each teacher, and last the student's. They tag test, or else dev.
+
+    With no labelled data at all they tag the held-out text, and are scored against the teacher.
+    """
     split, corpus = ("test", splits.test) if splits.test else ("dev", splits.dev)
+    if splits.agreement is not None and splits.test is None and run.config.data.dev is None:
+        split, corpus = "agreement", splits.agreement
     info = student.info
     rules = scoring_for(corpus, info, run.config.data.scheme).rules
-    models = [("teacher", t.path, t.tagger, t.tasks) for t in teachers]
-    models.append(("student", run.folder.best, student, {name: name for name in rules}))
-    with torch_threads(run.config.trainer.threads or 1):
-        return [
-            {"role": role, "split": split, **_measure(path, tagger, tasks, rules, corpus)}
-            for role, path, tagger, tasks in models
-        ]
+    models = [("teacher", teacher.path, teacher.tasks) for teacher in teachers]
+    models.append(("student", run.folder.best, {name: name for name in rules}))
+    rows = []
+    for role, path, tasks in models:
+        # Afresh, since a model that a run has prepared reads a cache and would seem too fast. Any
+        # class that it names has been imported already.
+        tagger = load(path, device=run.layout.device, trust_code=True)
+        with torch_threads(run.config.trainer.threads or 1):
+            rows.append(
+                {"role": role, "split": split, **_measure(path, tagger, tasks, rules, corpus)}
+            )
+    return rows
 
 
 def _measure(
@@ -41,6 +53,7 @@ def _measure(
     schemes = {name: tagger.info.spec.tasks[own].tagset.scheme for name, own in tasks.items()}
     own_rules = {name: replace(rules[name], predicted=schemes[name]) for name in tasks}
     counts, seconds = {name: TaggingCounts() for name in tasks}, 0.0
+    tagger.predict(corpus.take(np.array([0])))  # a first call may build what the others use
     for gold in corpus.chunks():
         bare = [replace(sentence, tasks={}) for sentence in gold]
         begin = time.perf_counter()

@@ -1,6 +1,7 @@
 """Open the teachers of a run, and match their tasks with the student's."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from neurotag.data.sentence import ONLY_TASK, quoted
 from neurotag.data.splits import Splits
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
+from neurotag.files import BEST
+from neurotag.hub_models import HubModel, names_hub_model
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.tasks.spec import TaskSpec
@@ -38,18 +41,41 @@ class Teacher:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def teacher_paths(setting: Any) -> list[Path]:
-    """Give the checkpoints that `teacher` names."""
-    names = setting if isinstance(setting, list | tuple) else [setting]
-    if not names:
-        raise NeurotagError("teacher=[] names no run. Name one, or leave the key out.")
-    paths = [find_checkpoint(name) for name in names]
+def encoder_name(setting: Any) -> str | None:
+    """Give the bare encoder that `teacher` names, if any. The run has to train it first."""
+    encoders = [os.fspath(name) for name in _names(setting) if _is_encoder(name)]
+    if len(encoders) > 1:
+        raise NeurotagError(
+            f"teacher lists {len(encoders)} encoders, and a run trains only one. Train the others "
+            "with model=frozen_transformer, and list their runs."
+        )
+    return encoders[0] if encoders else None
+
+
+def tagger_paths(setting: Any) -> list[Path]:
+    """Give the checkpoints of the trained taggers that `teacher` names."""
+    paths = [find_checkpoint(name) for name in _names(setting) if not _is_encoder(name)]
     for path in paths:
         if is_exported(path):
             raise NeurotagError(
                 f"An exported model cannot teach. Name the run that {path} came from."
             )
     return paths
+
+
+def _names(setting: Any) -> list[Any]:
+    if setting is None:
+        return []
+    names = list(setting) if isinstance(setting, list | tuple) else [setting]
+    if not names:
+        raise NeurotagError("teacher=[] names no run. Name one, or leave the key out.")
+    return names
+
+
+def _is_encoder(name: Any) -> bool:
+    if not names_hub_model(name) or os.path.isfile(Path(name, BEST)):
+        return False
+    return not HubModel.find(name, "teacher").is_tagger
 
 
 def open_teacher(

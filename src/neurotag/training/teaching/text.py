@@ -2,9 +2,11 @@
 
 import logging
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neurotag.config.schema import TrainDataConfig
 from neurotag.data.corpus import Corpus
@@ -26,28 +28,33 @@ _TELLING_LENGTH = 6  # tokens; a shorter sentence, such as "Thank you.", may rec
 _PASSAGE = 100  # sentences
 
 
-def read_unlabelled(data: TrainDataConfig, splits: Splits, scratch: Path) -> RawText:
-    """Read `data.unlabelled`. A file gets the run's settings only if it is shaped as `train` is."""
+def read_unlabelled(data: TrainDataConfig, splits: Splits | None, scratch: Path) -> RawText:
+    """Read `data.unlabelled`. A file gets the run's settings only if it is shaped as `train` is.
+
+    `splits` is the run's labelled data, if it has any to train on.
+    """
     settings = ReadSettings(**{name: getattr(data, name) for name in SETTINGS})
     settings.label = main_label(settings.label)
     options = ReadOptions(
         characters=data.characters,
         tags=Tags.IGNORED,
         usual_settings=settings,
-        usual_shape=splits.train.shape,
+        usual_shape=splits.train.shape if splits else None,
         usual_token=data.token if isinstance(data.token, str) else None,
     )
     text = read_raw_text(data.unlabelled, options, scratch)
+    size = f"{plural(text.tokens, 'token')} in {plural(text.sentences, 'sentence')}"
+    if splits is None:
+        log.info(f"Unlabelled text: {size}.")
+        return text
     known = set(map(str.lower, text.words))
     in_train = set(_lower_counts(splits.train))
     log.info(
-        f"Unlabelled text: {plural(text.tokens, 'token')} in {plural(text.sentences, 'sentence')}. "
+        f"Unlabelled text: {size}. "
         f"It has the words of {_coverage(splits.dev, known):.1%} of dev's tokens; the training "
         f"data has {_coverage(splits.dev, in_train):.1%}."
     )
-    for name, corpus in splits.named().items():
-        if corpus is not splits.train:
-            _warn_of_overlap(text, corpus, name)
+    warn_of_overlap(text, {k: v for k, v in splits.named().items() if v is not splits.train})
     return text
 
 
@@ -62,31 +69,33 @@ def _coverage(corpus: Corpus, words: set[str]) -> float:
     return sum(n for word, n in _lower_counts(corpus).items() if word in words) / corpus.tokens
 
 
-def _warn_of_overlap(text: RawText, corpus: Corpus, name: str) -> None:
-    held = text.holds(corpus)
-    if held[corpus.lengths >= _TELLING_LENGTH].any() or held.mean() > 0.5:
-        sentences = plural(len(corpus), f"{name} sentence")
-        log.warning(
-            f"data.unlabelled holds {held.sum():,} of the {sentences}. "
-            f"Their tags are not read, but the {name} score may flatter the model. For a fair one, "
-            "take them out of the text."
-        )
+def warn_of_overlap(text: RawText, scored: Mapping[str, Corpus]) -> None:
+    """Warn if the text holds sentences of the splits that are scored, which are given by name."""
+    for name, corpus in scored.items():
+        held = text.holds(corpus)
+        if held[corpus.lengths >= _TELLING_LENGTH].any() or held.mean() > 0.5:
+            sentences = plural(len(corpus), f"{name} sentence")
+            log.warning(
+                f"data.unlabelled holds {held.sum():,} of the {sentences}. Their tags are not "
+                f"read, but the {name} score may flatter the model. For a fair one, take them out "
+                "of the text."
+            )
 
 
-def choose_passages(text: RawText, train: Corpus, tokens: int) -> list[range]:
-    """Give ranges of sentences with about so many tokens in all, those most like `train` first.
+def choose_passages(text: RawText, like: Corpus | None, tokens: int) -> list[range]:
+    """Give ranges of sentences with about so many tokens in all, those most `like` a corpus first.
 
-    A passage is scored by how much likelier its words are in `train` than in the whole text, after
+    A passage is scored by how much likelier its words are in `like` than in the whole text, after
     Moore and Lewis (2010), "Intelligent Selection of Language Model Training Data". Whole passages
-    are taken, since single sentences would be the short ones with no new word.
+    are taken, since single sentences would be the short ones with no new word. With no corpus
+    to be like, they are drawn by lot.
     """
-    in_train, in_text = _lower_counts(train), Counter[str]()
-    lowered = list(map(str.lower, text.words))
-    for word, count in zip(lowered, text.counts.tolist(), strict=True):
-        in_text[word] += count
-    ratios = np.array([in_train[word] / in_text[word] for word in lowered])
-    gains = np.log(0.5 + 0.5 * ratios * text.tokens / train.tokens)
-    scored = [(gains[ids].mean(), len(ids)) for ids, _ in text.parts(_PASSAGE)]
+    if like is None:
+        chance = np.random.default_rng(0)
+        scored = [(chance.random(), len(ids)) for ids, _ in text.parts(_PASSAGE)]
+    else:
+        gains = _log_likelihood_ratios(text, like)
+        scored = [(gains[ids].mean(), len(ids)) for ids, _ in text.parts(_PASSAGE)]
     chosen, total = [], 0
     for number in sorted(range(len(scored)), key=lambda number: -scored[number][0]):
         if total >= tokens:
@@ -94,8 +103,18 @@ def choose_passages(text: RawText, train: Corpus, tokens: int) -> list[range]:
         chosen.append(number * _PASSAGE)
         total += scored[number][1]
     if total < text.tokens:
+        which = "drawn by lot" if like is None else "most like the labelled data"
         log.info(
-            f"Tagging the {total:,} of {text.tokens:,} tokens that are most like the training data "
-            "(student.tokens)."
+            f"Tagging the {total:,} of {text.tokens:,} tokens that are {which} (student.tokens)."
         )
     return [range(start, min(start + _PASSAGE, text.sentences)) for start in sorted(chosen)]
+
+
+def _log_likelihood_ratios(text: RawText, corpus: Corpus) -> NDArray[np.float64]:
+    """Tell of each of the text's words how much likelier it is in the corpus than in the text."""
+    in_corpus, in_text = _lower_counts(corpus), Counter[str]()
+    lowered = list(map(str.lower, text.words))
+    for word, count in zip(lowered, text.counts.tolist(), strict=True):
+        in_text[word] += count
+    ratios = np.array([in_corpus[word] / in_text[word] for word in lowered])
+    return np.log(0.5 + 0.5 * ratios * text.tokens / corpus.tokens)
