@@ -1,3 +1,5 @@
+"""Shared fixtures. torch is imported late, as the process that hands out tests needs none."""
+
 import gc
 import multiprocessing
 import os
@@ -7,10 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-import torch
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
-from support import save_tiny_bert, toy_sentences, train_small
 
 from neurotag.cli.main import main
 
@@ -18,7 +18,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=150, database=None
 )
 settings.load_profile("seeded")
-torch.set_num_threads(1)
 # The libraries make a million objects that live for ever, and collecting among them is slow.
 gc.set_threshold(200_000, 20, 20)
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -28,6 +27,9 @@ CORPORA = os.environ.get("NEUROTAG_DATA") and Path(os.environ["NEUROTAG_DATA"]).
 
 
 def pytest_collection_finish():
+    import torch
+
+    torch.set_num_threads(1)
     gc.freeze()  # all that the imports made
 
 
@@ -60,6 +62,8 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def ner_run(tmp_path_factory):
+    from support import toy_sentences, train_small
+
     folder = tmp_path_factory.mktemp("ner")
     train_small(train=toy_sentences(120), dev=toy_sentences(20, seed=1), output_dir=folder)
     return folder
@@ -67,6 +71,8 @@ def ner_run(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def pos_run(tmp_path_factory):
+    from support import train_small
+
     folder = tmp_path_factory.mktemp("pos")
     train_small(model="hmm", output_dir=folder)
     return folder
@@ -78,6 +84,8 @@ def quick_processes(monkeypatch):
 
     They are forked from a clean server, and get their arguments pickled as spawned ones do.
     """
+    import torch
+
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["neurotag.cli.train", "neurotag.training.run"])
     start = partial(torch.multiprocessing.start_processes, start_method="forkserver")
@@ -87,6 +95,8 @@ def quick_processes(monkeypatch):
 
 @pytest.fixture
 def tiny_bert():
+    from support import save_tiny_bert
+
     return save_tiny_bert("bert")
 
 

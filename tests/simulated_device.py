@@ -25,6 +25,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -34,7 +35,6 @@ import torch
 from torch import Tensor
 from torch._ops import OpOverload
 from torch.utils import backend_registration
-from torch.utils._pytree import tree_leaves, tree_map
 
 if torch.accelerator.is_available():
     pytest.skip("the simulated device would displace the real one", allow_module_level=True)
@@ -219,6 +219,29 @@ class SimulatedTensor(Tensor):
         return self.host.clone().__reduce_ex__(protocol)
 
 
+def tree_leaves(tree: Any) -> list[Any]:
+    """List the values in nested lists, tuples and dicts. torch's own takes longer than the op."""
+    if isinstance(tree, dict):
+        tree = list(tree.values())
+    if isinstance(tree, (list, tuple)):
+        return [leaf for branch in tree for leaf in tree_leaves(branch)]
+    return [tree]
+
+
+def tree_map(change: Callable[[Any], Any], tree: Any) -> Any:
+    """Change each value in nested lists, tuples and dicts."""
+    if isinstance(tree, dict):
+        return {key: tree_map(change, branch) for key, branch in tree.items()}
+    if isinstance(tree, (list, tuple)):
+        return type(tree)([tree_map(change, branch) for branch in tree])
+    return change(tree)
+
+
+@cache
+def _is_composite(op: OpOverload) -> bool:
+    return torch._C._dispatch_has_kernel_for_dispatch_key(op.name(), "CompositeImplicitAutograd")
+
+
 def _on_device(value: Any) -> bool:
     return isinstance(value, SimulatedTensor)
 
@@ -229,7 +252,7 @@ def _unwrap(value: Any) -> Any:
 
 def _dispatch(op: OpOverload, args: tuple, kwargs: dict) -> Any:
     """Run one operation that has a tensor of the device among its arguments."""
-    if torch._C._dispatch_has_kernel_for_dispatch_key(op.name(), "CompositeImplicitAutograd"):
+    if _is_composite(op):
         return op.decompose(*args, **kwargs)  # inference mode hands these over whole
     if op is aten.copy_.default:
         return _copy(*args, **kwargs)

@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -93,19 +94,28 @@ def test_the_api_page_has_every_public_name():
     assert sorted(re.findall(r"^::: neurotag\.(\w+)", page, re.MULTILINE)) == neurotag.__all__
 
 
+@pytest.fixture(scope="module")
+def files_of_the_manual(tmp_path_factory):
+    """A folder with the files and the model that every page may assume."""
+    folder = tmp_path_factory.mktemp("manual")
+    with chdir(folder):
+        for name in ("train", "dev", "test"):
+            sentences = list(neurotag.read(SAMPLE / f"{name}.conllu", label="NER"))[:60]
+            write_columns(f"{name}.conll", sentences)
+        write("notes.txt", "Maria lives in Lima. She likes it.\n")
+        train_small(model="linear_crf", epochs=1, train="train.conll", output_dir="runs/mine")
+    return folder
+
+
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if examples(p) and p.stem not in ("README", "tutorial", "formats")],
     ids=lambda page: page.name,
 )
-def test_examples_run(page, cli, monkeypatch, tmp_path):
+def test_examples_run(page, cli, monkeypatch, tmp_path, files_of_the_manual):
     monkeypatch.setattr(schedules, "scheduled_epochs", lambda *_: 1)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    for name in ("train", "dev", "test"):
-        sentences = list(neurotag.read(SAMPLE / f"{name}.conllu", label="NER"))[:60]
-        write_columns(f"{name}.conll", sentences)
-    write("notes.txt", "Maria lives in Lima. She likes it.\n")
-    train_small(model="linear_crf", epochs=1, train="train.conll", output_dir="runs/mine")
+    shutil.copytree(files_of_the_manual, ".", dirs_exist_ok=True)
     run_examples(page, cli)
 
 

@@ -47,7 +47,7 @@ def run(request, tmp_path_factory):
     data = {"train": toy_sentences(100), "dev": toy_sentences(20, 1), "test": toy_sentences(30, 2)}
     overrides.append(f"+callbacks.live._target_={__name__}.KeepLiveModel")
     LIVE.clear()
-    tagger = train_small(*overrides, model=model, epochs=16, output_dir=folder, **data)
+    tagger = train_small(*overrides, model=model, epochs=10, output_dir=folder, **data)
     return folder, tagger, dict(LIVE)
 
 

@@ -141,8 +141,9 @@ def is_group(key: str) -> bool:
     return "." not in key and (CONFIGS / key).is_dir()
 
 
+@cache
 def parse_override(override: str) -> Override:
-    """Read one override by Hydra's grammar."""
+    """Read one override by Hydra's grammar. The result is shared, so do not change it."""
     try:
         return OverridesParser.create().parse_override(override)
     except (OverrideParseException, HydraException):
@@ -287,7 +288,7 @@ def _no_such_setting(command: str, key: str, request: Request) -> NeurotagError:
 def _known_keys(command: str, overrides: Sequence[str]) -> list[str]:
     """List the command's keys and sections. Hydra must be initialized."""
     presets = [override for override in overrides if re.fullmatch(r"model=\w+", override)]
-    config = hydra.compose(command, presets if command == "train" else [])
+    config, _ = _composed(command, presets if command == "train" else [], None)
     return list(_keys_of(OmegaConf.to_container(config)))
 
 
