@@ -33,6 +33,7 @@ def report(script, *checks, status=0):
     return text
 
 
+@pytest.mark.slow
 def test_a_sound_device_passes(script):
     text = report(script, "linear_crf", "hmm", "speed-linear", "two-gpus")
     assert text.count("| ok |") == 3 and "| two-gpus | skipped |" in text
@@ -53,6 +54,7 @@ def test_a_wrong_answer_and_a_crash_are_reported_and_the_rest_still_runs(script,
     assert "| determinism | FAILED |" in text and "ZeroDivisionError: division by zero" in text
 
 
+@pytest.mark.slow
 def test_it_finds_a_recurrent_layer_in_half_precision(script, monkeypatch):
     assert "| ok | 3 recurrent layers" in report(script, "recurrent-precision")
     monkeypatch.setattr("neurotag.model.encoders.outside_gpu_autocast", nullcontext)

@@ -22,6 +22,7 @@ class RecordThreads(pl.Callback):
         RecordThreads.found = torch.get_num_threads(), trainer.train_dataloader.num_workers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["bilstm", "bigru"])
 def test_a_spare_core_gives_the_same_weights(monkeypatch, encoder):
     monkeypatch.setattr(fit, "_FEWEST_BATCHES_FOR_A_WORKER", 1)
@@ -58,6 +59,7 @@ def two_cores(monkeypatch):
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["jsonl", "conllu"])
 def test_workers_write_what_one_process_does(cli, ner_run, two_cores, form):
     command = ["predict", f"checkpoint={ner_run}", f"format={form}"]
@@ -68,6 +70,7 @@ def test_workers_write_what_one_process_does(cli, ner_run, two_cores, form):
     assert len(list(Path().glob("worker-*"))) == 2
 
 
+@pytest.mark.slow
 def test_a_workers_error_is_the_commands(cli, ner_run, two_cores):
     sentences = toy_sentences(80)
     sentences[70].tags[0] = "B-NEW"

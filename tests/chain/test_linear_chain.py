@@ -59,6 +59,7 @@ def normalise(paths):
     return log_z, {path: math.exp(score - log_z) for path, score in paths.items()}
 
 
+@pytest.mark.slow
 @given(chains())
 def test_sums_match_enumeration(chain):
     batch, time, tags = chain.emissions.shape
@@ -78,6 +79,7 @@ def test_sums_match_enumeration(chain):
         assert_close(chain.pair_marginals()[row].float(), pairs, atol=1e-4, rtol=0)
 
 
+@pytest.mark.slow
 @given(chains())
 def test_decoding_matches_enumeration(chain):
     rows = [enumerate_paths(chain, row) for row in range(len(chain.mask))]
@@ -112,6 +114,7 @@ def test_decoding_matches_enumeration(chain):
             assert scores[row, count:].isneginf().all() and (found[row, count:] == -1).all()
 
 
+@pytest.mark.slow
 @given(chains())
 def test_gradients_are_finite_and_match_the_reference(chain):
     inputs = [x.requires_grad_() for x in (chain.emissions, chain.transitions, chain.start)]

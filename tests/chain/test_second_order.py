@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from neurotag.chain import SecondOrderChain
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.integers(1, 3), st.lists(st.integers(1, 4), min_size=1, max_size=2))
 def test_every_query_matches_enumeration(seed, tags, lengths):
     torch.manual_seed(seed)

@@ -23,6 +23,7 @@ def imported_by(*arguments):
     )
 
 
+@pytest.mark.slow
 def test_what_each_command_waits_for(pos_run):
     assert not imported_by("--help") & {"torch", "datasets"}
     tagging = imported_by("predict", f"checkpoint={pos_run}", "text=Hi")
@@ -84,6 +85,7 @@ def test_odd_paths_work_as_typed(cli):
     assert evaluated["known_words"]["tokens"] == evaluated["tokens"]
 
 
+@pytest.mark.slow
 def test_conllu_comes_back_with_only_its_tags_changed(cli, pos_run, ner_run):
     rest = "\t_\tA=b\t0\troot\t_\t"
     text = f"\r\n# text = We\r\n1-2\tWe're\t_\t_{rest}_\r\n1\tWe\twe\t?{rest}K=v\r\n"
@@ -145,6 +147,7 @@ def test_raw_text_keeps_its_offsets(cli, ner_run):
     assert (span["type"], span["start"], span["end"]) == ("PER", 0, 2)
 
 
+@pytest.mark.slow
 def test_a_failed_prediction_loses_nothing(cli, ner_run):
     write("in", "Ada\tO\n\n" * 40_000 + "broken\n")
     write("out", "earlier")
@@ -160,6 +163,7 @@ def test_a_failed_prediction_loses_nothing(cli, ner_run):
     )
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_colour_but_not_the_users_control_codes(ner_run):
     ours, theirs = pty.openpty()
     command = [
@@ -178,6 +182,7 @@ def test_a_terminal_gets_colour_but_not_the_users_control_codes(ner_run):
     assert "m[Ada]PER\x1b[0m" in shown and "\\x1b[2J" in shown and "\x1b[2J" not in shown
 
 
+@pytest.mark.slow
 def test_a_segmenter(cli, ner_run):
     write("words.txt", "".join(" ".join(s.tokens) + "\n" for s in toy_sentences(100)))
     options = ["data.characters=true", "model=linear_crf", "trainer.max_epochs=4"]

@@ -107,6 +107,7 @@ def files_of_the_manual(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if examples(p) and p.stem not in ("README", "tutorial", "formats")],

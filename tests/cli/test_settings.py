@@ -78,6 +78,7 @@ def sections_and_keys():
     return sorted(parents | set(keys[::7]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", sections_and_keys())
 def test_a_key_that_is_removed_or_wrong_gives_no_traceback(key):
     for override in (f"~{key}", f"{key}=null", f"{key}=[1]"):

@@ -219,6 +219,7 @@ def test_two_text_columns_are_asked_about():
     assert read_as_advised("a.csv", 1)[0] == (TOKENS, None)
 
 
+@pytest.mark.slow
 def test_the_shared_exports(corpora):
     folder = corpora.parent / "inputs/exports"
     if not folder.exists():

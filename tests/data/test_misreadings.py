@@ -84,6 +84,7 @@ def test_a_wrong_type_is_found_anywhere_in_a_file():
         pairs(write("a", "x\tB-PER\n\n" * 1000 + "y\tB-O\n"))
 
 
+@pytest.mark.slow
 def test_no_corpus_trips_the_check(corpora, caplog):
     patterns = (
         "*/*.conllu",

@@ -91,6 +91,7 @@ def test_offline_it_says_where_to_put_the_file_and_then_finds_it(served, monkeyp
     assert locate(served, "train") == Path("mine/toy/a.conll")
 
 
+@pytest.mark.slow
 def test_the_checksums_are_those_of_the_real_files(corpora):
     for name in {path.stem for path in (CONFIGS / "data").iterdir()} - {"sample"}:
         preset = compose("train", Request([f"data={name}"]))["data"]["preset"]

@@ -72,6 +72,7 @@ def test_brat_faults(caplog):
     assert "empty .ann file" in caplog.text
 
 
+@pytest.mark.slow
 def test_litbank_in_brat_has_the_spans_of_its_columns(corpora):
     documents = sorted((corpora / "litbank/test").glob("*.tsv"))
     assert len(documents) == 10

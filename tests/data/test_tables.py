@@ -61,6 +61,7 @@ def test_an_unsafe_encoding_is_asked_for():
     assert pairs("a", encoding="cp1251")[0][0] == ["да", "Москва"]
 
 
+@pytest.mark.slow
 def test_a_bad_byte_far_into_a_file_names_its_line():
     Path("a").write_bytes(b"word\tO\n\n" * 150_000 + b"caf\xe9\tO\n")
     with pytest.raises(NeurotagError, match="line 300001"):
@@ -122,6 +123,7 @@ def test_gzip_globs_and_standard_input(monkeypatch):
         pairs("cut.gz")
 
 
+@pytest.mark.slow
 def test_limits(monkeypatch):
     assert len(pairs(write("a", "x\tO\n" * 100_000))[0][0]) == 100_000
     with pytest.raises(NeurotagError, match="breaks are missing"):
@@ -175,12 +177,14 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", COUNTS)
 def test_real_corpora(corpora, pattern):
     found = pairs(corpora / pattern)
     assert (len(found), sum(len(tags) for _, tags in found)) == COUNTS[pattern]
 
 
+@pytest.mark.slow
 def test_awkward_inputs_beside_the_corpora(corpora):
     folder = corpora.parent / "inputs"
     if not (folder / "expected.json").exists():

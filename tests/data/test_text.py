@@ -16,6 +16,7 @@ def split(text):
     return list(find_sentences(io.StringIO(text, newline="")))
 
 
+@pytest.mark.slow
 @given(
     st.text(
         st.sampled_from("aZ9n't.!- \n\r\t😀\u200d\u200b\u0301\u00a0中。@:/\x1c") | st.characters()
@@ -85,6 +86,7 @@ def test_an_embedded_picture_is_cut_into_tokens_that_a_model_can_take(unit):
     assert sentence.tokens == ["See", *[run[:2000]] * 2500, "here"]
 
 
+@pytest.mark.slow
 def test_a_larger_picture_is_refused():
     with pytest.raises(neurotag.NeurotagError, match=r"a\.txt, line 2: .*such as a picture"):
         list(neurotag.read(write("a.txt", "It is here.\nSee " + "a" * 10_000_001)))

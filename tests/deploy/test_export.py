@@ -164,6 +164,7 @@ def test_ten_thousand_tokens_and_raw_text(ner_run, ner_onnx):
     assert_same(tagger.predict_text(text), other.predict_text(text), 0.01)
 
 
+@pytest.mark.slow
 def test_the_commands_take_the_file_and_import_no_torch(ner_run, ner_onnx, cli):
     write_columns("test.conll", toy_sentences(30, seed=4))
     script = (
@@ -290,6 +291,7 @@ def in_javascript(model, sentences):
     return records(subprocess.check_output(command, input=lines, encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_javascript_gives_the_same(ner_onnx):
     tagger = neurotag.load(ner_onnx)
     sentences = [sentence.tokens for sentence in awkward(tagger)]
@@ -302,6 +304,7 @@ def test_javascript_gives_the_same(ner_onnx):
         }
 
 
+@pytest.mark.slow
 def test_ewt_agrees_in_python_and_in_javascript(corpora, cli):
     folder = corpora / "ud_en_ewt"
     test = [sentence.tokens for sentence in neurotag.read(folder / "en_ewt-ud-test.conllu")]

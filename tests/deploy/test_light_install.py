@@ -10,6 +10,7 @@ import pytest
 from support import ROOT, records, toy_sentences, write_columns
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("NEUROTAG_TEST_INSTALL" not in os.environ, reason="run it with scripts/test")
 def test_a_light_installation_tags(ner_run, ner_onnx):
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}

@@ -169,6 +169,7 @@ def test_a_long_document_holds_up_no_short_one(ner_onnx):
         assert long.result().status_code == 200
 
 
+@pytest.mark.slow
 def test_the_command_asks_for_its_token_logs_no_secret_and_finishes_on_sigterm(ner_onnx):
     command = [sys.executable, "-m", "neurotag", "serve", f"checkpoint={ner_onnx}", "port=0"]
     environment = os.environ | {"NEUROTAG_TOKEN": "sesame"}
@@ -208,6 +209,7 @@ def test_a_port_that_is_taken(cli, ner_onnx, client):
     assert "cannot listen" in cli(*command, status=2).err
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(ner_onnx, page):
     hostile = "<img/src=x/onerror=document.title='run'>"
     with serving(neurotag.load(ner_onnx), token="sesame") as client:

@@ -21,6 +21,7 @@ def entities(doc):
     return [(entity.text, entity.label_) for entity in doc.ents]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ner_run", "ner_onnx"])
 def test_entities_survive_saving_without_the_checkpoint(model, request):
     source = request.getfixturevalue(model)

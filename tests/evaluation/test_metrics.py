@@ -108,6 +108,7 @@ def test_induced_scores_agree_with_scipy_and_sklearn(seed, tags, states):
     assert found["many_to_one"] == pytest.approx(sum(best) / 30)
 
 
+@pytest.mark.slow
 def test_the_shared_task_entry(cli, corpora):
     gold, entry = (
         corpora / "wnut17/emerging.test.annotated",

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pytest
 from support import train_small, write_columns
 
 from neurotag import Sentence
@@ -7,6 +8,7 @@ from neurotag import Sentence
 HOSTILE = "<img/src=x/onerror=document.title='run'><script>document.title='run'</script>"
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(cli, page):
     tags = [f"T{i}" for i in range(48)] + ['"><b>']
     words = [f"w{i}" for i in range(47)] + ["שלום", HOSTILE]

@@ -255,6 +255,7 @@ def test_row_optimisers():
     assert history[9, 1].item() == pytest.approx(0.999**10, abs=1e-4)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(-(2**63), 2**63 - 2), unique=True),
     st.lists(st.integers(-(2**63), 2**63 - 1)),
@@ -273,6 +274,7 @@ def test_a_word_loses_its_rarest_attributes_first():
     assert rare[common].all()
 
 
+@pytest.mark.slow
 def test_a_shy_model_is_balanced_on_dev():
     # In training "Lima" is more often outside a span than in one; in dev it is always in one.
     inside, outside = (Sentence(["to", "Lima"], ["O", tag]) for tag in ("B-LOC", "O"))

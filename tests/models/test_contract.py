@@ -40,7 +40,11 @@ class KeepLiveModel(pl.Callback):
         LIVE[trainer.current_epoch + 1] = [(p.tags, p.confidences) for p in predictions]
 
 
-@pytest.fixture(scope="module", params=VARIANTS, ids=" ".join)
+QUICK = [("bilstm_crf",), ("linear_crf",), ("hmm",)]
+PARAMS = [pytest.param(v, marks=[] if v in QUICK else pytest.mark.slow) for v in VARIANTS]
+
+
+@pytest.fixture(scope="module", params=PARAMS, ids=" ".join)
 def run(request, tmp_path_factory):
     model, *overrides = request.param
     folder = tmp_path_factory.mktemp("run")

@@ -52,6 +52,7 @@ def test_an_unused_state_gives_no_nan():
     assert all(table.isfinite().all() for table in counts.normalised(legal))
 
 
+@pytest.mark.slow
 def test_gibbs_samples_the_exact_posterior():
     batch, legal, prior = (
         (torch.tensor([[0, 1, 0]]), torch.ones(1, 3, dtype=torch.bool)),
@@ -103,6 +104,7 @@ def test_states_are_found_in_raw_text(cli, model, start):
     assert len(neurotag.load("run").predict([["the", "ꙮ", "sees"]])[0].confidences) == 3
 
 
+@pytest.mark.slow
 def test_a_dictionary_or_a_few_labels_name_the_states():
     raw = [Sentence(s.tokens) for s in grammar(60)]
     write("dictionary", "the D\ndog\tN V\ncat N\nsees V\nnever-seen N\n")

@@ -123,6 +123,7 @@ def test_each_kind_of_network_gives_the_same_vectors_with_and_without_the_cache(
     )
 
 
+@pytest.mark.slow
 def test_a_sentence_is_encoded_once_for_all_runs(bert, encoded):
     train(test=TEST)
     first = sum(encoded)
@@ -135,6 +136,7 @@ def test_a_sentence_is_encoded_once_for_all_runs(bert, encoded):
     assert sum(encoded) == first
 
 
+@pytest.mark.slow
 def test_large_constants_are_written_seldom_and_no_checkpoint_differs_for_it(bert, monkeypatch):
     train(epochs=5, output_dir="usual")
     written, usual = [], RunFolder.write_checkpoint
@@ -225,6 +227,7 @@ def test_a_cache_that_cannot_be_used_says_what_to_do(bert, monkeypatch):
         part.prepare([DEV], CPU)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_tags_alone_writes_no_cache_and_is_fine_tuned(bert):
     trained = train(epochs=8, test=TEST)
     assert metrics_of("run")["test"]["f1"] > 0.9

@@ -54,6 +54,7 @@ def run(request, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_layer_is_learned(run):
     test = metrics_of(run)["test"]
     assert test["f1"] == test["inner"]["f1"] == 1 and test["inner"]["gold"] > 10
@@ -125,6 +126,7 @@ def test_crossing_spans_are_predicted_if_training_has_them(cli):
     assert shown == "[1:red Lima [2:wine]1:A bar]2:B\n"
 
 
+@pytest.mark.slow
 def test_no_span_is_too_wide():
     words = ["open", *["and"] * 150, "Lima", *["and"] * 150, "shut"]
     wide = {"tokens": words, "spans": [[0, len(words), "ALL"], [151, 152, "LOC"]]}
@@ -132,6 +134,7 @@ def test_no_span_is_too_wide():
     assert spans_of(tagger.predict([words])[0]) == {("ALL", 0, 303), ("LOC", 151, 152)}
 
 
+@pytest.mark.slow
 def test_with_another_task_a_transformer_and_word_vectors(tiny_bert):
     rows = [
         {
@@ -150,6 +153,7 @@ def test_with_another_task_a_transformer_and_word_vectors(tiny_bert):
     assert metrics_of("run")["dev"]["tasks"]["spans"]["inner"]["gold"] > 0
 
 
+@pytest.mark.slow
 def test_a_flat_model_is_scored_on_all_spans_and_can_be_taught_to_nest():
     train, test = examples(100), examples(30, seed=2)
     flat = train_small("data.overlaps=longest", model="linear_crf", train=train, output_dir="flat")
@@ -179,6 +183,7 @@ def test_readers_keep_every_span_and_the_refusals_suggest_it():
         list(neurotag.read("a.ann", overlaps="keep"))
 
 
+@pytest.mark.slow
 def test_the_real_corpora_have_their_published_counts(corpora):
     for source, count in (
         ("germeval14/germ.test.iob2", 6693),

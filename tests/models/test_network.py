@@ -16,6 +16,7 @@ from neurotag import Sentence
 from neurotag.features.text_batch import text_batch
 
 
+@pytest.mark.slow
 def test_a_pickled_featurizer_runs_with_no_torch(ner_run):
     featurizer = neurotag.load(ner_run).network.featurizer()
     text = text_batch(toy_sentences(3))
@@ -58,6 +59,7 @@ def agreement(count, seed):
     return sentences
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["bilstm", "bigru", "cnn", "none"])
 def test_only_an_encoder_solves_a_task_that_needs_context(encoder):
     options = [
@@ -79,6 +81,7 @@ def test_only_an_encoder_solves_a_task_that_needs_context(encoder):
         assert right == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "floor"),
     [(["trainer.max_epochs=2"], 0.845), (["model/features=none", "trainer.max_epochs=2"], 0.8)],

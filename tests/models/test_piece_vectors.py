@@ -80,6 +80,7 @@ def test_the_width_is_even_and_at_most_the_tables(asked, given):
     assert vectors_of(part, "see").shape == (1, given) == (1, part.width)
 
 
+@pytest.mark.slow
 def test_a_run_records_the_commit_and_then_needs_no_model(tiny_bert, monkeypatch, cli):
     publish("bert", "someone/tiny", monkeypatch)
     write_columns("train.conll", toy_sentences(30))

@@ -107,6 +107,7 @@ def test_unseen_states_share_the_weight_that_gamma_gives_them():
     assert mean.tolist() == pytest.approx([1 / 4, 1 / 4, 1 / 4, 1 / 8, 1 / 16, 1 / 16], abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("states", [3, 8])
 def test_the_infinite_hmm_finds_about_the_planted_number_of_states(states):
     text = as_sentences(*draw(planted(states, 3), 500))
@@ -115,6 +116,7 @@ def test_the_infinite_hmm_finds_about_the_planted_number_of_states(states):
     assert abs(found["states"] - states) <= 1 and found["one_to_one"] > 0.85
 
 
+@pytest.mark.slow
 def test_one_pass_with_a_worker_and_a_run_made_longer(cli):
     cli("train", "model=hmm_em", "model.iterations=1", "data.workers=1", "output_dir=run")
     cli("train", "output_dir=run", "resume=true", "model.iterations=3")

@@ -63,6 +63,7 @@ def run(request, tmp_path_factory):
     return folder / "run"
 
 
+@pytest.mark.slow
 def test_every_column_is_learned_and_new_words_get_lemmas(run):
     metrics = metrics_of(run)["test"]
     assert {name: task["accuracy"] for name, task in metrics["tasks"].items()} == dict.fromkeys(
@@ -135,6 +136,7 @@ def test_fine_tuning_keeps_each_task_and_adds_to_it(run):
     assert tuned.predict([["żyje"]])[0].tasks["lemma"].tags == ["żyć"]
 
 
+@pytest.mark.slow
 def test_a_treebank_and_an_entity_corpus_train_together(cli):
     files = [write("a.conllu", treebank(STEMS)), write_columns("b.conll", toy_sentences(80))]
     tagger = train_small("data.label=[upos,ner]", epochs=10, train=files, output_dir="run")
@@ -193,6 +195,7 @@ def test_mistakes(cli, options, message):
     assert message in cli("train", *options.split(), status=2).err
 
 
+@pytest.mark.slow
 def test_lemmas_alone_with_no_limit_and_what_they_cannot_do():
     words = ["".join(letters) for letters in itertools.product("bcdfghjklmnpr", repeat=3)]
     rows = [{"tokens": [w + "ed", w + "s"], "lemma": [w, w]} for w in words]
@@ -205,6 +208,7 @@ def test_lemmas_alone_with_no_limit_and_what_they_cannot_do():
         tagger.predict([["walked"]], pins=[["walk"]])
 
 
+@pytest.mark.slow
 @given(st.text(min_size=1, max_size=8), st.text(min_size=1, max_size=8), st.text(max_size=4))
 def test_a_script_gives_its_own_lemma(word, lemma, shared):
     for pair in ((word, lemma), (word + shared, shared + lemma)):
@@ -226,6 +230,7 @@ def test_a_script_applies_only_where_it_fits(word, lemma, other, expected):
     assert find_script(word, lemma).apply(other) == expected
 
 
+@pytest.mark.slow
 def test_many_bundles_share_their_parts_and_are_all_valid():
     cases, numbers = [f"c{i}" for i in range(12)], [f"n{i}" for i in range(12)]
     pairs = [(c, n) for c in cases for n in numbers if (c, n) != ("c0", "n0")]
@@ -260,6 +265,7 @@ def test_an_independent_chain_is_a_linear_one_with_no_transitions():
     assert torch.equal(ours.nbest(3).tags, theirs.nbest(3).tags)
 
 
+@pytest.mark.slow
 def test_folds_of_several_tasks():
     train = write("a.conllu", treebank(STEMS))
     train_small(

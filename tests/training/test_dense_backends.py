@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import pytest
 import pytorch_lightning as pl
 import torch
 from support import metrics_of, toy_sentences, train_small, weights_of
@@ -37,6 +38,7 @@ class DenseTable(pl.Callback):
         pl_module.network.parts()["features"].table.sparse = False
 
 
+@pytest.mark.slow
 def test_the_feature_table_keeps_its_optimiser_and_the_run_resumes_alone(quick_processes):
     """The same processes also meet a weight that gets no gradient, since they are slow to start."""
     options = *OPTIONS, f"model.head._target_={__name__}.HeadWithUnusedWeight"

@@ -37,6 +37,7 @@ def run(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_another_mention_decides(run):
     train_small("model.documents=false", output_dir="alone", **DATA)
     assert metrics_of("alone")["test"]["f1"] < 0.9 < 0.98 < metrics_of(run)["test"]["f1"]
@@ -78,6 +79,7 @@ def test_a_text_is_a_document_also_when_exported(run, cli):
             assert records(printed)[1]["tags"][2] == tag
 
 
+@pytest.mark.slow
 def test_it_goes_with_self_training_resuming_and_fine_tuning(run):
     text = {"unlabelled": documents(30, 4)}
     few = DATA | {"train": documents(30, 1), "epochs": 1, "data": text, "output_dir": "run"}

@@ -9,6 +9,7 @@ import neurotag
 from neurotag import Sentence
 
 
+@pytest.mark.slow
 def test_folds_score_every_sentence_once_and_find_a_wrong_label(cli):
     sentences = toy_sentences(90)
     sentences[40] = Sentence(["Ada", "left", "Lima", "."], ["B-PER", "O", "O", "O"])
@@ -39,6 +40,7 @@ def test_folds_keep_documents_whole():
     assert [fold["unknown_words"]["tokens"] for fold in metrics_of("run")["folds"]] == [20] * 3
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_the_means_of_the_folds(cli):
     printed = cli("train", "-m", "model=unigram,hmm", "folds=2", "output_dir=sweep")
     mean = json.loads(Path("sweep/1-model=hmm/metrics.json").read_text())["mean"]["accuracy"]

@@ -23,6 +23,8 @@ import neurotag
 from neurotag import Sentence
 from neurotag.training.modules import TaggerModule
 
+pytestmark = pytest.mark.slow
+
 PRESETS = sorted(path.stem for path in (ROOT / "configs/model").glob("[!_]*.yaml"))
 COUNTED = [name for name in PRESETS if name.startswith("hmm") or name == "unigram"]
 BY_GRADIENT = [(name,) for name in PRESETS if name not in COUNTED] + [

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 import torch
 import yaml
 from support import metrics_of, toy_sentences, train_small, write_columns
@@ -9,6 +10,7 @@ from support import metrics_of, toy_sentences, train_small, write_columns
 import neurotag
 
 
+@pytest.mark.slow
 def test_an_override_that_equals_the_default_is_still_an_override():
     data = {"train": toy_sentences(20)}
     train_small("model.dropout=0.6", "model.features.dropout=0.4", output_dir="old", **data)
@@ -20,6 +22,7 @@ def test_an_override_that_equals_the_default_is_still_an_override():
     assert changed.parts["features"].arguments["dropout"] == 0.4
 
 
+@pytest.mark.slow
 def test_a_frozen_transformer_can_be_thawed(tiny_bert):
     options = ["model.transformer=bert", "model.contextual.frozen=true"]
     data = {"train": toy_sentences(20)}
@@ -31,6 +34,7 @@ def test_a_frozen_transformer_can_be_thawed(tiny_bert):
         assert torch.equal(before, after) != moves
 
 
+@pytest.mark.slow
 def test_resuming_needs_nothing_but_the_folder(cli):
     data = [f"data.{name}={write_columns(name, toy_sentences(30))}" for name in ("train", "test")]
     cli("train", *data, "model=memm", "seed=7", "trainer.max_epochs=2", "output_dir=run")

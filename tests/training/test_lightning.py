@@ -65,6 +65,7 @@ def count(kind):
     return sum(name == kind for name, _ in SEEN)
 
 
+@pytest.mark.slow
 def test_a_callback_sees_the_batches_and_logs_beside_the_rest():
     recorded("logger=csv", epochs=3)
     with open("run/csv/version_0/metrics.csv") as file:
@@ -98,12 +99,14 @@ def test_lightnings_own_callbacks():
     assert any(name.startswith("lr-") for name in logged)
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers():
     for workers in (0, 2):
         train_small(f"data.workers={workers}", epochs=3, output_dir=str(workers), **DATA)
     torch.testing.assert_close(weights_of("0"), weights_of("2"), atol=0, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "train", "dev", "sanity"),
     [
@@ -169,6 +172,7 @@ def test_every_trainer_argument_is_known_or_refused_with_a_reason(cli):
         assert f"trainer.{name} cannot be used" in message and "no such argument" not in message
 
 
+@pytest.mark.slow
 def test_min_epochs_outlasts_patience_and_the_rate_stays_above_zero():
     with pytest.raises(NeurotagError, match=r"min_epochs.*max_epochs"):
         recorded("+trainer.min_epochs=5", epochs=2)

@@ -28,6 +28,7 @@ def test_what_cannot_work_is_refused_before_anything_is_written(cli, setting, re
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "variant",
     [

@@ -66,6 +66,7 @@ class QuickProgram:
             return self.stdout.read(), None
 
 
+@pytest.mark.slow
 def test_killed_three_ways_it_ends_as_an_unbroken_run(cli, data, quick_processes):
     command = [*data, *SMALL, "trainer.max_epochs=14"]
     cli(*command, "output_dir=whole")
@@ -98,6 +99,7 @@ class GetWorse(pl.Callback):
             raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["perceptron", "linear_crf", "hmm_gibbs"])
 def test_resuming_just_after_the_score_got_worse(cli, data, model, monkeypatch):
     command = [*data, f"model={model}", "trainer.max_epochs=4"]
@@ -138,6 +140,7 @@ def distributed(data):
     return [*data, *SMALL, "trainer.max_epochs=8", "trainer.batch_tokens=75", "output_dir=run"]
 
 
+@pytest.mark.slow
 def test_two_processes_from_config_alone(distributed):
     done = subprocess.run(
         [*NEUROTAG, *distributed, "trainer.devices=2", "+trainer.strategy=ddp"],
@@ -172,6 +175,7 @@ def output_of(processes):
     return log
 
 
+@pytest.mark.slow
 def test_two_torchrun_nodes_on_loopback(distributed):
     launcher = [sys.executable, "-m", "torch.distributed.run", "--nnodes=2"]
     launcher += ["--master-addr=127.0.0.1", f"--master-port={free_port()}"]
@@ -213,6 +217,7 @@ def test_a_lone_slurm_task_writes_its_run(cli, data, monkeypatch):
     assert "srun started 2 tasks" in cli(*data, "trainer.devices=3", status=2).err
 
 
+@pytest.mark.slow
 def test_two_slurm_tasks_make_one_group(distributed, quick_processes):
     meeting = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
     tasks = [
@@ -224,6 +229,7 @@ def test_two_slurm_tasks_make_one_group(distributed, quick_processes):
     check_distributed_run(output_of(tasks))
 
 
+@pytest.mark.slow
 def test_two_processes_learn_tasks_that_some_files_lack(cli, quick_processes):
     nested = {"tokens": ["Lima", "Bank", "fell"], "spans": [[0, 2, "ORG"], [0, 1, "LOC"]]}
     write_records("a.jsonl", *[nested] * 20)

@@ -19,6 +19,7 @@ from neurotag.model.losses import Likelihood
 from neurotag.training.modules import TaggerModule
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_result(capsys):
     before = torch.get_rng_state()
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
@@ -66,6 +67,7 @@ def test_a_run_folder_is_never_overwritten_unasked(cli):
     assert Path("run/best.ckpt").read_bytes() != before and Path("run/notes").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_every_config_composes():
     choices = [path.relative_to(CONFIGS) for path in CONFIGS.glob("*/**/[!_]*.yaml")]
     assert len(choices) > 40
@@ -108,6 +110,7 @@ def test_ill_formed_spans_and_unseen_tags_are_counted(capsys):
     assert metrics_of("run")["dev"]["per_type"]["ORG"]["recall"] == 0
 
 
+@pytest.mark.slow
 def test_mixed_precision_and_accumulation():
     options = [
         "trainer.precision=bf16-mixed",
@@ -143,6 +146,7 @@ def test_a_full_disk_stops_the_run_and_keeps_the_checkpoint(monkeypatch):
     assert not list(Path("run").glob(".*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["bilstm_crf", "memm"])
 def test_fine_tuning_adds_words_and_tags_and_keeps_the_rest(cli, model):
     train_small(model=model, epochs=8, train=toy_sentences(100), output_dir="old")

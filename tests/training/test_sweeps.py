@@ -12,6 +12,7 @@ def settings_of(folder):
     return yaml.safe_load(Path(folder, "config.yaml").read_text())
 
 
+@pytest.mark.slow
 def test_a_sweep_ends_with_one_table(cli):
     lines = cli("train", "--multirun", "model=unigram,hmm", "output_dir=sweep").out.splitlines()
     assert [line.split()[0] for line in lines[:3]] == ["run", "model=unigram", "model=hmm"]
@@ -26,6 +27,7 @@ def test_every_job_is_checked_before_the_first_trains(cli):
     assert "no loss to choose" in printed.err and not os.listdir()
 
 
+@pytest.mark.slow
 def test_odd_paths_are_swept_and_kept_as_typed(cli):
     first, second = (write_columns(n, toy_sentences(20)) for n in ("it's (1)", "b=c d"))
     test = write_columns("x,${y}", toy_sentences(3))
@@ -38,6 +40,7 @@ def test_odd_paths_are_swept_and_kept_as_typed(cli):
     assert "epoch 1/1" in cli("train", "-m", "model=hmm", f"data.train={first}").err
 
 
+@pytest.mark.slow
 def test_a_glob_and_a_folder_for_each_job(cli):
     options = [
         "model=glob(hmm*,exclude=[*em,*gibbs,*spectral,*infinite])",
@@ -53,6 +56,7 @@ def test_a_glob_and_a_folder_for_each_job(cli):
     assert Path("one/unigram-1/best.ckpt").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_in_an_experiment_file(cli):
     Path("Ada's/experiment").mkdir(parents=True)
     text = "# @package _global_\ndefaults:\n  - override /model: hmm\nhydra:\n  sweeper:\n"
@@ -65,6 +69,7 @@ def test_a_sweep_in_an_experiment_file(cli):
     assert "output_dir" in cli("train", "hydra.run.dir=x", status=2).err
 
 
+@pytest.mark.slow
 def test_optuna_maximises_the_dev_score(cli):
     data = f"data.train={write_columns('train', toy_sentences(40))}"
     small = [setting for setting in SMALL if "lr" not in setting]
@@ -78,6 +83,7 @@ def test_optuna_maximises_the_dev_score(cli):
     assert f"Best:   {runs[scores.index(max(scores))]}" in printed.out
 
 
+@pytest.mark.slow
 def test_optuna_maximises_without_being_told(cli):
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=5", "hydra.sweeper.sampler.seed=0"]
     cli("train", "-m", *search, "model=unigram,hmm", "output_dir=search")
@@ -85,6 +91,7 @@ def test_optuna_maximises_without_being_told(cli):
     assert found["best_params"] == {"model": "hmm"} and list(Path("search").glob("*unigram"))
 
 
+@pytest.mark.slow
 def test_submitit_runs_the_jobs_in_processes_of_their_own(cli):
     launcher = "hydra/launcher=submitit_local"
     printed = cli("train", "-m", launcher, "model=unigram,hmm", "output_dir=sweep")

@@ -31,6 +31,7 @@ def raw(sentences):
     return {"unlabelled": [Sentence(sentence.tokens) for sentence in sentences]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "scheme"), [("linear_crf", "bioes"), ("hmm", "bio")])
 def test_a_student_learns_what_only_the_teacher_knows(model, scheme, cli, monkeypatch):
     train_small(train=respelled(toy_sentences(150), scheme), output_dir="teacher", **LINEAR)
@@ -76,6 +77,7 @@ def test_teachers_are_averaged_and_not_counted():
     assert panel.labels(list(map(opinion, teachers, (0.1, 0.4, 0.9)))).tags == ["S-LOC"]
 
 
+@pytest.mark.slow
 def test_several_tasks_lemmas_and_nested_spans_are_taught():
     def sentence(name, verb):
         tasks = {"ner": ["B-ORG", "I-ORG", "O"], "lemma": ["bank", name, verb[:-2]]}

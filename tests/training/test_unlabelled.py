@@ -55,6 +55,7 @@ def toy_text(count=150):
     return write("raw.txt", "\n\n".join(" ".join(s.tokens) for s in toy_sentences(count, seed=5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "without"),
     [
@@ -137,6 +138,7 @@ def test_self_training_keeps_the_better_model_on_dev(scores, kept, monkeypatch):
     assert is_first == (kept == "first")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stopped_in", ["first", "broken"])
 def test_a_run_resumes_from_within_either_model(stopped_in, cli):
     write_columns("train.conll", toy_sentences(40))
@@ -155,6 +157,7 @@ def test_a_run_resumes_from_within_either_model(stopped_in, cli):
     assert "data.unlabelled has changed" in refusal
 
 
+@pytest.mark.slow
 def test_sentences_in_memory_folds_and_fine_tuning():
     text = {"unlabelled": toy_sentences(50, seed=2)}
     data = {"train": toy_sentences(40), "model": "linear_crf", "epochs": 1}
@@ -165,6 +168,7 @@ def test_sentences_in_memory_folds_and_fine_tuning():
     assert neurotag.evaluate(tuned, toy_sentences(20, seed=9))["f1"] > 0.9
 
 
+@pytest.mark.slow
 def test_a_text_of_a_few_words_does_no_harm():
     data = {"train": [Sentence(["a", "b"], ["X", "Y"])], "epochs": 1}
     for text in ("c", "a a b b"):
