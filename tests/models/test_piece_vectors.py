@@ -86,7 +86,7 @@ def test_a_run_records_the_commit_and_then_needs_no_model(tiny_bert, monkeypatch
     write_columns("train.conll", toy_sentences(30))
     options = ["data.train=train.conll", "trainer.max_epochs=1", "logger=none", "output_dir=run"]
     printed = cli("train", "model.vectors=hf:someone/tiny@v1", *options).err
-    assert f"hf:someone/tiny@{COMMIT}" in printed
+    assert f"hf:someone/tiny@{COMMIT}" in printed and "no effect" not in printed
     shutil.rmtree("hub")
     cli("train", "output_dir=run", "resume=true", "trainer.max_epochs=2")
     cli("train", "init_from=run", *options, "output_dir=tuned")

@@ -111,3 +111,19 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     assert (
         "pip install" in cli("train", "model=transformer_crf", "model.transformer=x", status=2).err
     )
+
+
+@pytest.mark.parametrize("alone", [0, 0.5])
+def test_training_shows_some_words_with_only_their_vector_and_shape(alone):
+    Path("v").write_bytes(TEXT)
+    options = ["model.vectors=v", f"model.pretrained.alone={alone}"]
+    network = train_small(*options, epochs=1, train=toy_sentences(30)).network
+    backbone = network.backbone
+    inputs = batch_of(network, [Sentence(["left", *map(str, range(400))])]).inputs
+    widths = [embedder.width for embedder in backbone.by_word.values()]
+    whole = backbone.embed_words(inputs).split(widths, 1)
+    torch.manual_seed(0)
+    shown = backbone.train().embed_words(inputs).split(widths, 1)
+    for name, before, after in zip(backbone.by_word, whole, shown, strict=True):
+        expected = 0 if name in ("pretrained", "shape") else alone
+        assert (before != after).any(1).float().mean() == pytest.approx(expected, abs=0.1), name

@@ -34,7 +34,7 @@ COMMANDS = {
                             data.train, from those alone. hf:OWNER/NAME is a tagger on the Hub,
                             or an encoder that is first trained on data.train
   folds=5                   cross-validate, and list sentences that may be mislabelled
-  model.vectors=FILE        pretrained word vectors
+  model.vectors=FILE        word vectors, or hf:OWNER/NAME for a transformer's
   logger=tensorboard|csv|none
   hparams_search=default    look for better settings with Optuna
   resume=true               carry on the run in output_dir; overwrite=true replaces it

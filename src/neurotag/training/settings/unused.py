@@ -28,9 +28,12 @@ _FOR_GRADIENTS = (
     "trainer.gradient_clip_val",
     "trainer.accumulate_grad_batches",
 )
+# These only repeat model.vectors, for the part that takes a file and the one that takes a model.
+_ECHOES = ("model.pretrained.file", "model.pieces.name")
 _HOW_TO_ADD = {
     "contextual": "it is for a transformer, and model.transformer names none",
-    "pretrained": "it is for word vectors, and model.vectors names none",
+    "pretrained": "it is for a file of word vectors, and model.vectors names none",
+    "pieces": "it is for a transformer's table, and model.vectors names no transformer",
     "learned": "it is for vectors that are learned from data.unlabelled, which names no text",
     "columns": "it is for extra columns, and data.features names none",
 }
@@ -41,7 +44,7 @@ def warn_of_unused(run: Run, network: Network) -> None:
     config = run.config
     reasons = list(_unused_sections(config, network))
     for key in changed_keys(run.settings):
-        if is_within(key, *run.derived):
+        if is_within(key, *run.derived, *_ECHOES):
             continue
         reason = next((why for section, why in reasons if is_within(key, section)), None)
         if reason is None and not _is_read(key, config):
