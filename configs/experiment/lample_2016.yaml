@@ -10,6 +10,7 @@ model:
   dropout: 0.5
   word: {width: 100, hide: 1}  # a word seen once is hidden half the time
   documents: false
+  recase: 0
   shape: null
   suffix: null
   prefix: null

@@ -9,6 +9,7 @@ model:
   dropout: 0.5
   word: {width: 100}
   documents: false
+  recase: 0
   shape: null
   suffix: null
   prefix: null

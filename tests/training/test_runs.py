@@ -116,6 +116,7 @@ def test_mixed_precision_and_accumulation():
         "trainer.precision=bf16-mixed",
         "trainer.accumulate_grad_batches=2",
         "trainer.batch_tokens=30",
+        "model.recase=0",
     ]
     train_small(*options, train=toy_sentences(100), output_dir="run")
     assert metrics_of("run")["dev"]["f1"] > 0.9

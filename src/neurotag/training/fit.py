@@ -20,6 +20,7 @@ from neurotag.threads import Threads, choose_threads, torch_threads
 from neurotag.training.build.documents import reads_documents, with_documents
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.network import new_network, resumed_network
+from neurotag.training.build.recasing import with_recased_copies
 from neurotag.training.build.trainer import build_trainer
 from neurotag.training.calibration import calibrate
 from neurotag.training.context import Run
@@ -109,6 +110,7 @@ def build(
     labelled = learner.tags is Tags.REQUIRED
     saved = last or start
     by_document = saved.info.reading.document_columns if saved else reads_documents(config, splits)
+    splits = with_recased_copies(config, splits, run.scratch)
     if by_document:
         splits = with_documents(splits, config.seed, run.scratch)
     if last is not None:

@@ -78,10 +78,11 @@ class NestedTask(ChainTask):
 
         These spans are long, so the score of O mostly moves their edges.
         """
-        offsets = self.ensemble.offsets
-        starts = [state.first and state.type is not None for state in self.tagset.states]
-        step = 0.5 * offsets.new_tensor(starts)
-        return [Knob(offsets, step), Knob(self.inner_offsets, step), *super().knobs()]
+        bonus = self._start_knob()
+        return [bonus, Knob(self.inner_offsets, bonus.step), *super().knobs()]
+
+    def span_bonus(self) -> None:
+        """Give none, since it is among the `knobs` already."""
 
     def inner_scores(self, scores: BranchScores, around: Tensor) -> BranchScores:
         """Give the scores of a layer, given the states [batch, time] of the one around it."""

@@ -157,6 +157,17 @@ class ChainTask(TaskHead[BranchScores, Targets[Tensor]]):
             knobs.append(Knob(self.ensemble.share, step=0.125, low=0, high=1))
         return knobs
 
+    def span_bonus(self) -> Knob | None:
+        if self.tagset.scheme is None or OUTSIDE not in self.tagset.tags:
+            return None
+        return self._start_knob()
+
+    def _start_knob(self) -> Knob:
+        offsets = self.ensemble.offsets
+        scored = self.tagset.states[: len(offsets)]  # a lenient head's other states share these
+        starts = [state.first and state.type is not None for state in scored]
+        return Knob(offsets, step=0.5 * offsets.new_tensor(starts))
+
     def set_encoder_share(self, share: float) -> None:
         if isinstance(self.ensemble, MeanEnsemble):
             self.ensemble.share.fill_(share)

@@ -80,6 +80,10 @@ class TaskHead(nn.Module, Generic[ScoresT, TargetsT]):
         """Give what can be tuned on dev for the F1 of its spans, in the order to try."""
         return []
 
+    def span_bonus(self) -> Knob | None:
+        """Give the bonus for starting a span, if its spans may have tokens between them."""
+        return None
+
     def set_encoder_share(self, share: float) -> None:
         """Set the encoder's weight against the scorers', if the task averages them."""
 

@@ -35,6 +35,9 @@ from neurotag.training.modules import TaggerModule
 log = logging.getLogger(__name__)
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
+# Recased copies make a model shy of new names, and most of all in text with no case, which dev
+# seldom has. So its bonus for starting a span is tuned from here, and not from 0.
+_FIRST_BONUS_STEPS = 2
 
 
 def new_network(
@@ -75,6 +78,8 @@ def new_network(
     for task in network.task_heads.values():
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
+        if config.model.recase and config.trainer.balance and (bonus := task.span_bonus()):
+            bonus.values.add_(_FIRST_BONUS_STEPS * bonus.step)
     if start is not None:
         _warn_of_fading_types(start.info.spec, splits, config)
         _load_and_resize(network, start.network(config.trust_code))

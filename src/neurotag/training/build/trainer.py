@@ -110,7 +110,7 @@ def _callbacks(run: Run, plan: Plan, by_gradient: bool) -> list[pl.Callback]:
         LastCheckpoint(run.folder.path),
     ]
     if by_gradient and run.config.trainer.balance:
-        callbacks.append(DevTuning())
+        callbacks.append(DevTuning(span_bonus=run.config.model.recase > 0))
     for component in run.config.callbacks.values():
         callbacks.append(create(component))
         if not isinstance(callbacks[-1], pl.Callback):

@@ -2,8 +2,8 @@
 
 The training data cannot set them, since the model knows it by heart. A model is too shy of spans
 that it has not seen, which a lower bias of O makes up for. The ensemble weight is the encoder's
-share of the vote against the sparse features. Nested spans have two more numbers: a bonus for
-starting a span, in any layer and in the inner ones.
+share of the vote against the sparse features. With recased copies or nested spans, a bonus for
+starting a span is tuned too, and nested spans have another for their inner layers.
 """
 
 import math
@@ -30,7 +30,13 @@ class DevTuning(pl.Callback):
     """Tunes just before dev is scored, so that the tuned model is the one scored and saved.
 
     The network runs once, and its outputs are kept while each candidate is decoded.
+
+    Args:
+        span_bonus: Whether a bonus for starting a span is tuned too.
     """
+
+    def __init__(self, span_bonus: bool = False) -> None:
+        self.span_bonus = span_bonus
 
     def on_validation_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         module = cast(TaggerModule, pl_module)
@@ -47,10 +53,15 @@ class DevTuning(pl.Callback):
                 scores = module.full_precision_scores(batch)
                 scored.append((batch.sentences, {name: scores[name] for name in span_tasks}))
         for name in span_tasks:
-            _tune(module, name, [(sentences, scores[name]) for sentences, scores in scored])
+            task = module.network.task_heads[name]
+            bonus = task.span_bonus() if self.span_bonus else None
+            knobs = task.knobs() if bonus is None else [bonus, *task.knobs()]
+            _tune(module, name, knobs, [(sentences, scores[name]) for sentences, scores in scored])
 
 
-def _tune(module: TaggerModule, name: str, scored: list[tuple[list[Sentence], Any]]) -> None:
+def _tune(
+    module: TaggerModule, name: str, knobs: list[Knob], scored: list[tuple[list[Sentence], Any]]
+) -> None:
     """Tune one task, given each dev batch's sentences and that task's scores."""
     task, rules = module.network.task_heads[name], module.dev_scoring.rules[name]
     scored = [([s.for_task(name) for s in sentences], scores) for sentences, scores in scored]
@@ -68,7 +79,7 @@ def _tune(module: TaggerModule, name: str, scored: list[tuple[list[Sentence], An
     if counts.span_count() < _LEAST_SPANS:
         return
     f1 = counts.span_f1()
-    for knob in task.knobs():
+    for knob in knobs:
         f1 = _climb(knob, f1, lambda: count_dev().span_f1())
 
 

@@ -134,6 +134,7 @@ def _fine_tuned(start: Checkpoint, request: Request) -> dict[str, Any]:
     before, after = dict(flatten(saved["model"])), dict(flatten(settings["model"]))
     for key in sorted(before.keys() | after.keys(), key=lambda key: (TARGET not in key, key)):
         is_adjustable = key in before and key.rpartition(".")[2] in _ADJUSTABLE
+        is_adjustable = is_adjustable or key == "recase"  # which earlier releases' models lack
         if before.get(key) != after.get(key) and not is_adjustable:
             [change] = differences(
                 {f"model.{key}": before.get(key)}, {f"model.{key}": after.get(key)}
