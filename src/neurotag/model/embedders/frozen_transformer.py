@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import math
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
@@ -13,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from tqdm import tqdm
 
 from neurotag.chain.posterior import full_precision
 from neurotag.config.rules import Count, Flag, Positive
@@ -36,6 +34,7 @@ from neurotag.model.embedders.transformer import (
 from neurotag.model.parts import TokenEmbedder
 from neurotag.model.tensors import to_device
 from neurotag.model_info import Arguments
+from neurotag.progress_bar import ProgressBar
 from neurotag.terminal import plural
 
 if TYPE_CHECKING:
@@ -46,7 +45,6 @@ log = logging.getLogger(__name__)
 _USUAL_DEPTH = 0.75  # the share of the layers that is kept
 _TOKENS_IN_MEMORY = 16_384  # these are sorted by length, so that batches need little padding
 _CPU_TOKENS_A_WRITE, _GPU_TOKENS_A_WRITE = 1_024, 8_192  # the most that a killed run loses
-_SECONDS_TO_ESTIMATE = 5
 
 
 class FrozenTransformer(TokenEmbedder):
@@ -164,7 +162,7 @@ class FrozenTransformer(TokenEmbedder):
             f"Encoding {plural(total, 'token')} once, into {megabytes:,} MB of {cache.path.parent}."
         )
         at_once = _CPU_TOKENS_A_WRITE if device.type == "cpu" else _GPU_TOKENS_A_WRITE
-        with _Progress(total) as progress:
+        with ProgressBar("Encoding", total, "tokens") as progress:
             for chunk in _chunks(chain(*corpora)):
                 lengths = np.array([len(sentence.tokens) for sentence in chunk])
                 for rows in by_length(lengths, at_once):
@@ -219,33 +217,6 @@ class FrozenTransformer(TokenEmbedder):
             if not name.startswith("pooler.")
         }
         return {**describe(model, network, window), "weights": weights, "scale": scale}
-
-
-class _Progress(tqdm):
-    """A bar in a terminal. Anywhere else it is one line, with the time that is left."""
-
-    def __init__(self, tokens: int) -> None:
-        hidden = None if log.isEnabledFor(logging.INFO) else True
-        super().__init__(
-            desc="Encoding",
-            total=tokens,
-            unit=" tokens",
-            unit_scale=True,
-            leave=False,
-            disable=hidden,
-        )
-        self._started, self._needs_line = time.monotonic(), self.disable
-        self._done, self._tokens = 0, tokens
-
-    def add(self, tokens: int) -> None:
-        """Count so many more tokens as encoded."""
-        self.update(tokens)
-        self._done += tokens
-        elapsed = time.monotonic() - self._started
-        if self._needs_line and elapsed > _SECONDS_TO_ESTIMATE and self._done < self._tokens:
-            left = self.format_interval(elapsed * (self._tokens / self._done - 1))
-            log.info(f"At {self._done / elapsed:,.0f} tokens a second, about {left} is left.")
-            self._needs_line = False
 
 
 def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
