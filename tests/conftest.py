@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import shutil
 import socket
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -84,12 +83,11 @@ def quick_processes(monkeypatch):
 
     They are forked from a clean server, and get their arguments pickled as spawned ones do.
     """
-    import torch
+    from support import fork_in_place_of_spawn
 
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["neurotag.cli.train", "neurotag.training.run"])
-    start = partial(torch.multiprocessing.start_processes, start_method="forkserver")
-    monkeypatch.setattr(torch.multiprocessing, "spawn", start)
+    monkeypatch.setattr("torch.multiprocessing.spawn", fork_in_place_of_spawn)
     return context
 
 

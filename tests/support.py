@@ -1,6 +1,7 @@
 """Small data and small models for tests."""
 
 import json
+import os
 import random
 import re
 from pathlib import Path
@@ -50,6 +51,20 @@ def train_small(*overrides, model="bilstm_crf", epochs=4, **settings):
         return neurotag.train(
             *small, f"trainer.max_epochs={epochs}", *overrides, model=model, **settings
         )
+
+
+def fork_in_place_of_spawn(function, arguments, **options):
+    """Do what torch's `spawn` does from the fork server, whose own environment is an old one."""
+    given = dict(os.environ), function, arguments
+    return torch.multiprocessing.start_processes(
+        _call_in_environment, given, start_method="forkserver", **options
+    )
+
+
+def _call_in_environment(rank, environment, function, arguments):
+    os.environ.clear()
+    os.environ.update(environment)
+    function(rank, *arguments)
 
 
 def save_tiny_bert(folder):

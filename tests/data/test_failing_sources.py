@@ -1,11 +1,11 @@
 """An error of the system while training data is copied is put down to its true cause."""
 
-import subprocess
-import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 from support import toy_sentences, train_small, write_columns
 
+import neurotag
 from neurotag import NeurotagError
 
 
@@ -19,14 +19,20 @@ def test_a_file_that_the_source_cannot_open_is_no_failed_write():
         train_small(model="hmm", train=sentences())
 
 
+def train_with_no_room():
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+    neurotag.train(train="train.conll", model="hmm")
+
+
 @pytest.mark.slow
-def test_no_room_for_the_temporary_copy_is_a_failed_write():
+def test_no_room_for_the_temporary_copy_is_a_failed_write(quick_processes):
     pytest.importorskip("resource")
     write_columns("train.conll", toy_sentences(500))
-    program = (
-        "import neurotag, resource\n"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))\n"
-        "neurotag.train(train='train.conll', model='hmm')"
-    )
-    ran = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True)
-    assert "(see TMPDIR) could not be written" in ran.stderr and "Free some space" in ran.stderr
+    message = r"\(see TMPDIR\) could not be written.*Free some space"
+    with (
+        ProcessPoolExecutor(1, quick_processes) as process,
+        pytest.raises(NeurotagError, match=message),
+    ):
+        process.submit(train_with_no_room).result()

@@ -283,7 +283,7 @@ def test_several_tasks_and_nested_spans_train_and_export(bert, cli, label):
 
 
 @pytest.mark.slow
-def test_two_processes_train_on_the_cache_and_resume(bert, cli):
+def test_two_processes_train_on_the_cache_and_resume(bert, cli, quick_processes):
     data = [f"data.{n}={write_columns(n, s)}" for n, s in (("train", TRAIN), ("dev", DEV))]
     command = ["train", *OPTIONS, *data, "trainer.devices=2", "trainer.accelerator=cpu"]
     assert cli(*command, "trainer.max_epochs=1", "output_dir=run").err.count("Encoding") == 1
