@@ -51,6 +51,7 @@ def test_the_feature_table_keeps_its_optimiser_and_the_run_resumes_alone(quick_p
     assert metrics_of("run")["epochs"] == 2
 
 
+@pytest.mark.slow
 def test_a_table_with_dense_gradients_learns_the_same_weights():
     data = {"train": toy_sentences(20), "dev": toy_sentences(5, 1), "epochs": 2}
     options = *OPTIONS, "trainer.accumulate_grad_batches=2"

@@ -69,6 +69,7 @@ def test_results_do_not_depend_on_batching(run, monkeypatch):
     assert tagger.predict([test[0].tokens])[0].tags == test[0].tags  # with no document
 
 
+@pytest.mark.slow
 def test_a_text_is_a_document_also_when_exported(run, cli):
     cli("export", f"checkpoint={run}", "output=model.onnx")
     for cue, tag in (("doctor", "B-PER"), ("near", "B-LOC")):

@@ -73,6 +73,7 @@ def test_a_fold_that_would_get_other_sentences_is_refused(cli):
     assert "1-of-2 cannot be resumed" in cli(*RESUME, status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "more"),
     [
