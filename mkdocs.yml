@@ -31,6 +31,7 @@ nav:
       - entities.md
       - nested.md
       - tasks.md
+      - routes.md
       - little-data.md
       - unsupervised.md
       - pretraining.md

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _SMALL_CORPUS = 100_000  # tokens
 _PRETRAINING = (
     "add model=frozen_transformer model.transformer=hf:FacebookAI/roberta-base, or "
-    "xlm-roberta-base if not English (docs/pretraining.md)"
+    "xlm-roberta-base if not English (docs/routes.md)"
 )
 
 

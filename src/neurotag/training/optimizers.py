@@ -40,7 +40,9 @@ class RowSgd(Optimizer):
     def __init__(self, params: Iterable[Any], lr: Positive, l2: Amount, average: Flag) -> None:
         super().__init__(params, {"lr": lr, "l2": l2, "average": average, "steps": 0})
 
-    def _rate(self, state: dict[str, Tensor], rows: Tensor, gradient: Tensor) -> Tensor | float:
+    def _rate(
+        self, weights: Tensor, state: dict[str, Tensor], rows: Tensor, gradient: Tensor
+    ) -> Tensor | float:
         return 1.0
 
     @torch.no_grad()
@@ -62,7 +64,7 @@ class RowSgd(Optimizer):
         state: dict[str, Tensor],
         group: dict[str, Any],
     ) -> None:
-        rate = group["lr"] * self._rate(state, rows, gradient)
+        rate = group["lr"] * self._rate(weights, state, rows, gradient)
         change = gradient.mul_(rate).neg_()
         if group["l2"]:
             paid = _slot(state, "paid", weights, len(weights))
@@ -101,20 +103,12 @@ class RowAdagrad(RowSgd):
         super().__init__(params, lr, l2, average)
         self.initial = initial
 
-    def _update(
-        self,
-        weights: Tensor,
-        rows: Tensor,
-        gradient: Tensor,
-        state: dict[str, Tensor],
-        group: dict[str, Any],
-    ) -> None:
-        _slot(state, "squares", weights, *weights.shape)
-        super()._update(weights, rows, gradient, state, group)
-
-    def _rate(self, state: dict[str, Tensor], rows: Tensor, gradient: Tensor) -> Tensor:
-        squares = state["squares"].index_select(0, rows).addcmul_(gradient, gradient)
-        state["squares"].index_copy_(0, rows, squares)
+    def _rate(
+        self, weights: Tensor, state: dict[str, Tensor], rows: Tensor, gradient: Tensor
+    ) -> Tensor:
+        sums = _slot(state, "squares", weights, *weights.shape)
+        squares = sums.index_select(0, rows).addcmul_(gradient, gradient)
+        sums.index_copy_(0, rows, squares)
         return squares.add_(self.initial).rsqrt_()
 
 

@@ -76,24 +76,24 @@ def _tag(
         network = teacher.tagger.network
         for part in network.parts().values():
             part.prepare([sentences], network.device)
-    parts = []
+    files: list[Path] = []
     with ProgressBar("Tagging", count, "sentences") as progress:
         for number, chunk in enumerate(_chunks(sentences)):
-            parts.append(path.with_name(f"{number}.{path.name}"))
-            if parts[-1].is_file():
+            files.append(path.with_name(f"{number}.{path.name}"))
+            if files[-1].is_file():
                 progress.skip(len(chunk))
                 continue
-            with atomic_text(parts[-1]) as file:
+            with atomic_text(files[-1]) as file:
                 file.writelines(json.dumps(own) + "\n" for own in teach(teachers, tasks, chunk))
             progress.add(len(chunk))
     try:
         with atomic_write(path) as whole:  # gzip files may simply be joined
-            whole.writelines(part.read_bytes() for part in parts)
+            whole.writelines(each.read_bytes() for each in files)
     except FileNotFoundError:
         if not path.is_file():  # otherwise another run has just joined the same parts
             raise
-    for part in parts:
-        part.unlink(missing_ok=True)
+    for each in files:
+        each.unlink(missing_ok=True)
 
 
 def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
