@@ -3,8 +3,8 @@
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
 
+import argparse
 import statistics
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -61,19 +61,20 @@ def depth() -> None:
         row(case, *(spelled(scores_of(metrics["dev"])) for _, metrics in runs))
 
 
-def fine_tuning() -> None:
+def fine_tuning(bf16: bool) -> None:
     """Score and time a Transformers fine-tune, ours, and the frozen model, on the same sample."""
     case = "NCBI, 500 sentences"
     preset, count, encoder, _ = CASES[case]
     theirs, ours = Contender("transformers"), Contender("neurotag")
-    folder = RUNS / f"transformers-{preset}-{count}"
+    folder = RUNS / f"transformers-{preset}-{count}{'-bf16' if bf16 else ''}"
     if not (folder / "seconds.txt").exists():
         train = tagged(list(neurotag.read(sample(preset, count, 1)[0])))
-        seconds = theirs.call("train", train, encoder.removeprefix("hf:"), 1, folder)
+        seconds = theirs.call("train", train, encoder.removeprefix("hf:"), 1, folder, bf16)
         (folder / "seconds.txt").write_text(f"{seconds:.0f}\n")
     models = {"Transformers": (theirs, folder, float((folder / "seconds.txt").read_text()))}
-    for name in ("transformer_crf", "frozen_transformer"):
-        path, metrics = run(case, name)
+    mixed = ["trainer.precision=bf16-mixed"] if bf16 else []
+    for name, settings in {"transformer_crf": mixed, "frozen_transformer": []}.items():
+        path, metrics = run(case, name, *settings)
         models[name] = ours, path, metrics["seconds"]
 
     test = sentences_of(preset, "test")
@@ -85,6 +86,10 @@ def fine_tuning() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"frozen": frozen, "depth": depth, "fine_tuning": fine_tuning}
-    for part in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--bf16", action="store_true", help="fine-tune both in mixed precision")
+    options = parser.parse_args()
+    parts = {"frozen": frozen, "depth": depth, "fine_tuning": lambda: fine_tuning(options.bf16)}
+    for part in options.parts or parts:
         parts[part]()

@@ -28,8 +28,8 @@ def pieces_of(tokenizer: Any, sentences: list[list[str]]) -> tuple[Any, list[lis
     return pieces, firsts
 
 
-def train(sentences: Tagged, encoder: str, seed: int, folder: str) -> float:
-    """Fine-tune `encoder`, save it, and give the CPU seconds that training took."""
+def train(sentences: Tagged, encoder: str, seed: int, folder: str, bf16: bool) -> float:
+    """Fine-tune `encoder`, perhaps in mixed precision, save it, and give the CPU seconds taken."""
     transformers.set_seed(seed)
     names = sorted({tag for _, tags in sentences for tag in tags})
     tokenizer = transformers.AutoTokenizer.from_pretrained(encoder, add_prefix_space=True)
@@ -48,7 +48,9 @@ def train(sentences: Tagged, encoder: str, seed: int, folder: str) -> float:
             labels = torch.full_like(pieces["input_ids"], IGNORED)
             for row, (_, tags) in enumerate(batch):
                 labels[row, firsts[row]] = torch.tensor([names.index(tag) for tag in tags])
-            model(**pieces, labels=labels).loss.backward()
+            with torch.autocast("cpu", enabled=bf16):
+                loss = model(**pieces, labels=labels).loss
+            loss.backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 1)
             optimizer.step()
             schedule.step()
