@@ -19,7 +19,7 @@ model:
     name: ${model.vectors}
     width: 128  # how many principal components of the table are kept
     scale: 1  # the root mean square that the pieces' vectors are brought to
-    alone: 0.5  # the share of words that training shows with only these vectors and their shape
+    alone: 0.7  # the share of words that training shows with only these vectors and their shape
   learned:  # from data.unlabelled
     _target_: neurotag.model.LearnedVectors
     scale: 0.5  # the root mean square of the vectors from data.unlabelled

@@ -118,6 +118,7 @@ def test_training_shows_some_words_with_only_their_vector_and_shape(alone):
     Path("v").write_bytes(TEXT)
     options = ["model.vectors=v", f"model.pretrained.alone={alone}"]
     network = train_small(*options, epochs=1, train=toy_sentences(30)).network
+    assert network.task_heads["tags"].ensemble.share == (0.75 if alone else 0.5)
     backbone = network.backbone
     inputs = batch_of(network, [Sentence(["left", *map(str, range(400))])]).inputs
     widths = [embedder.width for embedder in backbone.by_word.values()]

@@ -31,7 +31,7 @@ class Backbone(nn.Module):
         self.dropout = Dropout(dropout)
         self.by_word = {name: e for name, e in embedders.items() if isinstance(e, WordEmbedder)}
         self.by_token = {name: e for name, e in embedders.items() if name not in self.by_word}
-        self._alone = max((embedder.alone for embedder in self.by_word.values()), default=0.0)
+        self.alone = max((embedder.alone for embedder in self.by_word.values()), default=0.0)
 
     def forward(self, batch: Batch[Tensor]) -> Tensor:
         """Give each token's vector in context: [batch, time, width]."""
@@ -42,7 +42,7 @@ class Backbone(nn.Module):
         if not self.by_word:
             return None
         vectors = [embedder(**inputs[name]) for name, embedder in self.by_word.items()]
-        if self.training and self._alone:
+        if self.training and self.alone:
             vectors = self._leave_some_to_pretrained_vectors(vectors)
         return torch.cat(vectors, 1)
 
@@ -52,7 +52,7 @@ class Backbone(nn.Module):
         Otherwise those soon fit the training names, and the encoder never learns to read the
         pretrained vectors, which are all that it has for a new name.
         """
-        is_shown = torch.rand(len(vectors[0]), 1, device=vectors[0].device) >= self._alone
+        is_shown = torch.rand(len(vectors[0]), 1, device=vectors[0].device) >= self.alone
         pairs = zip(self.by_word.values(), vectors, strict=True)
         return [own * is_shown if embedder.memorises else own for embedder, own in pairs]
 

@@ -35,6 +35,7 @@ from neurotag.training.modules import TaggerModule
 log = logging.getLogger(__name__)
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
+_SHARE_WITH_VECTORS = 0.75  # and for spans, where it alone knows anything of a new name
 # Recased copies make a model shy of new names, and most of all in text with no case, which dev
 # seldom has. So its bonus for starting a span is tuned from here, and not from 0.
 _FIRST_BONUS_STEPS = 2
@@ -75,7 +76,9 @@ def new_network(
     network = build_network(spec, any_class, loss)
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
-    for task in network.task_heads.values():
+    for name, task in network.task_heads.items():
+        if network.backbone.alone and tasks[name].tagset.scheme is not None:
+            task.set_encoder_share(_SHARE_WITH_VECTORS)
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
         if config.model.recase and config.trainer.balance and (bonus := task.span_bonus()):
