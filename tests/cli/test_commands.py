@@ -107,6 +107,7 @@ def test_the_label_column_is_remembered(cli):
     assert json.loads(found)["f1"] == metrics_of("run")["test"]["f1"] > 0
 
 
+@pytest.mark.slow
 def test_one_result_for_each_input_in_order(cli, ner_run, monkeypatch):
     monkeypatch.setattr(engine, "_WINDOW_TOKENS", 10)
     tokens = [[], *(s.tokens for s in toy_sentences(20)), [], ["Ada"]]

@@ -54,6 +54,7 @@ def without_figures(text):
     return [" ".join(re.sub(r"\d[\d.,]*", "0", line).split()) for line in text.splitlines() if line]
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_the_readme_do_what_they_say(cli):
     """Both train the default model on the same file, so only the tutorial does it in full."""
     shutil.copytree(ROOT / "examples" / "tutorial", ".", dirs_exist_ok=True)

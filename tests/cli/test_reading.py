@@ -126,6 +126,7 @@ def test_dev_is_held_out_by_document_where_there_are_enough(documents, whole, tm
         assert apart == (whole and by_document)
 
 
+@pytest.mark.slow
 def test_a_run_that_held_out_sentences_resumes_with_them(cli):
     text = "".join(f"-DOCSTART- O\n\nd{i} B-X\n\nd{i} O\n\n" for i in range(20))
     write("a", text)

@@ -155,6 +155,7 @@ def test_the_graph_computes_every_attribute_as_python_does(key_session, spelling
     np.testing.assert_array_equal(key_session.run(None, feed)[0], wanted)
 
 
+@pytest.mark.slow
 def test_ten_thousand_tokens_and_raw_text(ner_run, ner_onnx):
     tagger, other = neurotag.load(ner_run), neurotag.load(ner_onnx)
     long = [token for sentence in toy_sentences(2_400) for token in sentence.tokens][:10_000]

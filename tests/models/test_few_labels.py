@@ -115,6 +115,7 @@ def test_a_dictionary_or_a_few_labels_name_the_states():
         assert tagger.predict([["a", "bird", "hears", "a", "dog"]])[0].tags == list("DNVDN")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["bilstm_crf", "linear_crf"])
 def test_training_on_partial_labels(model):
     chance = random.Random(0)

@@ -69,6 +69,7 @@ def test_every_layer_is_learned(run):
     assert 1 >= outer > middle > inner > 0.2
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_batch(run):
     tagger, sentences = neurotag.load(run), [e["text"].split() for e in examples(12, seed=3)]
     for tokens, together in zip(sentences, tagger.predict(sentences), strict=True):

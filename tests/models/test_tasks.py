@@ -81,6 +81,7 @@ def test_every_column_is_learned_and_new_words_get_lemmas(run):
     assert "dev/feats/confusion" in logged["images"]
 
 
+@pytest.mark.slow
 def test_predict_fills_the_columns_and_leaves_the_rest(cli, run):
     gold = treebank(["port"])
     rows = [line.split("\t") for line in gold.split("\n")]

@@ -57,6 +57,7 @@ def test_the_columns():
     assert alone == [[""]] * 3
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_batching(run, monkeypatch):
     tagger, test = neurotag.load(run), DATA["test"]
     together = tagger.predict(test)

@@ -29,6 +29,7 @@ def old(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_old_types_stay_and_are_not_scored_against_data_that_lacks_them(old, capsys):
     (_, train), (whole, test) = with_firms(60, 1), with_firms(30, 2)
     faded = train_small(train=train, init_from=old, **QUICK)
@@ -53,6 +54,7 @@ def test_partial_labels_and_a_dev_set_with_every_type(old):
     assert set(dev["per_type"]) == {"ORG", "PER", "LOC"} and dev["f1"] > 0.97
 
 
+@pytest.mark.slow
 def test_an_old_span_stays_inside_a_new_one_of_a_nested_task():
     tokens, case = ["Bank", "Ayr", "Fund", "fell"], ["U", "U", "U", "L"]
     tasks, inner = {"ner": ["B-ORG", "I-ORG", "O", "O"], "case": case}, [TagSpan("LOC", 1, 2)]

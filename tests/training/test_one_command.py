@@ -77,6 +77,7 @@ def test_a_mistake_is_told_before_the_teacher_trains(cli, tiny_bert, settings, m
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_a_tagger_needs_no_labels_to_teach(cli, ner_run):
     printed = cli(*QUICK, TEXT, f"teacher={ner_run}", "data.test=test.conll", "output_dir=run")
     metrics = metrics_of("run")
@@ -89,6 +90,7 @@ def test_a_tagger_needs_no_labels_to_teach(cli, ner_run):
     assert "only 1 sentence" in cli(*QUICK, TEXT, f"teacher={ner_run}", status=2).err
 
 
+@pytest.mark.slow
 def test_a_tagger_of_transformers_teaches_well_formed_spans_and_gives_its_table(cli, tiny_bert):
     labels = dict(enumerate(["O", "B-PER", "I-PER"]))
     config = transformers.AutoConfig.from_pretrained("bert", id2label=labels)
@@ -136,6 +138,7 @@ def test_tagging_that_is_killed_goes_on_where_it_was(cli, ner_run, monkeypatch):
     assert len(list(Path("cache/teachers").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_students_weights_do_not_grow_with_the_text(ner_run, monkeypatch):
     for name in ("_MOST_FEATURES", "_MOST_WORDS", "_MOST_LEARNED_WORDS"):
         monkeypatch.setattr(student, name, 30)

@@ -58,6 +58,7 @@ class ScaleGradients(pl.Callback):
         assert trainer.precision_plugin.scaler.get_scale() < 2.0**22
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Detected call of `lr_scheduler.step")
 def test_the_gradient_scaler_works_with_sparse_and_dense_weights_together():
     scaler = f"+callbacks.scaler._target_={__name__}.ScaleGradients"

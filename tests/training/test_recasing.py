@@ -49,6 +49,7 @@ def invented(count, seed):
     return sentences
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recase", [str.lower, str.upper])
 def test_names_are_found_without_their_capitals(recase):
     test = [replace(s, tokens=list(map(recase, s.tokens))) for s in invented(40, seed=1)]

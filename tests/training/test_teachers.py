@@ -129,6 +129,7 @@ def test_an_exported_model_cannot_teach(ner_onnx):
         train_small(train=FEW, data=raw(FEW), teacher=ner_onnx, **LINEAR)
 
 
+@pytest.mark.slow
 def test_a_transformer_hands_on_its_table_of_pieces(tiny_bert):
     options = {"train": FEW, "dev": FEW, "epochs": 1}
     train_small("model.transformer=bert", model="transformer_crf", output_dir="big", **options)

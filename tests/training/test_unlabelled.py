@@ -75,6 +75,7 @@ def test_a_word_that_only_the_raw_text_explains_is_tagged(model, without):
     assert neurotag.evaluate("run", neutral(new))["accuracy"] > 0.97
 
 
+@pytest.mark.slow
 def test_the_run_says_what_it_read_and_warns_of_leaks(cli):
     long = Sentence(
         ["Ada", "does", "n't", "like", "Lima", ",", "she", "said", "."],
@@ -94,6 +95,7 @@ def test_the_run_says_what_it_read_and_warns_of_leaks(cli):
     assert "3 tokens in 1 sentence" in cli(*command).err
 
 
+@pytest.mark.slow
 def test_the_tags_of_unlabelled_data_are_not_read():
     right = toy_sentences(60, seed=3)
     wrong = [Sentence(s.tokens, ["B-MISC"] * len(s.tokens)) for s in right]
