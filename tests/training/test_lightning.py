@@ -58,7 +58,8 @@ def nothing_seen():
 
 def recorded(*overrides, model="linear_crf", **settings):
     recorder = f"+callbacks.mine._target_={HERE}.Recorder"
-    train_small(recorder, *overrides, model=model, output_dir="run", **DATA | settings)
+    overrides = "model.recase=0", recorder, *overrides  # copies would add batches
+    train_small(*overrides, model=model, output_dir="run", **DATA | settings)
 
 
 def count(kind):
