@@ -21,8 +21,7 @@ from neurotag.features.vocabulary import UNKNOWN
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
 
-_LONGEST_PIECE = 48  # bytes
-_MOST_REMEMBERED = 100_000  # words
+_MOST_REMEMBERED = 100_000  # runs of several pieces
 _PUNCTUATION = re.escape(string.punctuation)
 _RUNS = re.compile(rf"[{_PUNCTUATION}]+|[^{_PUNCTUATION}\s]+")
 _BYTE_PIECE = re.compile(r"<0x([0-9A-F]{2})>")
@@ -40,34 +39,47 @@ class PieceIds:
         self.spellings, self.lowercase = spellings, lowercase
         pieces = base64.b64decode(spellings).split(b"\0")
         self._index = dict(zip(pieces, range(1, len(pieces) + 1), strict=True))
+        # The pieces that start a word may be whole words, which are looked up as text.
+        self._words = {
+            piece[1:].decode(errors="surrogateescape"): number
+            for piece, number in self._index.items()
+            if piece.startswith(b" ")
+        }
+        self._longest: dict[bytes, int] = {}  # the longest piece's length, by its first two bytes
+        for piece in sorted(pieces, key=len):
+            self._longest[piece[:2]] = len(piece)
         self._remembered: dict[str, list[int]] = {}
 
     def __call__(self, words: Iterable[str]) -> Inputs:
-        pieces = [self._remembered.get(word) or self._remember(word) for word in words]
+        pieces = list(map(self.cut, words))
         sizes: NDArray[np.int64] = np.fromiter(map(len, pieces), np.int64, len(pieces))
         ids = np.fromiter(chain.from_iterable(pieces), np.int64)
         return {"ids": ids, "offsets": sizes.cumsum() - sizes}
 
-    def _remember(self, word: str) -> list[int]:
-        if len(self._remembered) >= _MOST_REMEMBERED:
-            self._remembered.clear()
-        self._remembered[word] = pieces = self.cut(word)
-        return pieces
-
     def cut(self, word: str) -> list[int]:
         """Give a word's pieces, or UNKNOWN alone if none spells any part of it.
 
-        Spaces and punctuation part it into runs, such as "New", "-" and "York", each cut as a word.
+        Spaces and punctuation part it into runs, as in "New", "-" and "York", each cut as a word.
         """
-        if whole := self._index.get(b" " + _encode(word)):
+        if whole := self._words.get(word):
             return [whole]
+        if word.isalnum():
+            return self._cut_run(word) or [UNKNOWN]
         return [piece for run in _RUNS.findall(word) for piece in self._cut_run(run)] or [UNKNOWN]
 
     def _cut_run(self, run: str) -> list[int]:
         # One piece in another case tells more of "drake" than "dra" and "ke" do.
-        for form in (run, run.capitalize(), run.lower(), run.upper()):
-            if whole := self._index.get(b" " + _encode(form)):
-                return [whole]
+        find = self._words.get
+        if whole := find(run) or find(run.capitalize()) or find(run.lower()) or find(run.upper()):
+            return [whole]
+        if known := self._remembered.get(run):
+            return known
+        if len(self._remembered) >= _MOST_REMEMBERED:
+            self._remembered.clear()
+        self._remembered[run] = pieces = self._several_pieces(run)
+        return pieces
+
+    def _several_pieces(self, run: str) -> list[int]:
         if self.lowercase:
             run = run.lower()
         elif run.isupper() and len(run) > 3:  # longer than most acronyms
@@ -83,17 +95,16 @@ class PieceIds:
 
     def _longest_first(self, run: str) -> tuple[list[int], bool]:
         """Cut from the left. Give the pieces, and whether they spell the whole run."""
-        index, text = self._index, b" " + _encode(run)
+        index, longest, text = self._index, self._longest, b" " + _encode(run)
         pieces, start, is_complete = [], 0, True
-        while start < len(text):
-            end = min(len(text), start + _LONGEST_PIECE)
-            while end > start and text[start:end] not in index:
-                end -= 1
-            if end == start:
-                is_complete, end = False, start + 1
-            elif end > 1:  # the first space alone says nothing
-                pieces.append(index[text[start:end]])
-            start = end
+        while piece := text[start : start + longest.get(text[start : start + 2], 1)]:
+            while piece and piece not in index:
+                piece = piece[:-1]
+            if not piece:
+                is_complete = False
+            elif piece != b" ":  # the first space alone says nothing
+                pieces.append(index[piece])
+            start += len(piece) or 1
         return pieces, is_complete
 
 
