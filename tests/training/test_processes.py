@@ -137,7 +137,8 @@ def distributed(data):
     dev = toy_sentences(7, 1)
     dev[6].tags = ["B-PER"] * len(dev[6].tags)
     write_columns("dev", dev)
-    return [*data, *SMALL, "trainer.max_epochs=8", "trainer.batch_tokens=75", "output_dir=run"]
+    batches = "trainer.batch_tokens=75", "model.recase=0"
+    return [*data, *SMALL, *batches, "trainer.max_epochs=8", "output_dir=run"]
 
 
 @pytest.mark.slow
