@@ -64,6 +64,14 @@ def test_each_fold_has_a_teacher_that_has_not_seen_it(cli, tiny_bert):
     assert first & second == {"left"} and len(first | second) == 13
 
 
+def test_a_student_is_fine_tuned_in_place_although_its_teacher_trains_first(cli, tiny_bert):
+    command = [*QUICK, "trainer.max_epochs=1", "data.train=train.conll", "output_dir=run"]
+    cli(*command)
+    old = Path("run/best.ckpt").read_bytes()
+    cli(*command, TEXT, "teacher=bert", "init_from=run", "overwrite=true")
+    assert Path("run/init_from.ckpt").read_bytes() == old != Path("run/best.ckpt").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -132,8 +140,8 @@ def test_tagging_that_is_killed_goes_on_where_it_was(cli, ner_run, monkeypatch):
     monkeypatch.setattr(cache, "teach", teach)
     text = write_columns("raw.conll", toy_sentences(200, seed=5))
     command = *QUICK, f"data.unlabelled={text}", f"teacher={ner_run}", "output_dir=run"
-    cli(*command, status=130)
-    cli(*command)
+    assert "resume=true" in cli(*command, status=130).err
+    cli(*RESUME)
     assert len(counts) > 5 and sum(counts) == 200
     assert len(list(Path("cache/teachers").iterdir())) == 1
 

@@ -125,6 +125,16 @@ def test_fine_tuning_in_place_equals_fine_tuning_elsewhere(cli, recipe, start):
     assert Path("run/init_from.ckpt").read_bytes() == Path(f"old{start}/best.ckpt").read_bytes()
 
 
+def test_a_folder_that_another_command_takes_meanwhile_is_refused():
+    def sentences():
+        shutil.copytree("old", "new")
+        yield from toy_sentences(10)
+
+    with pytest.raises(NeurotagError, match="new already exists"):
+        neurotag.train("model=hmm", train=sentences(), output_dir="new")
+    assert Path("new/best.ckpt").read_bytes() == Path("old/best.ckpt").read_bytes()
+
+
 def test_a_file_that_a_users_code_cannot_read_is_not_called_a_failed_write():
     failing = f"+callbacks.mine={{_target_:{HERE}.Failing,file:new/missing.txt}}"
     with pytest.raises(FileNotFoundError, match=r"missing\.txt"):

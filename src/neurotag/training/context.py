@@ -61,20 +61,20 @@ class Run:
             return None
         return self.folder.read(self.folder.starting_checkpoint(config.init_from, config.resume))
 
-    def begin(self, start: Checkpoint | None) -> None:
-        """Take the folder over and record the settings, once a model is built and ready to train.
+    def begin(self) -> None:
+        """Take the folder over and record the settings, before the first work that takes long.
 
-        `start` is the checkpoint that the model was built from, if it is fine-tuned.
+        The run's parents record theirs too, so that the command can be resumed from within a child.
         """
-        config, writes_files = self.config, self.layout.writes_files
-        self.folder.root.begin(config.overwrite, start.path if start else None, writes_files)
+        runs = [self]
+        while runs[0].parent is not None:
+            runs.insert(0, runs[0].parent)
+        command, writes_files = runs[0].config, self.layout.writes_files
+        runs[0].folder.begin(command.resume, command.overwrite, command.init_from, writes_files)
         if not writes_files:
             return
         if self.parent is not None:
-            self.folder.require_free_for_child(config.resume)
-        self.folder.write_settings(self.settings)
-        ancestor = self.parent
-        while ancestor is not None:  # so that the command can be resumed from within a child
-            if not ancestor.folder.last.exists():
-                ancestor.folder.write_settings(ancestor.settings)
-            ancestor = ancestor.parent
+            self.folder.require_free_for_child(command.resume)
+        for run in runs:
+            if run is self or not run.folder.last.exists():
+                run.folder.write_settings(run.settings)

@@ -61,8 +61,8 @@ def fit(run: Run, splits: Splits) -> Tagger | None:
     if _is_finished(run, module.plan, progress):
         _announce_end(run, module, progress)
     else:
+        run.begin()
         _prepare_parts(run, module, data, trainer)
-        run.begin(start)
         del start, last  # their weights and optimiser state are large
         _announce(run, module, progress)
         launch(run, module, data, trainer)

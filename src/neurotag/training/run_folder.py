@@ -163,8 +163,8 @@ class RunFolder:
         has_checkpoint = self.best.exists() or self.last.exists() or any(folder.glob(f"*/{LAST}"))
         if not resume and self.config.exists() and not has_checkpoint:
             raise NeurotagError(
-                f"{folder} already exists, and holds a run that has not finished an epoch. Replace "
-                "it with overwrite=true, or choose another output_dir."
+                f"{folder} already exists, and holds a run that has not finished an epoch. Carry "
+                "on with resume=true, replace it with overwrite=true, or choose another output_dir."
             )
         if content and not resume:
             raise NeurotagError(
@@ -212,10 +212,17 @@ class RunFolder:
             raise
         self._commit()
 
-    def begin(self, overwrite: bool, start: Path | None, writes_files: bool) -> None:
-        """Clear the folder for a command, once. `start` is the checkpoint that it fine-tunes."""
+    def begin(
+        self, resume: bool, overwrite: bool, init_from: str | None, writes_files: bool
+    ) -> None:
+        """Take the folder over for a command with these settings. Only the first call counts."""
         if self._is_begun:
             return
+        start = None
+        if overwrite and init_from is not None:
+            start = self.starting_checkpoint(init_from, resume)
+        if writes_files and self.config.exists():  # another command may have come meanwhile
+            self.require_free(resume, overwrite)
         self._is_begun = True
         if not writes_files:
             return

@@ -111,6 +111,8 @@ def tag_text(
 ) -> Iterator[Sentence]:
     """Give the passages of the text that are most `like` a corpus, with the teachers' labels."""
     config = run.config
+    if not run.is_resumed:  # so that a run that is stopped while the teachers tag can be resumed
+        run.begin()
     passages = choose_passages(text, like, config.student.tokens)
     threads = choose_threads(teachers[0].tagger.network, config.trainer.threads, run.cores)
     with torch_threads(threads.for_torch):
