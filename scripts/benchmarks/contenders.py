@@ -13,6 +13,7 @@ import neurotag
 
 HERE = Path(__file__).resolve().parent
 RUNS = HERE.parent.parent / "runs" / "benchmarks"
+PEERS_PYTHON = HERE.parent.parent / ".venv-peers/bin/python"
 NEUROTAG = [str(Path(sys.executable).with_name("neurotag"))]
 
 
@@ -21,7 +22,7 @@ class Contender:
 
     def __init__(self, name: str) -> None:
         is_here = name in ("neurotag", "transformers")  # Flair holds the peers to Transformers 4
-        python = sys.executable if is_here else HERE.parent.parent / ".venv-peers/bin/python"
+        python = sys.executable if is_here else PEERS_PYTHON
         RUNS.mkdir(parents=True, exist_ok=True)
         self.log = RUNS / f"{name}.log"
         with self.log.open("a") as log:

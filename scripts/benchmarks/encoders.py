@@ -1,18 +1,17 @@
-"""Pretrained transformers. Name the parts to run: frozen, depth, fine_tuning.
+"""Frozen transformers. Name the parts to run: frozen, depth.
 
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
 
-import argparse
 import statistics
+import sys
 from pathlib import Path
 from typing import Any
 
-from contenders import RUNS, Contender, tagged, trained
-from corpora import header, row, score, sentences_of
+from contenders import trained
+from corpora import header, row
 from samples import sample
 
-import neurotag
 from neurotag.evaluation.counts import headline
 
 ROBERTA, XLM_R = "hf:FacebookAI/roberta-base", "hf:FacebookAI/xlm-roberta-base"
@@ -61,35 +60,7 @@ def depth() -> None:
         row(case, *(spelled(scores_of(metrics["dev"])) for _, metrics in runs))
 
 
-def fine_tuning(bf16: bool) -> None:
-    """Score and time a Transformers fine-tune, ours, and the frozen model, on the same sample."""
-    case = "NCBI, 500 sentences"
-    preset, count, encoder, _ = CASES[case]
-    theirs, ours = Contender("transformers"), Contender("neurotag")
-    folder = RUNS / f"transformers-{preset}-{count}{'-bf16' if bf16 else ''}"
-    if not (folder / "seconds.txt").exists():
-        train = tagged(list(neurotag.read(sample(preset, count, 1)[0])))
-        seconds = theirs.call("train", train, encoder.removeprefix("hf:"), 1, folder, bf16)
-        (folder / "seconds.txt").write_text(f"{seconds:.0f}\n")
-    models = {"Transformers": (theirs, folder, float((folder / "seconds.txt").read_text()))}
-    mixed = ["trainer.precision=bf16-mixed"] if bf16 else []
-    for name, settings in {"transformer_crf": mixed, "frozen_transformer": []}.items():
-        path, metrics = run(case, name, *settings)
-        models[name] = ours, path, metrics["seconds"]
-
-    test = sentences_of(preset, "test")
-    tokens = [sentence.tokens for sentence in test]
-    header(case, "Test F1", "Seconds in epochs", "Tokens/s")
-    for name, (contender, path, seconds) in models.items():
-        taken, tags = contender.call("timed_pass", [path], [tokens])
-        row(name, score(test, tags), f"{seconds:.0f}", f"{sum(map(len, tokens)) / taken:,.0f}")
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*")
-    parser.add_argument("--bf16", action="store_true", help="fine-tune both in mixed precision")
-    options = parser.parse_args()
-    parts = {"frozen": frozen, "depth": depth, "fine_tuning": lambda: fine_tuning(options.bf16)}
-    for part in options.parts or parts:
+    parts = {"frozen": frozen, "depth": depth}
+    for part in sys.argv[1:] or parts:
         parts[part]()

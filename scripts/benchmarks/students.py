@@ -3,6 +3,7 @@
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
 
+import logging
 import statistics
 import sys
 from collections.abc import Collection
@@ -98,6 +99,7 @@ def new_type() -> None:
 
 
 if __name__ == "__main__":
+    logging.getLogger("neurotag").setLevel(logging.ERROR)  # the old model lacks ORG on purpose
     parts = {"encoder": encoder, "tagger": tagger, "new_type": new_type}
     for part in sys.argv[1:] or parts:
         parts[part]()
