@@ -38,10 +38,10 @@ def train_teacher(run: Run, splits: Splits) -> list[Teacher]:
     encoder = encoder_name(run.config.teacher)
     if encoder is None:
         return []
-    teacher = run.child(TEACHER, _teachers_settings(run, encoder))
-    gold = replace(splits, unlabelled=None)
     if run.is_resumed:  # the student has begun, and must go on with the tags that it has had
         return open_own_teacher(run, splits)
+    teacher = run.child(TEACHER, _teachers_settings(run, encoder))
+    gold = replace(splits, unlabelled=None)
     _try_student(run, gold)
     log.info(f"The teacher is trained first, on {encoder}.")
     return open_own_teacher(run, splits, fit(teacher, gold))
@@ -55,7 +55,7 @@ def open_own_teacher(run: Run, splits: Splits, tagger: Tagger | None = None) -> 
     if not path.exists():
         raise NeurotagError(f"{run.folder.last} cannot be resumed without {path}.")
     tasks, label = student_tasks(run.config, splits), run.config.data.label
-    teacher = open_teacher(path, tasks, label, run.layout.device, False, tagger)
+    teacher = open_teacher(path, tasks, label, run.layout.device, trust_code=False, tagger=tagger)
     trained_on = teacher.tagger.info.settings["model"]["transformer"]
     if encoder.startswith(HUB_PREFIX) and trained_on != encoder:  # whereas a folder may move
         raise NeurotagError(
@@ -66,6 +66,7 @@ def open_own_teacher(run: Run, splits: Splits, tagger: Tagger | None = None) -> 
 
 
 def _teachers_settings(run: Run, encoder: str) -> dict[str, Any]:
+    """Give the settings in which the teacher's run differs from the student's, by dotted key."""
     values: dict[str, Any] = {"model.transformer": encoder}
     contextual = run.settings["model"].get("contextual") or {}
     for key in _FOR_THE_TEACHER:

@@ -49,7 +49,9 @@ def self_train(run: Run, splits: Splits) -> Tagger | None:
         raise NeurotagError(f"{run.folder.last} cannot be resumed without {folder.best}.")
     tasks, label = student_tasks(run.config, splits), run.config.data.label
     # The run has built this model itself, from classes that its settings name.
-    teacher = open_teacher(folder.best, tasks, label, run.layout.device, True, first)
+    teacher = open_teacher(
+        folder.best, tasks, label, run.layout.device, trust_code=True, tagger=first
+    )
     mixed = with_taught_text(run, splits, [teacher], cache=folder.path)
     second = fit(for_students_length(run, splits.train), mixed)
     if second is None:
