@@ -16,8 +16,9 @@ import torch
 from support import ROOT, toy_sentences, write
 
 import neurotag
-from neurotag import NeurotagError, Sentence, cores
-from neurotag.threads import available_cores, torch_threads
+from neurotag import NeurotagError, Sentence
+from neurotag.system import cores
+from neurotag.system.threads import available_cores, torch_threads
 
 KEPT = ROOT / "tests" / "checkpoints"
 MODELS = [*sorted(KEPT.glob("format2/*.ckpt")), *sorted(KEPT.glob("exported1/*.onnx"))]

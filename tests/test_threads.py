@@ -10,7 +10,7 @@ from support import toy_sentences, train_small, weights_of, write_columns
 
 from neurotag.inference import engine, workers
 from neurotag.inference.workers import can_fork, in_workers
-from neurotag.threads import Threads, choose_threads, torch_threads
+from neurotag.system.threads import Threads, choose_threads, torch_threads
 from neurotag.training import fit
 
 

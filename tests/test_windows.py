@@ -19,9 +19,10 @@ import pytest
 import pytorch_lightning as pl
 from support import ROOT, toy_sentences, train_small, write
 
-from neurotag import NeurotagError, files, terminal
+from neurotag import NeurotagError
 from neurotag.cli import main
 from neurotag.config import request
+from neurotag.system import files, terminal
 
 WINDOWS = SimpleNamespace(platform="win32")
 

@@ -14,7 +14,7 @@ from neurotag.config.request import Request
 from neurotag.data.options import Column
 from neurotag.data.presets import SPLITS, DataSettings
 from neurotag.errors import NeurotagError
-from neurotag.terminal import messages_shown, plural
+from neurotag.system.terminal import messages_shown, plural
 
 if TYPE_CHECKING:
     from neurotag.inference.tagger import Tagger

@@ -11,15 +11,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
-from neurotag.files import BEST, LAST, atomic_write
 from neurotag.migration import from_format_1
 from neurotag.model.building import build_network
 from neurotag.model.classes import UnknownPartError, any_class, known_class
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, is_exported
+from neurotag.system.files import BEST, LAST, atomic_write
+from neurotag.system.terminal import quoted
 
 FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule holds the network

@@ -15,18 +15,19 @@ from neurotag.checkpoint import FORMAT_VERSION, write_file
 from neurotag.config.compose import compose
 from neurotag.config.request import Request
 from neurotag.config.schema import TARGET
-from neurotag.data.sentence import ONLY_TASK, quoted
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, split_tag
 from neurotag.data.tags.tagset import LenientTagSet, TagSet
 from neurotag.errors import NeurotagError
-from neurotag.files import cache_folder, file_identity
-from neurotag.hub_models import HubModel, quiet_transformers
 from neurotag.model.embedders.transformer import (
     describe,
     remove_classifier,
     safe_config,
     usual_rate,
 )
+from neurotag.system.files import cache_folder, file_identity
+from neurotag.system.hub_models import HubModel, quiet_transformers
+from neurotag.system.terminal import quoted
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from typing import Any
 from neurotag.config.schema import Component
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
-from neurotag.data.sentence import quoted
 from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.vocabulary import unpack
-from neurotag.files import BEST
-from neurotag.hub_models import names_hub_model
+from neurotag.system.files import BEST
+from neurotag.system.hub_models import names_hub_model
+from neurotag.system.terminal import quoted
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec

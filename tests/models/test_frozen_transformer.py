@@ -29,7 +29,7 @@ from neurotag.features.inputs.state_cache import StateCache
 from neurotag.features.text_batch import text_batch
 from neurotag.model import FrozenTransformer, Transformer
 from neurotag.model.tensors import to_device
-from neurotag.threads import choose_threads
+from neurotag.system.threads import choose_threads
 from neurotag.training.callbacks import sparing_io
 from neurotag.training.run_folder import RunFolder
 
@@ -173,7 +173,7 @@ def test_a_weight_that_the_library_does_not_find_is_never_drawn_at_random(bert):
 
 
 def test_only_tagging_needs_every_core(bert, monkeypatch):
-    monkeypatch.setattr("neurotag.threads._LARGE", 1000)
+    monkeypatch.setattr("neurotag.system.threads._LARGE", 1000)
     part = part_of()
     assert [choose_threads(part.train(mode), None, 4).for_torch for mode in (True, False)] == [1, 4]
 

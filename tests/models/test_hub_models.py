@@ -12,9 +12,9 @@ import transformers
 from safetensors.torch import load_file, save_file
 
 from neurotag import NeurotagError
-from neurotag.hub_models import HubModel, names_hub_model
 from neurotag.model import Transformer
 from neurotag.model.parts import INITIAL_WEIGHTS
+from neurotag.system.hub_models import HubModel, names_hub_model
 
 COMMIT = "ab" * 20
 

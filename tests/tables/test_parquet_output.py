@@ -11,8 +11,8 @@ from support import toy_sentences, write, write_columns, write_records
 
 import neurotag
 from neurotag import TableTagger
+from neurotag.system.threads import torch_threads
 from neurotag.tables import files, predicting
-from neurotag.threads import torch_threads
 
 REVIEW = "Ada left Lima. Zoé left Köln."
 TAGS = ["B-PER", "O", "B-LOC", "O"] * 2

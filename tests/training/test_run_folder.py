@@ -13,7 +13,7 @@ from support import metrics_of, stop_at, toy_sentences, weights_of, write, write
 
 import neurotag
 from neurotag import NeurotagError
-from neurotag.files import atomic_text
+from neurotag.system.files import atomic_text
 
 HERE = __name__
 QUICK = ["model=linear_crf", "trainer.max_epochs=1", "logger=csv", "data.train=train.conll"]

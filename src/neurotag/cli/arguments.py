@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neurotag.config.schema import LoadingConfig
-from neurotag.cores import usable_cores
 from neurotag.data.presets import SPLITS, DataSettings
 from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.model_info import find_checkpoint, is_exported
+from neurotag.system.cores import usable_cores
 
 if TYPE_CHECKING:
     from neurotag.inference.tagger import Tagger
@@ -39,7 +39,7 @@ def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
         return
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.inference.torch_engine import TorchEngine
-    from neurotag.threads import available_cores, choose_threads, torch_threads
+    from neurotag.system.threads import available_cores, choose_threads, torch_threads
 
     cores = available_cores()
     with torch_threads(1):  # unlike `neurotag.load`, this leaves the kernel until a job needs it

@@ -9,8 +9,8 @@ from neurotag.data.presets import locate
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full
-from neurotag.files import write_json
 from neurotag.model_info import find_checkpoint
+from neurotag.system.files import write_json
 
 
 def main(config: EvaluateConfig) -> None:

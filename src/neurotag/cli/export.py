@@ -7,7 +7,7 @@ from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError, require_package
 from neurotag.evaluation.reports.summary import LABELS
 from neurotag.model_info import find_checkpoint
-from neurotag.terminal import percent, plain_lines, shell_word, table
+from neurotag.system.terminal import percent, plain_lines, shell_word, table
 
 _EXTRA = 'From a clone, pip install ".[export]" brings all that is needed.'
 

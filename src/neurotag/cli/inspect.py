@@ -9,7 +9,7 @@ from neurotag.data.presets import SPLITS, locate
 from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.profile import describe_data
-from neurotag.terminal import plain, plain_lines, table
+from neurotag.system.terminal import plain, plain_lines, table
 
 if TYPE_CHECKING:  # the data's checks need no torch
     from neurotag.model.network import Network

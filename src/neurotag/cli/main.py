@@ -13,7 +13,7 @@ from typing import Any
 from neurotag import __version__
 from neurotag.cli.help import COMMANDS, overview
 from neurotag.errors import NeurotagError
-from neurotag.terminal import messages_shown, plain_lines
+from neurotag.system.terminal import messages_shown, plain_lines
 
 
 def main(arguments: Sequence[str]) -> int:

@@ -15,14 +15,14 @@ from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
-from neurotag.files import atomic_text
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import read_input, tag_input
 from neurotag.inference.tagger import Tagger, load, segmenter_for
 from neurotag.inference.workers import can_fork, write_in_workers
 from neurotag.inference.writers import WRITERS, Style, Written, least_sure, task_styles
 from neurotag.model_info import find_checkpoint
-from neurotag.terminal import plain_columns, plural
+from neurotag.system.files import atomic_text
+from neurotag.system.terminal import plain_columns, plural
 
 log = logging.getLogger(__name__)
 

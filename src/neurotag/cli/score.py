@@ -8,7 +8,7 @@ from neurotag.config.schema import ScoreConfig
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full, two_compared
-from neurotag.files import write_json
+from neurotag.system.files import write_json
 
 
 def main(config: ScoreConfig) -> None:

@@ -18,7 +18,7 @@ from neurotag.evaluation.reports.summary import (
     side_by_side,
     unreachable_note,
 )
-from neurotag.terminal import percent, plain_lines, shell_word, table
+from neurotag.system.terminal import percent, plain_lines, shell_word, table
 
 if TYPE_CHECKING:
     from neurotag.model.network import Network

@@ -5,7 +5,7 @@ import numpy as np
 from neurotag.data.corpus import Corpus, Rows
 from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.errors import NeurotagError
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural
 
 
 def make_folds(corpus: Corpus, count: int, seed: int) -> tuple[list[Rows], bool]:

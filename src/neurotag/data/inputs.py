@@ -7,8 +7,9 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, quoted, too_long
+from neurotag.data.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, too_long
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 Pins = Sequence[Any] | Mapping[int, Any] | None
 

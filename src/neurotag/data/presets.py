@@ -15,7 +15,7 @@ from urllib.request import urlopen
 
 from neurotag.data.options import ReadSettings
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_write, cache_folder
+from neurotag.system.files import atomic_write, cache_folder
 
 log = logging.getLogger(__name__)
 

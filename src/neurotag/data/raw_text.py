@@ -23,7 +23,7 @@ from neurotag.data.sentence import NO_DOCUMENT, Sentence, normalise
 from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.data.text.segmenter import RULES_VERSION
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_write, cache_folder, file_identity, write_json
+from neurotag.system.files import atomic_write, cache_folder, file_identity, write_json
 
 log = logging.getLogger(__name__)
 

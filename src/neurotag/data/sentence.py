@@ -8,7 +8,6 @@ from neurotag.data.shape import Shape
 from neurotag.data.tags.layers import outer_first
 from neurotag.data.tags.schemes import Label, TagSpan, find_spans, marks_spans
 from neurotag.errors import NeurotagError
-from neurotag.terminal import shortened
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_SENTENCE_CHARACTERS = 10_000_000  # of raw text
@@ -138,8 +137,3 @@ def too_long(source: str, line: int) -> NeurotagError:
         "limit. Most likely the sentence breaks are missing: put a blank line after each "
         "sentence, or name the column that numbers them with data.sentence=NAME."
     )
-
-
-def quoted(value: object, limit: int = 60) -> str:
-    """Quote a user's value for a message, short and with no control codes."""
-    return shortened(repr(value), limit)

@@ -18,8 +18,8 @@ from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError
-from neurotag.files import is_write_failure, write_error
-from neurotag.terminal import plural
+from neurotag.system.files import is_write_failure, write_error
+from neurotag.system.terminal import plural
 
 log = logging.getLogger(__name__)
 

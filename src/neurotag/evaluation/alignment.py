@@ -6,11 +6,12 @@ from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
 from neurotag.data.retokenising import by_characters, spelled
-from neurotag.data.sentence import Range, Sentence, normalise, place, quoted
+from neurotag.data.sentence import Range, Sentence, normalise, place
 from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.data.text.multiwords import word_ranges
 from neurotag.data.treebank_text import records_text
 from neurotag.evaluation.comparison import CharacterSpans, Comparison, Rules
+from neurotag.system.terminal import quoted
 
 _SHOWN = 20  # characters, from the first that differs
 _KEEP_THE_TEXT = (

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from neurotag.data.retokenising import by_characters, tokens_under
-from neurotag.data.sentence import ONLY_TASK, Range, Sentence, normalise, place, quoted
+from neurotag.data.sentence import ONLY_TASK, Range, Sentence, normalise, place
 from neurotag.data.tags.roles import Role
 from neurotag.data.tags.schemes import (
     OUTSIDE,
@@ -20,7 +20,7 @@ from neurotag.data.tags.schemes import (
     split_tag,
 )
 from neurotag.data.tags.tagset import TagSet
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural, quoted
 
 log = logging.getLogger(__name__)
 

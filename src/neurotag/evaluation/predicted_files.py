@@ -33,7 +33,7 @@ from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of,
 from neurotag.evaluation.from_text import aligned_scores, labelled_by
 from neurotag.evaluation.significance import Row, paired_test
 from neurotag.inference.prediction import Prediction
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural
 
 log = logging.getLogger(__name__)
 

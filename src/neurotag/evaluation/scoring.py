@@ -29,11 +29,11 @@ from neurotag.evaluation.counts import Metrics, TaggingCounts, task_metrics
 from neurotag.evaluation.from_text import score_from_text
 from neurotag.evaluation.reports.mistakes import Mistakes
 from neurotag.evaluation.reports.page import render
-from neurotag.files import atomic_text
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
 from neurotag.model_info import ModelInfo
+from neurotag.system.files import atomic_text
 
 log = logging.getLogger(__name__)
 

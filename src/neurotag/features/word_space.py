@@ -21,7 +21,7 @@ from neurotag.data.raw_text import RawText
 from neurotag.features.kmeans import kmeans
 from neurotag.features.vocabulary import Vocabulary, pack, unpack
 from neurotag.features.words import WordTypes
-from neurotag.files import atomic_write, cache_folder
+from neurotag.system.files import atomic_write, cache_folder
 
 log = logging.getLogger(__name__)
 

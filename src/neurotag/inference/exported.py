@@ -13,7 +13,6 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.cores import usable_cores
 from neurotag.data.sentence import SEPARATOR, Sentence
 from neurotag.data.tags.schemes import TagSpan, find_spans
 from neurotag.data.tags.tagset import TagSet
@@ -28,6 +27,7 @@ from neurotag.features.words import WordTypes
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction, joined
 from neurotag.model_info import ModelInfo
+from neurotag.system.cores import usable_cores
 from neurotag.tasks.decoded import Alternative, Decoded
 from neurotag.tasks.spec import TaskSpec
 

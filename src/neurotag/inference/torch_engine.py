@@ -24,7 +24,7 @@ from neurotag.model import BiLstm
 from neurotag.model.network import Network
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelInfo
-from neurotag.threads import available_cores, choose_threads, keep_to_quota, torch_threads
+from neurotag.system.threads import available_cores, choose_threads, keep_to_quota, torch_threads
 
 if TYPE_CHECKING:  # it imports numba, which a small job must not wait for
     from neurotag.inference.kernel.network import CompiledNetwork

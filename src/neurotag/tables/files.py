@@ -12,9 +12,9 @@ from tempfile import TemporaryFile
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_write
+from neurotag.system.files import atomic_write
+from neurotag.system.terminal import quoted
 from neurotag.tables.columns import Row
 
 _ROWS_READ = 256

@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from neurotag import __version__
 from neurotag.data.formats.objects import is_frame
-from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.tagger import Tagger, load, segmenter_for
+from neurotag.system.terminal import quoted
 from neurotag.tables.arrow_values import holds_text, holds_tokens, value_of, values_of
 from neurotag.tables.cells import TOKEN_LISTS, CellTagger
 from neurotag.tables.columns import AddedColumns, Row

@@ -17,8 +17,8 @@ from neurotag.inference.torch_engine import TorchEngine
 from neurotag.inference.workers import can_fork
 from neurotag.model.classes import any_class, needs_trust
 from neurotag.model_info import ModelInfo
-from neurotag.terminal import plural
-from neurotag.threads import Threads, choose_threads, torch_threads
+from neurotag.system.terminal import plural
+from neurotag.system.threads import Threads, choose_threads, torch_threads
 from neurotag.training.build.documents import reads_documents, with_documents
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.network import new_network, resumed_network

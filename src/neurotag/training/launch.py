@@ -18,9 +18,9 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
-from neurotag.files import is_write_failure, write_error
-from neurotag.terminal import messages_shown
-from neurotag.threads import choose_threads, torch_threads
+from neurotag.system.files import is_write_failure, write_error
+from neurotag.system.terminal import messages_shown
+from neurotag.system.threads import choose_threads, torch_threads
 from neurotag.training.build.trainer import build_trainer
 from neurotag.training.context import Run
 from neurotag.training.datamodule import TaggingDataModule

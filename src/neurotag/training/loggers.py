@@ -10,8 +10,8 @@ from pytorch_lightning.utilities import rank_zero_only
 from torch.utils.tensorboard.summary import hparams
 
 from neurotag.config.nested import select
-from neurotag.files import write_error
-from neurotag.terminal import plain
+from neurotag.system.files import write_error
+from neurotag.system.terminal import plain
 from neurotag.training.run_folder import TENSORBOARD
 
 BEST_SCORE = "best/dev_score"

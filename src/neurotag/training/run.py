@@ -11,11 +11,11 @@ from neurotag.config.schema import TrainConfig
 from neurotag.data.options import ReadOptions
 from neurotag.data.scratch import scratch_folder
 from neurotag.data.splits import Splits, find_sources, read_splits
-from neurotag.files import write_json
 from neurotag.inference.tagger import Tagger
 from neurotag.model.classes import any_class
-from neurotag.terminal import shell_word
-from neurotag.threads import available_cores
+from neurotag.system.files import write_json
+from neurotag.system.terminal import shell_word
+from neurotag.system.threads import available_cores
 from neurotag.training.build.offsets import with_affixes_cut
 from neurotag.training.context import Run
 from neurotag.training.fit import fit, tagger_of

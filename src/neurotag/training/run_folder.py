@@ -14,7 +14,9 @@ import yaml
 
 from neurotag.checkpoint import Checkpoint, wrap_load_errors, write_file
 from neurotag.errors import NeurotagError
-from neurotag.files import (
+from neurotag.migration import with_new_names
+from neurotag.model_info import find_checkpoint
+from neurotag.system.files import (
     BEST,
     LAST,
     PARTIAL_SUFFIX,
@@ -24,8 +26,6 @@ from neurotag.files import (
     write_error,
     write_json,
 )
-from neurotag.migration import with_new_names
-from neurotag.model_info import find_checkpoint
 
 log = logging.getLogger(__name__)
 

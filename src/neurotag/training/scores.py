@@ -9,8 +9,8 @@ from neurotag.evaluation.counts import Metrics
 from neurotag.evaluation.from_text import score_from_text
 from neurotag.evaluation.scoring import Observer, Scoring
 from neurotag.inference.tagger import Tagger
-from neurotag.terminal import plural
-from neurotag.threads import choose_threads, torch_threads
+from neurotag.system.terminal import plural
+from neurotag.system.threads import choose_threads, torch_threads
 from neurotag.training.build.labels import scoring_for, unlabelled_types
 from neurotag.training.build.offsets import corpus_as_found
 from neurotag.training.context import Run

@@ -25,7 +25,7 @@ from neurotag.data.text.multiwords import has_multiwords, word_ranges
 from neurotag.data.text.segmenter import Segmenter
 from neurotag.data.text.sentences import sentence_ranges
 from neurotag.data.treebank_text import running_text
-from neurotag.terminal import messages_hidden, percent
+from neurotag.system.terminal import messages_hidden, percent
 from neurotag.training.build.affixes import learn_affixes
 from neurotag.training.context import Run
 

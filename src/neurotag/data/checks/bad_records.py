@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from neurotag.data.sentence import place
 from neurotag.errors import NeurotagError
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural
 
 _MOST_KEPT = 1_000
 _MOST_EXPLAINED = 25

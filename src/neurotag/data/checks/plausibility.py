@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.sentence import Sentence
 from neurotag.data.shape import (
     CODES,
     IN_MEMORY,
@@ -20,6 +20,7 @@ from neurotag.data.shape import (
 )
 from neurotag.data.tags.schemes import OUTSIDE, Label, is_span_tag, split_tag
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,6 @@ from neurotag.data.sentence import (
     MAX_TAGS,
     TOO_MANY_CHARACTERS,
     Sentence,
-    quoted,
     too_long,
 )
 from neurotag.data.shape import IN_MEMORY, Shape
@@ -20,7 +19,7 @@ from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import OUTSIDE, Label
 from neurotag.data.text.characters import to_characters
 from neurotag.errors import NeurotagError
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural, quoted
 
 log = logging.getLogger(__name__)
 

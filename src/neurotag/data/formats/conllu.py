@@ -12,7 +12,7 @@ from neurotag.data.formats.spans.brackets import are_mentions, mention_spans
 from neurotag.data.formats.spans.marked import set_spans, without_overlaps
 from neurotag.data.formats.tables.rows import data_lines
 from neurotag.data.options import KEEP, Column, ReadOptions, Tags, column_number
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, quoted, too_long
+from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, TextSource
 from neurotag.data.tags.schemes import (
     OUTSIDE,
@@ -24,6 +24,7 @@ from neurotag.data.tags.schemes import (
 from neurotag.data.text.multiwords import written_tokens
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 COLUMNS = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 EMPTY = "_"

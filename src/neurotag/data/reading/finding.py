@@ -10,9 +10,9 @@ from neurotag.data.formats import hub, objects
 from neurotag.data.formats.parallel import pair_of, paired_files
 from neurotag.data.formats.spans.brat import brat_files
 from neurotag.data.formats.spans.i2b2 import text_of
-from neurotag.data.sentence import quoted
 from neurotag.data.source import STDIN, expand
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 
 def find_inputs(source: Any) -> list[Any]:

@@ -24,7 +24,7 @@ from neurotag.data.tags.schemes import Label
 from neurotag.data.text.tokenizer import Tokenize, tokenize
 from neurotag.data.treebank_text import with_commented_text, with_texts
 from neurotag.errors import NeurotagError
-from neurotag.terminal import plain
+from neurotag.system.terminal import plain
 
 log = logging.getLogger(__name__)
 

@@ -23,12 +23,12 @@ from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import headline
 from neurotag.evaluation.scoring import evaluate_tagger
 from neurotag.features.vocabulary import unpack
-from neurotag.files import atomic_write
 from neurotag.inference.exported import OnnxEngine
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
-from neurotag.terminal import messages_hidden
+from neurotag.system.files import atomic_write
+from neurotag.system.terminal import messages_hidden
 
 log = logging.getLogger(__name__)
 

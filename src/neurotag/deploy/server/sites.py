@@ -8,9 +8,9 @@ import ipaddress
 import re
 from collections.abc import Iterable, Mapping
 
-from neurotag.data.sentence import quoted
 from neurotag.deploy.server.refusal import Refusal
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 ANY = "*"
 _HOST = re.compile(r"(?P<name>[\w.-]+|\[[0-9a-f:.]+\])(?::\d*)?")

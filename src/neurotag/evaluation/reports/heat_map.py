@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from neurotag.terminal import plain
+from neurotag.system.terminal import plain
 
 MOST_LABELS = 60
 _CELL = 22  # pixels

@@ -19,7 +19,7 @@ from neurotag.evaluation.reports.summary import (
     size_of,
     type_rows,
 )
-from neurotag.terminal import percent, plain, shortened
+from neurotag.system.terminal import percent, plain, shortened
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_TAGS = 100

@@ -9,7 +9,7 @@ from neurotag.data.sentence import ONLY_TASK, Sentence, normalise, place
 from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import Scheme, TagCounts
 from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme, wanted_scheme
-from neurotag.terminal import percent, plain, table
+from neurotag.system.terminal import percent, plain, table
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from neurotag.evaluation.counts import SPAN_SCORES, Metrics
 from neurotag.evaluation.partial_match import MATCHES
-from neurotag.terminal import percent, plain, plural, table
+from neurotag.system.terminal import percent, plain, plural, table
 
 LABELS = {
     "accuracy": "accuracy",

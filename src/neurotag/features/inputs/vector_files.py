@@ -20,7 +20,7 @@ from neurotag.data.sentence import SEPARATOR, normalise
 from neurotag.data.source import expand, open_bytes
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import pack, unpack
-from neurotag.files import atomic_write, cache_folder, file_identity
+from neurotag.system.files import atomic_write, cache_folder, file_identity
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
-from neurotag.files import cache_folder
+from neurotag.system.files import cache_folder
 
 log = logging.getLogger(__name__)
 

@@ -21,8 +21,6 @@ from neurotag.features.buckets import by_length
 from neurotag.features.featurizer import Inputs
 from neurotag.features.inputs.state_cache import CachedStates, StateCache
 from neurotag.features.text_batch import text_batch
-from neurotag.files import cache_folder
-from neurotag.hub_models import quiet_transformers, unfilled_weights
 from neurotag.model.embedders.transformer import (
     describe,
     find_transformer,
@@ -34,8 +32,10 @@ from neurotag.model.embedders.transformer import (
 from neurotag.model.parts import TokenEmbedder
 from neurotag.model.tensors import to_device
 from neurotag.model_info import Arguments
-from neurotag.progress_bar import ProgressBar
-from neurotag.terminal import plural
+from neurotag.system.files import cache_folder
+from neurotag.system.hub_models import quiet_transformers, unfilled_weights
+from neurotag.system.progress_bar import ProgressBar
+from neurotag.system.terminal import plural
 
 if TYPE_CHECKING:
     from transformers import PreTrainedModel

@@ -11,9 +11,9 @@ from neurotag.config.rules import Count, Positive, Share, Text
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.piece_ids import PieceIds, pack_spellings, piece_spellings
 from neurotag.features.vocabulary import UNKNOWN
-from neurotag.hub_models import HubModel, names_hub_model
 from neurotag.model.parts import WordEmbedder
 from neurotag.model_info import Arguments
+from neurotag.system.hub_models import HubModel, names_hub_model
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer

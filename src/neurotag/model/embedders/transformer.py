@@ -12,11 +12,11 @@ from torch.nn.functional import embedding_bag, pad
 from neurotag.config.rules import Amount, Count, Flag
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.word_pieces import WordPieces, without_special_pieces
-from neurotag.hub_models import HUB_PREFIX, HubModel, quiet_transformers
 from neurotag.model.onednn import onednn_products
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
 from neurotag.model_info import Arguments
-from neurotag.terminal import plural
+from neurotag.system.hub_models import HUB_PREFIX, HubModel, quiet_transformers
+from neurotag.system.terminal import plural
 
 if TYPE_CHECKING:
     from transformers import PretrainedConfig, PreTrainedModel

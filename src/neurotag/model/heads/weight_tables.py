@@ -11,7 +11,7 @@ from neurotag.model.heads.chain import Head, SoftmaxHead
 from neurotag.model.hmm.emissions import SymbolEmissions, TagFrequencies
 from neurotag.model.parts import Scorer
 from neurotag.model.sparse_features import SparseFeatures
-from neurotag.terminal import table
+from neurotag.system.terminal import table
 
 
 def chain_tables(head: Head, tagset: TagSet, scorers: Iterable[Scorer], count: int) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from neurotag.data.retokenising import as_found, tokens_under
-from neurotag.data.sentence import Sentence, quoted
+from neurotag.data.sentence import Sentence
 from neurotag.data.tags.layers import outer_first
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.data.text.learned.affixes import (
@@ -18,6 +18,7 @@ from neurotag.data.text.learned.affixes import (
 )
 from neurotag.data.text.multiwords import word_ranges
 from neurotag.data.text.segmenter import Segmenter
+from neurotag.system.terminal import quoted
 
 log = logging.getLogger(__name__)
 

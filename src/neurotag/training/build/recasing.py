@@ -20,7 +20,7 @@ from neurotag.data.splits import Splits
 from neurotag.data.tags.roles import Role, role_of
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.evaluation.comparison import find_scheme, wanted_scheme
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural
 
 log = logging.getLogger(__name__)
 

@@ -20,10 +20,10 @@ from neurotag.model.heads.bundles import are_positional
 from neurotag.model.losses import Likelihood
 from neurotag.model.parts import Scorer
 from neurotag.model_info import ModelSpec
+from neurotag.system.terminal import plural
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
-from neurotag.terminal import plural
 from neurotag.training.build.labels import learn_tagset
 
 log = logging.getLogger(__name__)

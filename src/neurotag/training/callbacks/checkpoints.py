@@ -10,7 +10,7 @@ from pytorch_lightning.plugins.io import CheckpointIO
 from torch import Tensor
 
 from neurotag.evaluation.counts import has_scores, mean_score
-from neurotag.files import BEST, LAST
+from neurotag.system.files import BEST, LAST
 from neurotag.training.loggers import BEST_SCORE
 from neurotag.training.modules.base import SCORE, TaggerModule
 from neurotag.training.run_folder import RunFolder

@@ -21,7 +21,7 @@ from neurotag.features.text_batch import text_batch
 from neurotag.inference.prediction import Prediction
 from neurotag.model import WordEmbedding
 from neurotag.model.tensors import batch_to_device
-from neurotag.terminal import plain
+from neurotag.system.terminal import plain
 from neurotag.training.callbacks.checkpoints import best_checkpoint
 from neurotag.training.modules import TaggerModule
 

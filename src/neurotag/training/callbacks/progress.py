@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from neurotag.evaluation.counts import Metrics, has_scores, headline
 from neurotag.evaluation.reports.summary import main_scores
-from neurotag.terminal import percent, plural
+from neurotag.system.terminal import percent, plural
 from neurotag.training.callbacks.checkpoints import best_checkpoint
 from neurotag.training.modules import TaggerModule
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from torch import Tensor
 
-from neurotag.files import BEST, LAST
+from neurotag.system.files import BEST, LAST
 from neurotag.training.callbacks.checkpoints import RunFolderIO
 from neurotag.training.run_folder import RunFolder
 

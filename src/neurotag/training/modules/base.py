@@ -28,7 +28,7 @@ from neurotag.model.heads.tags import ChainTask
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, ModelSpec
-from neurotag.terminal import plain
+from neurotag.system.terminal import plain
 from neurotag.training.build.labels import learn_tagset
 from neurotag.training.build.tasks import TaskSetup, chain_task, require_few_tags
 from neurotag.training.datamodule import TaggingDataModule

@@ -15,12 +15,12 @@ from neurotag.data.raw_text import RawText
 from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
-from neurotag.files import cache_folder
 from neurotag.inference.tagger import Tagger
 from neurotag.model.classes import any_class
+from neurotag.system.files import cache_folder
+from neurotag.system.terminal import messages_hidden, plural
+from neurotag.system.threads import choose_threads, torch_threads
 from neurotag.tasks.spec import TaskSpec
-from neurotag.terminal import messages_hidden, plural
-from neurotag.threads import choose_threads, torch_threads
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.schedules import target_updates

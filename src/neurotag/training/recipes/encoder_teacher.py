@@ -8,9 +8,9 @@ from neurotag.config.compose import compose
 from neurotag.config.request import Request
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
-from neurotag.hub_models import HUB_PREFIX
 from neurotag.inference.tagger import Tagger
-from neurotag.terminal import messages_hidden
+from neurotag.system.hub_models import HUB_PREFIX
+from neurotag.system.terminal import messages_hidden
 from neurotag.training.context import Run
 from neurotag.training.fit import build, fit
 from neurotag.training.recipes.distillation import as_student, student_tasks

@@ -14,9 +14,9 @@ from neurotag.data.splits import Splits, hold_out
 from neurotag.evaluation.counts import Metrics
 from neurotag.evaluation.reports.summary import LABELS
 from neurotag.evaluation.suspects import Suspects
-from neurotag.files import atomic_text
 from neurotag.inference.tagger import Tagger
-from neurotag.terminal import plural
+from neurotag.system.files import atomic_text
+from neurotag.system.terminal import plural
 from neurotag.training.context import Run
 from neurotag.training.run_folder import FOLDS, MISLABELLED
 from neurotag.training.scores import score

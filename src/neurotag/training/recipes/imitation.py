@@ -14,11 +14,11 @@ from neurotag.data.splits import Splits, hold_out, read_split
 from neurotag.data.tags.tagset import TagSet
 from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError
-from neurotag.files import cache_folder
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model_info import ModelInfo
+from neurotag.system.files import cache_folder
+from neurotag.system.terminal import messages_hidden, plural
 from neurotag.tasks.spec import TaskSpec
-from neurotag.terminal import messages_hidden, plural
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.recipes.distillation import as_student, student_tasks, tag_text

@@ -9,7 +9,7 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import mean_score
 from neurotag.inference.tagger import Tagger
-from neurotag.terminal import percent
+from neurotag.system.terminal import percent
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.recipes.distillation import (

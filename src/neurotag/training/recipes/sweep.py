@@ -16,7 +16,7 @@ from neurotag.config.request import Request
 from neurotag.config.sweeps import Sweep, launch_sweep, task_overrides
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import objective
-from neurotag.terminal import messages_shown
+from neurotag.system.terminal import messages_shown
 from neurotag.training.run import train
 from neurotag.training.run_folder import RunFolder, SweepFolder
 from neurotag.training.settings.checks import check_run

@@ -16,10 +16,10 @@ from neurotag.data.raw_text import RawText
 from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
-from neurotag.files import atomic_text, atomic_write
-from neurotag.progress_bar import ProgressBar
+from neurotag.system.files import atomic_text, atomic_write
+from neurotag.system.progress_bar import ProgressBar
+from neurotag.system.terminal import plural
 from neurotag.tasks.spec import TaskSpec
-from neurotag.terminal import plural
 from neurotag.training.teaching.labels import teach
 from neurotag.training.teaching.teachers import Teacher
 

@@ -14,7 +14,7 @@ from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts, headline
 from neurotag.evaluation.scoring import compare
 from neurotag.inference.tagger import Tagger, load
-from neurotag.threads import torch_threads
+from neurotag.system.threads import torch_threads
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.offsets import corpus_as_found
 from neurotag.training.context import Run

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import ONLY_TASK, quoted
+from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
 from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
-from neurotag.files import BEST
-from neurotag.hub_models import HubModel, names_hub_model
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model_info import find_checkpoint, is_exported
+from neurotag.system.files import BEST
+from neurotag.system.hub_models import HubModel, names_hub_model
+from neurotag.system.terminal import quoted
 from neurotag.tasks.spec import TaskSpec
 
 # A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.

@@ -21,7 +21,7 @@ from neurotag.data.raw_text import RawText, read_raw_text
 from neurotag.data.sentence import normalise
 from neurotag.data.splits import Splits
 from neurotag.data.text.learned.steps import LearnedSteps
-from neurotag.terminal import plural
+from neurotag.system.terminal import plural
 
 log = logging.getLogger(__name__)
 

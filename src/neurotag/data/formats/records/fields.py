@@ -24,10 +24,10 @@ from neurotag.data.formats.records.reviews import labelled_field
 from neurotag.data.formats.spans.inline import has_markup
 from neurotag.data.formats.spans.shapes import NUNER, SpanFinder
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import quoted
 from neurotag.data.source import MissingColumnError
 from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 _ONLY_SPANS = (*ONLY_SPAN_NAMES, "ner")
 _SPAN_NAMES = (*_ONLY_SPANS, "label", "labels", "annotations", "completions", "annotation")

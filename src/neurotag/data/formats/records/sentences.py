@@ -42,13 +42,13 @@ from neurotag.data.sentence import (
     SEPARATOR,
     TOO_MANY_CHARACTERS,
     Sentence,
-    quoted,
 )
 from neurotag.data.source import MissingColumnError, Source
 from neurotag.data.tags.schemes import Label, TagSpan, find_spans
 from neurotag.data.text.tokenizer import Tokenize
 from neurotag.data.treebank_text import keep_tagged_text
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 ClassNames = Mapping[str, Sequence[str]]  # of a dataset's ClassLabel columns
 _SAMPLE, _LONGEST_SAMPLE = 200, 10_000

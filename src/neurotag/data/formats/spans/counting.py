@@ -8,9 +8,9 @@ from neurotag.data.formats.spans.offsets import Mention, find_unit, locate_token
 from neurotag.data.formats.spans.shapes import CHARACTERS, TOKENS, Listed
 from neurotag.data.options import ReadOptions
 from neurotag.data.retokenising import tokens_under
-from neurotag.data.sentence import quoted
 from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 _MOST = 0.9
 _ENOUGH_SPANS = 10  # among which some span of one token is all but certain

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from neurotag.data.formats.spans.offsets import Mention, find_unit
 from neurotag.data.formats.tables.cells import as_list
 from neurotag.data.options import ReadSettings
-from neurotag.data.sentence import quoted
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 CHARACTERS, TOKENS = "characters", "tokens"
 NUNER = " <> "  # between the words, the type and a description, in a span of NuNER's

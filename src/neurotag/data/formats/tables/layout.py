@@ -20,7 +20,6 @@ from neurotag.data.formats.tables.header import find_header, stands_out
 from neurotag.data.formats.tables.rows import Row, common_width
 from neurotag.data.formats.unread import AS_RECORDS
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.sentence import quoted
 from neurotag.data.shape import (
     NUMBERS,
     PROSE,
@@ -38,6 +37,7 @@ from neurotag.data.shape import (
 from neurotag.data.source import Source
 from neurotag.data.tags.schemes import split_tag
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
 
 _ENOUGH_ROWS = 500  # to tell what a column holds
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import torch
 from torch import nn
 
-from neurotag.cores import within_quota
+from neurotag.system.cores import within_quota
 
 _LARGE = 2_000_000  # weights outside any table
 

@@ -50,6 +50,11 @@ def shortened(text: str, limit: int) -> str:
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
+def quoted(value: object, limit: int = 60) -> str:
+    """Quote a user's value for a message, short and with no control codes."""
+    return shortened(repr(value), limit)
+
+
 def plural(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 column" and "1,200 columns"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

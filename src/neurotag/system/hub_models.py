@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from neurotag.errors import NeurotagError
-from neurotag.terminal import messages_hidden, plural
+from neurotag.system.terminal import messages_hidden, plural
 
 if TYPE_CHECKING:
     from transformers import PretrainedConfig, PreTrainedModel, PreTrainedTokenizerFast
