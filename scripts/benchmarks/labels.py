@@ -18,8 +18,8 @@ from corpora import header, row, score, sentences_of
 
 import neurotag
 from neurotag import Sentence
-from neurotag.data.tags.schemes import Scheme, TagSpan
 from neurotag.evaluation.induced import induced_scores
+from neurotag.tags.schemes import Scheme, TagSpan
 
 SEEDS = (1, 2, 3)
 BUDGETS = (5_000, 10_000, 20_000)  # labelled tokens; the first are always chosen at random

@@ -22,7 +22,7 @@ from corpora import header, row, sentences_of
 from spark_cluster import local_cluster
 
 import neurotag
-from neurotag.data.treebank_text import with_text
+from neurotag.text.treebank_text import with_text
 
 FILES = 4  # of a table, so that Spark has work for each executor
 

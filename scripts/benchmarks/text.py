@@ -19,10 +19,10 @@ from udtools import udeval
 
 import neurotag
 from neurotag.data.formats.conllu import word_lines
-from neurotag.data.text.learned.steps import LearnedSteps
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.treebank_text import running_text, with_text
 from neurotag.system.terminal import messages_hidden
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.treebank_text import running_text, with_text
 from neurotag.training.segmentation import learn_steps
 
 PRESETS = ("ud_en_ewt", "ud_pl_mpdt", "ud_vi_vtb", "ud_cy_ccg")

@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from neurotag.api import evaluate, score, train
     from neurotag.chain import CRF, GaussianChain, LinearChain
     from neurotag.data.reading.sentences import read
-    from neurotag.data.sentence import Sentence
-    from neurotag.data.tags.tagset import TagSet
     from neurotag.features.targets import Targets
     from neurotag.inference.prediction import Prediction, Span
     from neurotag.inference.tagger import Tagger, load
@@ -18,6 +16,8 @@ if TYPE_CHECKING:
     from neurotag.model.losses import Loss
     from neurotag.model.parts import TokenEmbedder, WordEmbedder
     from neurotag.tables.tagger import TableTagger
+    from neurotag.tags.tagset import TagSet
+    from neurotag.text.sentence import Sentence
 
 __version__ = "0.1.0"
 __all__ = [
@@ -53,10 +53,10 @@ _HOMES = {
     "LinearChain": "chain",
     "Loss": "model.losses",
     "Prediction": "inference.prediction",
-    "Sentence": "data.sentence",
+    "Sentence": "text.sentence",
     "Span": "inference.prediction",
     "TableTagger": "tables.tagger",
-    "TagSet": "data.tags.tagset",
+    "TagSet": "tags.tagset",
     "Tagger": "inference.tagger",
     "Targets": "features.targets",
     "TokenEmbedder": "model.parts",

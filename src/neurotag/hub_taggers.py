@@ -15,9 +15,6 @@ from neurotag.checkpoint import FORMAT_VERSION, write_file
 from neurotag.config.compose import compose
 from neurotag.config.request import Request
 from neurotag.config.schema import TARGET
-from neurotag.data.sentence import ONLY_TASK
-from neurotag.data.tags.schemes import Scheme, StrayTagError, TagCounts, split_tag
-from neurotag.data.tags.tagset import LenientTagSet, TagSet
 from neurotag.errors import NeurotagError
 from neurotag.model.embedders.transformer import (
     describe,
@@ -28,6 +25,9 @@ from neurotag.model.embedders.transformer import (
 from neurotag.system.files import cache_folder, file_identity
 from neurotag.system.hub_models import HubModel, quiet_transformers
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import Scheme, StrayTagError, TagCounts, split_tag
+from neurotag.tags.tagset import LenientTagSet, TagSet
+from neurotag.text.sentence import ONLY_TASK
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,6 @@ from typing import Any
 from neurotag.config.schema import Component
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
-from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.vocabulary import unpack
 from neurotag.system.files import BEST
@@ -22,6 +21,7 @@ from neurotag.system.terminal import quoted
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.learned.steps import LearnedSteps
 
 _TASK_KINDS = {spec.kind: spec for spec in (TaskSpec, NestedSpec, LemmaSpec)}
 Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint

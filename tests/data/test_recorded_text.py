@@ -6,7 +6,7 @@ import pytest
 
 import neurotag
 from neurotag.data.corpus import Corpus
-from neurotag.data.treebank_text import running_text
+from neurotag.text.treebank_text import running_text
 
 
 def treebank(*lines):

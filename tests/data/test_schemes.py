@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import advice_in, pairs, write
 
 from neurotag import NeurotagError
-from neurotag.data.tags.schemes import PREFIXES, Scheme, TagCounts, find_spans
-from neurotag.data.tags.tagset import TagSet
+from neurotag.tags.schemes import PREFIXES, Scheme, TagCounts, find_spans
+from neurotag.tags.tagset import TagSet
 
 
 def scheme_of(text):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import write
 
 import neurotag
-from neurotag.data.text.characters import segment, to_characters
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.tokenizer import _TOKEN, _compiled, tokenize
+from neurotag.text.characters import segment, to_characters
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.tokenizer import _TOKEN, _compiled, tokenize
 
 
 def split(text):

@@ -19,7 +19,6 @@ from support import ROOT, records, toy_sentences, train_small, write, write_colu
 
 import neurotag
 from neurotag import NeurotagError, Sentence, Tagger
-from neurotag.data.tags.schemes import Scheme
 from neurotag.deploy.export import chains, check, graph, tracing
 from neurotag.deploy.export.graph import FLOAT, INT64, Graph
 from neurotag.deploy.export.model import to_onnx
@@ -27,6 +26,7 @@ from neurotag.deploy.export.words import Words, keys_of
 from neurotag.features.words import WordTypes
 from neurotag.inference.exported import OnnxEngine, code_points
 from neurotag.inference.torch_engine import TorchEngine
+from neurotag.tags.schemes import Scheme
 
 KEPT = ROOT / "tests" / "checkpoints"
 WORDS = [

@@ -20,13 +20,13 @@ from huggingface_hub import InferenceClient, constants
 from support import ROOT, records, toy_sentences
 
 import neurotag
-from neurotag.data.text.segmenter import Segmenter
 from neurotag.deploy.server import connection
 from neurotag.deploy.server.app import build_app
 from neurotag.deploy.server.guard import Limits
 from neurotag.deploy.server.label_studio import Labelling
 from neurotag.deploy.server.listen import build_server
 from neurotag.deploy.server.sites import Sites
+from neurotag.text.segmenter import Segmenter
 
 TEXT = "😀 Omar Haddad left Lima. We met Ada today."
 EXCHANGE = json.loads(Path(__file__).with_name("label_studio.json").read_text(encoding="utf-8"))

@@ -15,7 +15,7 @@ from spacy.util import ignore_error
 from support import ROOT, train_small
 
 from neurotag import NeurotagError, Sentence
-from neurotag.data.text.segmenter import Segmenter
+from neurotag.text.segmenter import Segmenter
 
 
 def pipeline(checkpoint, **config):

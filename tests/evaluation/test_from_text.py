@@ -14,10 +14,10 @@ from udtools import udeval
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import Scheme
-from neurotag.data.treebank_text import running_text, with_texts
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.from_text import aligned_scores
+from neurotag.tags.schemes import Scheme
+from neurotag.text.treebank_text import running_text, with_texts
 
 SAMPLE = Path(neurotag.__file__).parent / "sample"
 OFFICIAL = {"sentences": "Sentences", "tokens": "Tokens", "words": "Words", "upos": "UPOS"}

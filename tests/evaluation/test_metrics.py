@@ -14,12 +14,12 @@ from sklearn.metrics import v_measure_score
 from support import toy_sentences, write, write_columns
 
 from neurotag import Sentence
-from neurotag.data.tags.schemes import Scheme
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.induced import best_matching, induced_scores
 from neurotag.evaluation.reports.mistakes import classify
 from neurotag.evaluation.significance import Row, intervals, paired_test
+from neurotag.tags.schemes import Scheme
 
 BIO = Scheme("bio")
 

@@ -11,8 +11,8 @@ from support import metrics_of, records, train_small, write, write_columns, writ
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.text.learned.affixes import LearnedAffixes
-from neurotag.data.text.segmenter import Segmenter
+from neurotag.text.learned.affixes import LearnedAffixes
+from neurotag.text.segmenter import Segmenter
 from neurotag.training.build.affixes import learn_affixes
 
 NAMES = {"PER": ["김도란", "박은서", "이하은", "최민"], "LOC": ["서울", "부산", "대구", "광주"]}

@@ -10,10 +10,10 @@ from support import write_columns
 
 import neurotag
 from neurotag import Sentence
-from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.partial_match import halves_earned
+from neurotag.tags.schemes import Scheme, TagSpan, find_spans
 
 TAG = st.sampled_from(["O", "B-A", "I-A", "I-A", "B-B", "I-B"])
 THEIR_NAMES = {"overlap": "ent_type", "boundaries": "exact", "half_credit": "partial"}

@@ -14,11 +14,11 @@ from support import save_tiny_bert, task_of, toy_sentences, train_small, write, 
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import Scheme, TagSpan
 from neurotag.inference.kernel import cache, lstm
 from neurotag.inference.kernel.coverage import covers
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.torch_engine import TorchEngine
+from neurotag.tags.schemes import Scheme, TagSpan
 
 TRAIN = toy_sentences(40)
 KNOWN = sorted({token for sentence in TRAIN for token in sentence.tokens})

@@ -11,8 +11,6 @@ from torch.testing import assert_close
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import PREFIXES, Scheme, find_spans
-from neurotag.data.tags.tagset import TagSet
 from neurotag.decoders import Decoder
 from neurotag.features.sparse.key_index import KeyIndex
 from neurotag.features.targets import Targets
@@ -23,6 +21,8 @@ from neurotag.model import AutoregressiveHead, BiLstm, CrfHead, MemmHead, Softma
 from neurotag.model.dropout import Dropout
 from neurotag.model.heads.chain import EncoderOutput
 from neurotag.model.losses import Margin
+from neurotag.tags.schemes import PREFIXES, Scheme, find_spans
+from neurotag.tags.tagset import TagSet
 from neurotag.training.optimizers import RowAdagrad, RowSgd
 
 PLAIN = TagSet(["a", "b", "c"])

@@ -11,7 +11,7 @@ from support import SUPERVISED, batch_of, metrics_of, task_of, toy_sentences, tr
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
-from neurotag.data.tags.schemes import Scheme
+from neurotag.tags.schemes import Scheme
 
 VARIANTS = [(name,) for name in SUPERVISED] + [
     ("bilstm_crf", "model/char=rnn", "model/encoder=bigru", "model.encoder.layers=2"),

@@ -8,11 +8,11 @@ from simulated_device import DEVICE, MAX_RNN_POSITIONS, count_synchronisations
 from torch.nn.utils.rnn import PackedSequence
 from torch.testing import assert_close
 
-from neurotag.data.tags.tagset import TagSet
 from neurotag.features.words import WordTypes
 from neurotag.model import AutoregressiveHead, BiGru, BiLstm, CharCnn
 from neurotag.model.heads.chain import EncoderOutput
 from neurotag.model.tensors import to_device
+from neurotag.tags.tagset import TagSet
 
 
 def outputs_and_gradients(module, compute, device):

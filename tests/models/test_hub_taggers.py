@@ -16,9 +16,9 @@ from test_transformer_families import NETWORKS, byte_level, save
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import Scheme, find_spans
 from neurotag.model_info import find_checkpoint
 from neurotag.system.hub_models import HubModel
+from neurotag.tags.schemes import Scheme, find_spans
 
 BIO = ["O", "B-PER", "I-PER", "B-LOC", "I-LOC"]
 LABELS = {

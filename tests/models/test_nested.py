@@ -13,8 +13,8 @@ from support import metrics_of, records, train_small, write, write_records
 
 import neurotag
 from neurotag import NeurotagError
-from neurotag.data.tags.layers import any_cross, in_layers, inside_another
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.layers import any_cross, in_layers, inside_another
+from neurotag.tags.schemes import TagSpan
 
 PLACES = ["Lima", "Oslo", "Quito", "Bern"]
 # Each has its spans as (type, start, end) in tokens.

@@ -26,8 +26,8 @@ from udtools import udeval
 import neurotag
 from neurotag import LinearChain, NeurotagError, Sentence
 from neurotag.chain import IndependentChain
-from neurotag.data.tags.edit_scripts import find_script
 from neurotag.model import BundleHead, CrfHead
+from neurotag.tags.edit_scripts import find_script
 
 LABELS = ["upos", "xpos", "feats", "lemma"]
 FOUR = f"data.label=[{','.join(LABELS)}]"

@@ -7,7 +7,7 @@ from support import metrics_of, toy_sentences, train_small
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.schemes import TagSpan
 
 QUICK = {"model": "linear_crf", "logger": "none", "epochs": 6}
 

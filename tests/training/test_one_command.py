@@ -19,7 +19,7 @@ from support import (
 
 import neurotag
 from neurotag import Sentence
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.schemes import TagSpan
 from neurotag.training.teaching import cache, student
 
 QUICK = ["train", "model=linear_crf", "logger=none", "trainer.max_epochs=2"]

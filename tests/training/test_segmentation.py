@@ -19,11 +19,11 @@ from udtools import Validator
 
 import neurotag
 from neurotag import NeurotagError
-from neurotag.data.text.learned.classifier import RULES_SAY
-from neurotag.data.text.learned.cuts import LearnedCuts
-from neurotag.data.text.learned.steps import LearnedSteps
-from neurotag.data.text.multiwords import written_tokens
-from neurotag.data.treebank_text import with_text
+from neurotag.text.learned.classifier import RULES_SAY
+from neurotag.text.learned.cuts import LearnedCuts
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.multiwords import written_tokens
+from neurotag.text.treebank_text import with_text
 from neurotag.training.segmentation import learn_steps
 
 QUICK = ["model=linear_crf", "model.features.templates=[lower,suffix2]", "trainer.max_epochs=3"]

@@ -10,7 +10,7 @@ from support import metrics_of, toy_sentences, train_small, write_columns
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data.tags.schemes import Scheme, TagSpan
+from neurotag.tags.schemes import Scheme, TagSpan
 from neurotag.training.teaching import cache
 from neurotag.training.teaching.labels import Panel
 from neurotag.training.teaching.teachers import open_teacher

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 import neurotag
-from neurotag.data.text.learned.steps import LearnedSteps
+from neurotag.text.learned.steps import LearnedSteps
 
 
 def load(path: str) -> Callable[[list[list[str]]], list[list[str]]]:

@@ -12,7 +12,6 @@ from pathlib import Path
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
 from neurotag.data.reading.finding import find_inputs, with_partners
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.prediction import Prediction
@@ -23,6 +22,7 @@ from neurotag.inference.writers import WRITERS, Style, Written, least_sure, task
 from neurotag.model_info import find_checkpoint
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plain_columns, plural
+from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 

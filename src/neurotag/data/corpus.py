@@ -17,10 +17,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from neurotag.data.scratch import map_dataset
-from neurotag.data.sentence import NO_DOCUMENT, SEPARATOR, Sentence, Unaided
 from neurotag.data.shape import Shape
-from neurotag.data.tags.schemes import TagCounts, TagSpan
-from neurotag.data.treebank_text import records_text, with_text
+from neurotag.tags.schemes import TagCounts, TagSpan
+from neurotag.text.sentence import NO_DOCUMENT, SEPARATOR, Sentence, Unaided
+from neurotag.text.treebank_text import records_text, with_text
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
 # Tags that are missing or partial are JSON.

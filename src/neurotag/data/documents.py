@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.tags.schemes import Scheme
+from neurotag.tags.schemes import Scheme
+from neurotag.text.sentence import Sentence, normalise
 
 COLUMNS = 3
 NO_DOCUMENT_VALUE = ""

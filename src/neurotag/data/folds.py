@@ -3,9 +3,9 @@
 import numpy as np
 
 from neurotag.data.corpus import Corpus, Rows
-from neurotag.data.sentence import NO_DOCUMENT
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural
+from neurotag.text.sentence import NO_DOCUMENT
 
 
 def make_folds(corpus: Corpus, count: int, seed: int) -> tuple[list[Rows], bool]:

@@ -7,9 +7,9 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, too_long
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, too_long
 
 Pins = Sequence[Any] | Mapping[int, Any] | None
 

@@ -19,11 +19,11 @@ from neurotag import __version__
 from neurotag.data.options import ReadOptions
 from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.reading.sentences import read_sentences
-from neurotag.data.sentence import NO_DOCUMENT, Sentence, normalise
-from neurotag.data.text.learned.steps import LearnedSteps
-from neurotag.data.text.segmenter import RULES_VERSION
 from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_write, cache_folder, file_identity, write_json
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.segmenter import RULES_VERSION
+from neurotag.text.sentence import NO_DOCUMENT, Sentence, normalise
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from neurotag.data.tags.schemes import OUTSIDE, is_span_tag
+from neurotag.tags.schemes import OUTSIDE, is_span_tag
 
 # What a column holds.
 NUMBERS, SPAN_TAGS, CODES, WORDS = "numbers", "span tags", "codes", "words"

@@ -17,8 +17,8 @@ from typing import IO, Any
 
 from neurotag.data.checks.bad_records import BadRecords
 from neurotag.data.encoding import detect_encoding
-from neurotag.data.sentence import SEPARATOR, place
 from neurotag.errors import NeurotagError
+from neurotag.text.sentence import SEPARATOR, place
 
 STDIN = "-"
 MAX_LINE_CHARACTERS = 64_000_000

@@ -15,11 +15,11 @@ from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
 from neurotag.data.raw_text import RawText
 from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.sentences import read_sentences
-from neurotag.data.sentence import NO_DOCUMENT
-from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError
 from neurotag.system.files import is_write_failure, write_error
 from neurotag.system.terminal import plural
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.sentence import NO_DOCUMENT
 
 log = logging.getLogger(__name__)
 

@@ -146,7 +146,7 @@ class NeurotagComponent(Pipe):
         return self.annotations.score(list(examples), **settings)
 
     def _annotate(self, docs: list[Doc]) -> None:
-        from neurotag.data.sentence import Sentence
+        from neurotag.text.sentence import Sentence
 
         annotations = self.annotations
         by_doc = [list(map(self._words, self._sentences(doc))) for doc in docs]
@@ -161,7 +161,7 @@ class NeurotagComponent(Pipe):
 
     def _sentences(self, doc: Doc) -> list[list[Token]]:
         """Give each sentence's tokens that are not white space. spaCy's sentences come first."""
-        from neurotag.data.text.sentences import sentence_ranges
+        from neurotag.text.sentence_ends import sentence_ranges
 
         if doc.has_annotation("SENT_START"):
             starts = {sentence.start_char for sentence in doc.sents}

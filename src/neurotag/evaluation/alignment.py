@@ -5,13 +5,13 @@ from dataclasses import replace
 from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
-from neurotag.data.retokenising import by_characters, spelled
-from neurotag.data.sentence import Range, Sentence, normalise, place
-from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
-from neurotag.data.text.multiwords import word_ranges
-from neurotag.data.treebank_text import records_text
 from neurotag.evaluation.comparison import CharacterSpans, Comparison, Rules
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import Scheme, TagSpan, find_spans
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.retokenising import by_characters, spelled
+from neurotag.text.sentence import Range, Sentence, normalise, place
+from neurotag.text.treebank_text import records_text
 
 _SHOWN = 20  # characters, from the first that differs
 _KEEP_THE_TEXT = (

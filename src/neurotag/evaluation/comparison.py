@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from neurotag.data.retokenising import by_characters, tokens_under
-from neurotag.data.sentence import ONLY_TASK, Range, Sentence, normalise, place
-from neurotag.data.tags.roles import Role
-from neurotag.data.tags.schemes import (
+from neurotag.system.terminal import plural, quoted
+from neurotag.tags.roles import Role
+from neurotag.tags.schemes import (
     OUTSIDE,
     Label,
     Scheme,
@@ -19,8 +18,9 @@ from neurotag.data.tags.schemes import (
     find_spans,
     split_tag,
 )
-from neurotag.data.tags.tagset import TagSet
-from neurotag.system.terminal import plural, quoted
+from neurotag.tags.tagset import TagSet
+from neurotag.text.retokenising import by_characters, tokens_under
+from neurotag.text.sentence import ONLY_TASK, Range, Sentence, normalise, place
 
 log = logging.getLogger(__name__)
 

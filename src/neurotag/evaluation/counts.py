@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from neurotag.data.sentence import ONLY_TASK
-from neurotag.data.tags.layers import inside_another
-from neurotag.data.tags.roles import Role
 from neurotag.evaluation.comparison import Comparison, Rules
 from neurotag.evaluation.induced import induced_scores
 from neurotag.evaluation.partial_match import MATCHES, halves_earned
 from neurotag.evaluation.significance import Row, intervals
+from neurotag.tags.layers import inside_another
+from neurotag.tags.roles import Role
+from neurotag.text.sentence import ONLY_TASK
 
 Metrics = dict[str, Any]
 SPAN_SCORES = ("precision", "recall", "f1")

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from itertools import tee
 from typing import NamedTuple
 
-from neurotag.data.retokenising import by_characters
-from neurotag.data.sentence import Range, Sentence
-from neurotag.data.tags.schemes import Label, TagSpan, find_spans
-from neurotag.data.treebank_text import records_text, running_text
 from neurotag.evaluation.alignment import solid
 from neurotag.evaluation.comparison import Rules
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
+from neurotag.tags.schemes import Label, TagSpan, find_spans
+from neurotag.text.retokenising import by_characters
+from neurotag.text.sentence import Range, Sentence
+from neurotag.text.treebank_text import records_text, running_text
 
 SEGMENTATION = ("sentences", "tokens", "words")
 _GOLD, _FOUND = 0, 1

@@ -7,8 +7,8 @@ Biomedical Texts". Each gold span is paired with at most one predicted span.
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
-from neurotag.data.tags.layers import outer_first
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.layers import outer_first
+from neurotag.tags.schemes import TagSpan
 
 # Each way of matching, by its name in the metrics, with its name in a table.
 MATCHES = {

@@ -10,10 +10,6 @@ from typing import Any
 from neurotag.data.options import KEEP, Column, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
-from neurotag.data.retokenising import is_cut_at_spans
-from neurotag.data.sentence import ONLY_TASK, Sentence
-from neurotag.data.tags.roles import Role, role_of
-from neurotag.data.tags.schemes import OUTSIDE, PREFIXES, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import (
     compare_by_characters,
@@ -34,6 +30,10 @@ from neurotag.evaluation.from_text import aligned_scores, labelled_by
 from neurotag.evaluation.significance import Row, paired_test
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural
+from neurotag.tags.roles import Role, role_of
+from neurotag.tags.schemes import OUTSIDE, PREFIXES, split_tag
+from neurotag.text.retokenising import is_cut_at_spans
+from neurotag.text.sentence import ONLY_TASK, Sentence
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,6 @@ from typing import Any
 from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
-from neurotag.data.retokenising import as_found
-from neurotag.data.sentence import ONLY_TASK, Sentence, normalise
-from neurotag.data.tags.roles import role_of
-from neurotag.data.tags.schemes import Scheme
-from neurotag.data.text.multiwords import word_ranges
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import (
     CharacterSpans,
@@ -34,6 +29,11 @@ from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
 from neurotag.model_info import ModelInfo
 from neurotag.system.files import atomic_text
+from neurotag.tags.roles import role_of
+from neurotag.tags.schemes import Scheme
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.retokenising import as_found
+from neurotag.text.sentence import ONLY_TASK, Sentence, normalise
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from functools import cache
 
-from neurotag.data.sentence import SEPARATOR
 from neurotag.errors import NeurotagError
+from neurotag.text.sentence import SEPARATOR
 
 # Given a way to get the other attributes of the same words, the values of this one.
 Attribute = Callable[[Callable[[str], list[str]]], list[str]]

@@ -6,10 +6,10 @@ from typing import Any, Generic
 
 import numpy as np
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.targets import Array, TaskTargets
 from neurotag.features.text_batch import TextBatch
 from neurotag.features.words import WordTypes
+from neurotag.text.sentence import Sentence
 
 # The keyword arguments of one part's `forward`. Arrays, also inside lists, become tensors.
 Inputs = dict[str, Any]

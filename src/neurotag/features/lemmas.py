@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.tags.edit_scripts import EditScript, find_script
 from neurotag.features.featurizer import Inputs
 from neurotag.features.text_batch import TextBatch
 from neurotag.features.vocabulary import pack, unpack
 from neurotag.features.words import WordTypes
+from neurotag.tags.edit_scripts import EditScript, find_script
+from neurotag.text.sentence import Sentence, normalise
 
 NO_LEMMA = "_"  # as CoNLL-U writes it
 NO_CANDIDATE = -1

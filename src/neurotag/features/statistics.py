@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import NO_WORD, Sentence
 from neurotag.features.buckets import by_length
 from neurotag.features.text_batch import TextBatch, text_batches
 from neurotag.features.word_space import WordSpace
 from neurotag.features.words import WordTypes
+from neurotag.text.sentence import NO_WORD, Sentence
 
 _BATCH_TOKENS = 16_384
 

@@ -7,10 +7,10 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.tags.layers import in_layers
-from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
-from neurotag.data.tags.tagset import TagSet
 from neurotag.features.text_batch import TextBatch
+from neurotag.tags.layers import in_layers
+from neurotag.tags.schemes import Scheme, TagSpan, find_spans
+from neurotag.tags.tagset import TagSet
 
 Array = TypeVar("Array")  # NumPy's as a featurizer makes it, and a tensor once it is on a device
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.buckets import Rows
 from neurotag.features.words import WordTypes
+from neurotag.text.sentence import Sentence
 
 
 @dataclass

@@ -6,7 +6,7 @@ from itertools import count, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import SEPARATOR
+from neurotag.text.sentence import SEPARATOR
 
 UNKNOWN = 0
 

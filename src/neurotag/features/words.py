@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import SEPARATOR, normalise
 from neurotag.errors import NeurotagError
 from neurotag.features.attributes import find_attribute
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import SEPARATOR, normalise
 
 LookUp = Callable[["WordTypes"], NDArray[Any]]
 

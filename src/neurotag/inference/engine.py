@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from neurotag.data.documents import with_document_columns
-from neurotag.data.sentence import Sentence
 from neurotag.inference.prediction import Prediction
 from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plural
+from neurotag.text.sentence import Sentence
 
 _WINDOW_TOKENS = 32_768  # sorted by length together, and sharing the work on each distinct word
 

@@ -13,9 +13,6 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import SEPARATOR, Sentence
-from neurotag.data.tags.schemes import TagSpan, find_spans
-from neurotag.data.tags.tagset import TagSet
 from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import by_length
@@ -28,8 +25,11 @@ from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction, joined
 from neurotag.model_info import ModelInfo
 from neurotag.system.cores import usable_cores
+from neurotag.tags.schemes import TagSpan, find_spans
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Alternative, Decoded
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import SEPARATOR, Sentence
 
 if TYPE_CHECKING:
     from onnxruntime import InferenceSession

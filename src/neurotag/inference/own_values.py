@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
+from neurotag.tags.schemes import TagSpan
 from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 
 

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from neurotag.data.sentence import ONLY_TASK, Sentence
-from neurotag.data.tags.layers import depths
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.multiwords import word_ranges
 from neurotag.inference.own_values import OwnValues
+from neurotag.tags.layers import depths
+from neurotag.tags.schemes import TagSpan
 from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.sentence import ONLY_TASK, Sentence
 
 
 @dataclass(frozen=True)

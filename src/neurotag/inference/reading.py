@@ -16,11 +16,11 @@ from neurotag.data.options import (
     main_label,
 )
 from neurotag.data.reading.sentences import read_sentences
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import Shape
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, segmenter_for
 from neurotag.model_info import ModelInfo
+from neurotag.text.sentence import Sentence
 
 
 def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:

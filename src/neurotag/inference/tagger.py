@@ -7,15 +7,15 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from neurotag.data.inputs import Pins, are_token_lists, as_sentence, pinned
-from neurotag.data.sentence import Sentence
-from neurotag.data.text.characters import character_ranges, segment
-from neurotag.data.text.segmenter import Segmenter
 from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
 from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.system.terminal import quoted
+from neurotag.text.characters import character_ranges, segment
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:
     from neurotag.model.network import Network

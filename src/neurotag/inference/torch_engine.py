@@ -11,7 +11,6 @@ import numpy as np
 import torch
 
 from neurotag.checkpoint import Checkpoint
-from neurotag.data.sentence import Sentence
 from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.text_batch import text_batches
@@ -25,6 +24,7 @@ from neurotag.model.network import Network
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelInfo
 from neurotag.system.threads import available_cores, choose_threads, keep_to_quota, torch_threads
+from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:  # it imports numba, which a small job must not wait for
     from neurotag.inference.kernel.network import CompiledNetwork

@@ -12,9 +12,9 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.inference.engine import in_windows
+from neurotag.text.sentence import Sentence
 
 Part = TypeVar("Part")
 Place = TypeVar("Place")

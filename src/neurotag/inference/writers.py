@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, TypeVar
 
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column, checked_label
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.tags.layers import bracketed, in_layers
-from neurotag.data.tags.schemes import Scheme, find_spans
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plain, quoted
+from neurotag.tags.layers import bracketed, in_layers
+from neurotag.tags.schemes import Scheme, find_spans
+from neurotag.text.sentence import Sentence, normalise
 
 Written = TypeVar("Written")
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import torch
 from torch import Tensor, nn
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.featurizer import Inputs, TokenFeaturizer, WordFeaturizer
 from neurotag.model_info import Arguments
+from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:  # it imports `datasets`, which tagging must not wait for
     from neurotag.features.statistics import CorpusStatistics

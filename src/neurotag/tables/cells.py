@@ -6,12 +6,12 @@ from itertools import chain, islice
 
 import numpy as np
 
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, SEPARATOR, Sentence
-from neurotag.data.text.segmenter import Segmenter
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger
 from neurotag.system.terminal import quoted
 from neurotag.tables.columns import AddedColumns, Row
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, SEPARATOR, Sentence
 
 # Tagged together. It is a little under the engine's window, so that the last cell fits in too.
 _GROUP_TOKENS = 30_000

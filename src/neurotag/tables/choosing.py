@@ -8,10 +8,10 @@ import pyarrow as pa
 from neurotag.data.formats.objects import are_table_rows
 from neurotag.data.formats.records.fields import choose_fields
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.tables.arrow_values import holds_text, holds_tokens, values_of
 from neurotag.tables.files import TableStream
+from neurotag.text.sentence import Sentence
 
 SAMPLE = 200  # rows
 

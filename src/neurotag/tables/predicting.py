@@ -14,7 +14,6 @@ import pyarrow as pa
 from neurotag.data.formats import registry
 from neurotag.data.options import ReadSettings, Tags
 from neurotag.data.reading.finding import find_inputs
-from neurotag.data.sentence import Sentence
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for, read_input
 from neurotag.inference.tagger import Tagger
@@ -25,6 +24,7 @@ from neurotag.tables.choosing import SAMPLE, column_of_records, column_of_table
 from neurotag.tables.columns import AddedColumns, Row
 from neurotag.tables.files import TableStream, read_parquet, typed_rows, write_parquet
 from neurotag.tables.tagger import Origin, TableTagger, reads_words_alone
+from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.schemes import TagSpan
 
 
 class Alternative(NamedTuple):

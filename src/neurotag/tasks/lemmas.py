@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurotag.data.options import Column
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.tags.edit_scripts import EditScript
 from neurotag.errors import NeurotagError
 from neurotag.features.lemmas import LemmaCandidates, LemmaTable
+from neurotag.tags.edit_scripts import EditScript
 from neurotag.tasks.decoded import Alternative, Decoded
 from neurotag.tasks.spec import GraphOutputs, TaskSpec
+from neurotag.text.sentence import Sentence, normalise
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.layers import outer_first
-from neurotag.data.tags.schemes import TagSpan, find_spans
 from neurotag.errors import NeurotagError
+from neurotag.tags.layers import outer_first
+from neurotag.tags.schemes import TagSpan, find_spans
 from neurotag.tasks.decoded import Alternative, Decoded
 from neurotag.tasks.spec import GraphOutputs, TaskSpec
+from neurotag.text.sentence import Sentence
 
 
 @dataclass(frozen=True)

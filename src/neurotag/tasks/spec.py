@@ -7,11 +7,11 @@ import numpy as np
 
 from neurotag.config.schema import Component
 from neurotag.data.options import Column, column_number
-from neurotag.data.sentence import ONLY_TASK, Sentence
-from neurotag.data.tags.tagset import TagSet
 from neurotag.decoders import Decoder
 from neurotag.features.featurizer import TokenFeaturizer
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Decoded
+from neurotag.text.sentence import ONLY_TASK, Sentence
 
 _UPOS = {
     *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM"),

@@ -14,7 +14,6 @@ from scipy.optimize import minimize_scalar
 
 from neurotag.checkpoint import Checkpoint, write_file
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import Sentence
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.scoring import Scoring, compare
 from neurotag.features.text_batch import text_batch
@@ -22,6 +21,7 @@ from neurotag.inference.batching import tagging_batches
 from neurotag.inference.prediction import Prediction, predictions_of
 from neurotag.model.heads.task import TaskHead
 from neurotag.model.tensors import batch_to_device
+from neurotag.text.sentence import Sentence
 
 _FEWEST_ITEMS, _FEWEST_MISTAKES = 100, 10  # with fewer, the choice would be noise
 _MOST_TOKENS = 50_000  # of dev, whose scores are held in memory

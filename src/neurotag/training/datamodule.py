@@ -11,7 +11,6 @@ import torch
 from torch.utils.data import DataLoader, Dataset, Sampler
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
 from neurotag.features.buckets import Rows, by_length, shuffled
 from neurotag.features.featurizer import Batch, Featurizer
@@ -19,6 +18,7 @@ from neurotag.features.text_batch import text_batch
 from neurotag.features.words import WordTypes
 from neurotag.inference.workers import can_fork
 from neurotag.model.tensors import batch_to_device
+from neurotag.text.sentence import Sentence
 from neurotag.training.schedules import Plan
 
 

@@ -8,7 +8,6 @@ import pytorch_lightning as pl
 from neurotag.checkpoint import Checkpoint
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import Tags
-from neurotag.data.retokenising import is_cut_at_spans
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.inference.batching import tagging_batches
@@ -19,6 +18,7 @@ from neurotag.model.classes import any_class, needs_trust
 from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plural
 from neurotag.system.threads import Threads, choose_threads, torch_threads
+from neurotag.text.retokenising import is_cut_at_spans
 from neurotag.training.build.documents import reads_documents, with_documents
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.network import new_network, resumed_network

@@ -13,19 +13,19 @@ import numpy as np
 
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits, read_split
-from neurotag.data.text.learned.cuts import LearnedCuts
-from neurotag.data.text.learned.ends import LearnedEnds
-from neurotag.data.text.learned.joins import LearnedJoins
-from neurotag.data.text.learned.multiwords import LearnedMultiwords
-from neurotag.data.text.learned.spelling import key_of
-from neurotag.data.text.learned.steps import LearnedSteps
-from neurotag.data.text.multiwords import has_multiwords, word_ranges
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.sentences import sentence_ranges
-from neurotag.data.treebank_text import running_text
 from neurotag.system.terminal import messages_hidden, percent
+from neurotag.text.learned.cuts import LearnedCuts
+from neurotag.text.learned.ends import LearnedEnds
+from neurotag.text.learned.joins import LearnedJoins
+from neurotag.text.learned.multiwords import LearnedMultiwords
+from neurotag.text.learned.spelling import key_of
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.multiwords import has_multiwords, word_ranges
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
+from neurotag.text.sentence_ends import sentence_ranges
+from neurotag.text.treebank_text import running_text
 from neurotag.training.build.affixes import learn_affixes
 from neurotag.training.context import Run
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from neurotag.data.sentence import place
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural
+from neurotag.text.sentence import place
 
 _MOST_KEPT = 1_000
 _MOST_EXPLAINED = 25

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import (
     CODES,
     IN_MEMORY,
@@ -18,9 +17,10 @@ from neurotag.data.shape import (
     are_numbers,
     mostly_repeat,
 )
-from neurotag.data.tags.schemes import OUTSIDE, Label, is_span_tag, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import OUTSIDE, Label, is_span_tag, split_tag
+from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 

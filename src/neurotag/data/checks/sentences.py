@@ -4,7 +4,14 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import (
+from neurotag.data.shape import IN_MEMORY, Shape
+from neurotag.data.source import Source
+from neurotag.errors import NeurotagError
+from neurotag.system.terminal import plural, quoted
+from neurotag.tags.roles import Role, role_of
+from neurotag.tags.schemes import OUTSIDE, Label
+from neurotag.text.characters import to_characters
+from neurotag.text.sentence import (
     MAX_BUNDLES,
     MAX_SENTENCE_CHARACTERS,
     MAX_SENTENCE_TOKENS,
@@ -13,13 +20,6 @@ from neurotag.data.sentence import (
     Sentence,
     too_long,
 )
-from neurotag.data.shape import IN_MEMORY, Shape
-from neurotag.data.source import Source
-from neurotag.data.tags.roles import Role, role_of
-from neurotag.data.tags.schemes import OUTSIDE, Label
-from neurotag.data.text.characters import to_characters
-from neurotag.errors import NeurotagError
-from neurotag.system.terminal import plural, quoted
 
 log = logging.getLogger(__name__)
 

@@ -12,19 +12,19 @@ from neurotag.data.formats.spans.brackets import are_mentions, mention_spans
 from neurotag.data.formats.spans.marked import set_spans, without_overlaps
 from neurotag.data.formats.tables.rows import data_lines
 from neurotag.data.options import KEEP, Column, ReadOptions, Tags, column_number
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, TextSource
-from neurotag.data.tags.schemes import (
+from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import (
     OUTSIDE,
     TagSpan,
     find_spans,
     look_like_span_tags,
     marks_spans,
 )
-from neurotag.data.text.multiwords import written_tokens
-from neurotag.data.text.tokenizer import Tokenize
-from neurotag.errors import NeurotagError
-from neurotag.system.terminal import quoted
+from neurotag.text.multiwords import written_tokens
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
+from neurotag.text.tokenizer import Tokenize
 
 COLUMNS = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 EMPTY = "_"

@@ -8,11 +8,11 @@ from typing import Any
 
 from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
 from neurotag.data.options import Column, ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import require_package
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 _ENTITIES = "ents"
 # Each name for a column of classes, and spaCy's own.

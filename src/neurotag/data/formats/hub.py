@@ -8,10 +8,10 @@ from typing import Any
 
 from neurotag.data.formats.objects import read_records
 from neurotag.data.options import Column, ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError, require_package
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 HUB_PREFIX = "hf:"
 _SPLIT_NAMES = {

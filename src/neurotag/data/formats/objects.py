@@ -13,10 +13,10 @@ from neurotag.data.formats.records.nesting import Record, unwrapped
 from neurotag.data.formats.records.sentences import record_sentences
 from neurotag.data.formats.tables.grids import read_grid
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import are_span_tags
 from neurotag.data.source import Source, TextSource
-from neurotag.data.text.tokenizer import Tokenize
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 _SAMPLE = 200
 _COLLECTIONS = (list, tuple, dict, np.ndarray)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from neurotag.data.formats.spans.brackets import are_brackets, read_brackets
 from neurotag.data.formats.tables.rows import Row, data_lines
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
+from neurotag.text.tokenizer import Tokenize
 
 _COLUMNS = (
     *("document", "part", "number", "word", "pos", "parse"),

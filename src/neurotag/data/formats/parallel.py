@@ -6,9 +6,9 @@ from pathlib import Path
 
 from neurotag.data.formats.plain import read_tokens
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource, open_text
-from neurotag.data.text.tokenizer import Tokenize, split_at_spaces
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize, split_at_spaces
 
 # How the names of the two files end: that of the tokens, and that of the tags.
 _ENDINGS = (

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.tokenizer import Tokenize, split_at_spaces
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize, split_at_spaces
 
 
 def is_segmented(source: TextSource, options: ReadOptions) -> bool:

@@ -22,10 +22,10 @@ from neurotag.data.formats.tables import sheets
 from neurotag.data.formats.tables.columns import read_table
 from neurotag.data.formats.tables.recognition import is_table
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source, TextSource
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 _START_BYTES = 128
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from neurotag.data.formats.tables.layout import guess_layout
 from neurotag.data.formats.tables.rows import DELIMITERS, Row, data_lines
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import are_codes
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize, split_at_spaces
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize, split_at_spaces
 
 _SAMPLE_LINES = 200
 _FEW_ITEMS = 10

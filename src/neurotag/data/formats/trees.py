@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
+from neurotag.text.tokenizer import Tokenize
 
 _PIECE = re.compile(r"[()]|[^ \t\r\n()]+")
 _START = re.compile(

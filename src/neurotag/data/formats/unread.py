@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 AS_RECORDS = 'Write a record for each text, as {"text": …, "spans": [[0, 4, "PER"], …]}.'
 # How the file starts, what it is, and the way out.

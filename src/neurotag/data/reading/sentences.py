@@ -17,14 +17,14 @@ from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, T
 from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.remembered import with_usual_settings
 from neurotag.data.reading.tasks import read_tasks
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import IN_MEMORY, Shape
 from neurotag.data.source import STDIN, Source, TextSource, open_text
-from neurotag.data.tags.schemes import Label
-from neurotag.data.text.tokenizer import Tokenize, tokenize
-from neurotag.data.treebank_text import with_commented_text, with_texts
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plain
+from neurotag.tags.schemes import Label
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize, tokenize
+from neurotag.text.treebank_text import with_commented_text, with_texts
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from itertools import chain
 
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column, ReadOptions
-from neurotag.data.retokenising import cut_further
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import IN_MEMORY
 from neurotag.data.source import MissingColumnError
-from neurotag.data.tags.roles import Role, role_of
 from neurotag.errors import NeurotagError
+from neurotag.tags.roles import Role, role_of
+from neurotag.text.retokenising import cut_further
+from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ import torch
 from numpy.typing import NDArray
 
 from neurotag.chain import LinearChain
-from neurotag.data.tags.tagset import TagSet
 from neurotag.deploy.export.graph import FLOAT, INT64, Graph, Value
+from neurotag.tags.tagset import TagSet
 
 _NEVER = np.float32(-1e30)  # -inf would give NaN when taken from itself
 

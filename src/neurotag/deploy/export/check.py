@@ -15,7 +15,6 @@ from torch.onnx import OnnxExporterError
 from neurotag.data.options import Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
-from neurotag.data.sentence import NO_WORD, Sentence
 from neurotag.deploy.export.graph import TooLargeError
 from neurotag.deploy.export.model import to_onnx
 from neurotag.deploy.export.tracing import require_exporter
@@ -29,6 +28,7 @@ from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
 from neurotag.system.files import atomic_write
 from neurotag.system.terminal import messages_hidden
+from neurotag.text.sentence import NO_WORD, Sentence
 
 log = logging.getLogger(__name__)
 

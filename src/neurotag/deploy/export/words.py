@@ -12,10 +12,10 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import normalise
 from neurotag.deploy.export.graph import BOOL, INT32, INT64, Graph, Value
 from neurotag.features.attributes import character_class
 from neurotag.features.inputs.characters import code_points
+from neurotag.text.sentence import normalise
 
 _PLACES = 1021  # in a longer word the numbers repeat
 _RANDOM = np.random.default_rng(0).integers(-(2**63), 2**63, _PLACES + 1)

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 from typing import NamedTuple
 
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
+from neurotag.text.sentence import Sentence
 
 _GROUP = 20_000  # characters of documents that are tagged in one call
 

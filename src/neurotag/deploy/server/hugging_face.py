@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from neurotag.data.tags.schemes import OUTSIDE
-from neurotag.data.text.multiwords import word_ranges
 from neurotag.inference.prediction import Prediction
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.text.multiwords import word_ranges
 
 
 class Parameters(BaseModel):

@@ -8,9 +8,9 @@ from xml.parsers import expat
 
 from pydantic import BaseModel, Field
 
-from neurotag.data.text.multiwords import word_ranges
 from neurotag.deploy.server.refusal import Refusal
 from neurotag.inference.prediction import Prediction
+from neurotag.text.multiwords import word_ranges
 
 _LONGEST_NAME = 1_000  # characters; a reply repeats the config's names for each of its spans
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurotag.data.sentence import Sentence, place
-from neurotag.data.tags.layers import inside_another
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.evaluation.comparison import Comparison
 from neurotag.inference.prediction import Prediction
+from neurotag.tags.layers import inside_another
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import Sentence, place
 
 KINDS = {
     "wrong type": "the right boundaries, with another type",

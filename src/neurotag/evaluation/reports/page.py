@@ -7,8 +7,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from neurotag.data.sentence import ONLY_TASK
-from neurotag.data.tags.layers import bracketed, inside_another
 from neurotag.evaluation.counts import Metrics, TaggingCounts, tag_totals
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
 from neurotag.evaluation.reports.summary import (
@@ -20,6 +18,8 @@ from neurotag.evaluation.reports.summary import (
     type_rows,
 )
 from neurotag.system.terminal import percent, plain, shortened
+from neurotag.tags.layers import bracketed, inside_another
+from neurotag.text.sentence import ONLY_TASK
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_TAGS = 100

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from neurotag.data.sentence import ONLY_TASK, Sentence, normalise, place
-from neurotag.data.tags.roles import Role, role_of
-from neurotag.data.tags.schemes import Scheme, TagCounts
 from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme, wanted_scheme
 from neurotag.system.terminal import percent, plain, table
+from neurotag.tags.roles import Role, role_of
+from neurotag.tags.schemes import Scheme, TagCounts
+from neurotag.text.sentence import ONLY_TASK, Sentence, normalise, place
 
 
 @dataclass

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import SEPARATOR
 from neurotag.features.buckets import by_length
 from neurotag.features.featurizer import Inputs
 from neurotag.features.words import WordTypes
+from neurotag.text.sentence import SEPARATOR
 
 # The work is cut into pieces that stay within the processor's cache.
 _WORDS_AT_ONCE = 512

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Inputs
 from neurotag.features.inputs.word_pieces import WordPieces
 from neurotag.features.text_batch import TextBatch
+from neurotag.text.sentence import Sentence
 
 _LONGEST_WAIT = 600  # seconds, for another process that is writing
 _HALF = np.dtype("<f2")

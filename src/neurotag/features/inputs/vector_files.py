@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from neurotag.data.sentence import SEPARATOR, normalise
 from neurotag.data.source import expand, open_bytes
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import pack, unpack
 from neurotag.system.files import atomic_write, cache_folder, file_identity
+from neurotag.text.sentence import SEPARATOR, normalise
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.sparse.gazetteer import Gazetteer
 from neurotag.features.sparse.key_index import KeyIndex
 from neurotag.features.sparse.templates import CLUSTER, GAZETTEER, numbered, parse
@@ -15,6 +14,7 @@ from neurotag.features.text_batch import TextBatch, column_of
 from neurotag.features.vocabulary import Vocabulary
 from neurotag.features.word_dropout import word_dropout
 from neurotag.features.words import WordTypes
+from neurotag.text.sentence import Sentence
 
 Ids = NDArray[np.int64]
 DropoutRates = Mapping[str, NDArray[np.float32]]  # by attribute

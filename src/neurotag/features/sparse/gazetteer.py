@@ -1,9 +1,9 @@
 """Lists of known names, matched as whole phrases without regard to case."""
 
-from neurotag.data.sentence import Sentence, normalise
 from neurotag.data.source import expand, open_text
-from neurotag.data.text.tokenizer import tokenize
 from neurotag.features.vocabulary import pack, unpack
+from neurotag.text.sentence import Sentence, normalise
+from neurotag.text.tokenizer import tokenize
 
 MATCHES = ("no", "whole", "first", "inside", "last")
 

@@ -8,13 +8,13 @@ from itertools import chain
 
 import numpy as np
 
-from neurotag.data.sentence import SEPARATOR
 from neurotag.features.attributes import AFFIXED, affix_size
 from neurotag.features.inputs.characters import code_points
 from neurotag.features.vocabulary import Vocabulary
 from neurotag.features.words import WordTypes
 from neurotag.inference.kernel.hashing import empty_table, find, insert, mix, prefetch_key
 from neurotag.inference.kernel.jit import Codes, Int, Ints, Ints2, compiled, inner
+from neurotag.text.sentence import SEPARATOR
 
 
 @inner

@@ -11,12 +11,12 @@ import torch
 from numpy.typing import NDArray
 
 from neurotag.chain import tempered
-from neurotag.data.tags.schemes import TagSpan, find_spans
-from neurotag.data.tags.tagset import TagSet
 from neurotag.inference.kernel import forward_backward as chains
 from neurotag.inference.kernel.jit import Doubles2, Doubles3, Floats2, Ints
 from neurotag.model.heads.chain import EncoderOutput, Head
 from neurotag.model.heads.paths import DecodedChain, Decoding
+from neurotag.tags.schemes import TagSpan, find_spans
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.words import WordTypes
 from neurotag.inference.kernel.attributes import AttributeIndex
 from neurotag.inference.kernel.cache import Arrays, Field, WordCache
@@ -24,6 +23,7 @@ from neurotag.model.heads.tags import ChainTask
 from neurotag.model.heads.task import TaskHead
 from neurotag.model.network import Network
 from neurotag.tasks.decoded import Decoded
+from neurotag.text.sentence import Sentence
 
 _BATCH_TOKENS = 2_048
 _GATES = "gates"  # the LSTM's field in the cache

@@ -9,7 +9,6 @@ from itertools import accumulate
 
 import numpy as np
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.sparse.extraction import EDGE, Extractor
 from neurotag.features.sparse.templates import Atom
 from neurotag.features.words import WordTypes
@@ -26,6 +25,7 @@ from neurotag.inference.kernel.jit import (
     inner,
 )
 from neurotag.inference.kernel.lanes import LANES, load, prefetch, splat, store
+from neurotag.text.sentence import Sentence
 
 EDGE_WORD = 0  # the row, in the cache, of what lies beyond a sentence
 _AHEAD = 4  # a token's weights are prefetched this many tokens early

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.features.words import WordTypes
 from neurotag.inference.kernel.cache import Arrays, Field
 from neurotag.inference.kernel.decoded import Labelling
@@ -18,6 +17,7 @@ from neurotag.inference.kernel.sparse import Features, sum_features, sum_word_fe
 from neurotag.model import SparseFeatures
 from neurotag.model.heads.nested import NestedTask
 from neurotag.model.heads.tags import ChainTask
+from neurotag.tags.schemes import OUTSIDE
 from neurotag.tasks.decoded import Decoded
 from neurotag.tasks.nested import DecodedLayers
 

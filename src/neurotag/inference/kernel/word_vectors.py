@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import nn
 
-from neurotag.data.sentence import Sentence
 from neurotag.features.text_batch import column_of
 from neurotag.features.vocabulary import Vocabulary
 from neurotag.features.words import WordTypes
@@ -27,6 +26,7 @@ from neurotag.inference.kernel.lanes import LANES, load, maximum, splat, store
 from neurotag.model import CharCnn, ColumnEmbedding, PieceVectors, PretrainedVectors, WordEmbedding
 from neurotag.model.embedders.piece_vectors import MIDDLE
 from neurotag.model.parts import WordEmbedder
+from neurotag.text.sentence import Sentence
 
 
 class NewWords(NamedTuple):

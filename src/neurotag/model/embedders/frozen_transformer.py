@@ -15,7 +15,6 @@ from torch import Tensor, nn
 
 from neurotag.chain.posterior import full_precision
 from neurotag.config.rules import Count, Flag, Positive
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.features.buckets import by_length
 from neurotag.features.featurizer import Inputs
@@ -36,6 +35,7 @@ from neurotag.system.files import cache_folder
 from neurotag.system.hub_models import quiet_transformers, unfilled_weights
 from neurotag.system.progress_bar import ProgressBar
 from neurotag.system.terminal import plural
+from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:
     from transformers import PreTrainedModel

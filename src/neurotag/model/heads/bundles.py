@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from neurotag.chain import IndependentChain
 from neurotag.config.rules import Flag, Whole
-from neurotag.data.tags.tagset import TagSet
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
+from neurotag.tags.tagset import TagSet
 
 _SEPARATORS = re.compile(r"[|:.+;,]")
 _SHORTEST_POSITIONAL = 5  # characters

@@ -10,9 +10,9 @@ from neurotag.chain.posterior import full_precision
 from neurotag.chain.scores import last_positions, pick
 from neurotag.chain.semiring import log_sum
 from neurotag.config.rules import Count
-from neurotag.data.tags.tagset import TagSet
 from neurotag.features.targets import Targets
 from neurotag.model.parts import Part
+from neurotag.tags.tagset import TagSet
 
 
 class EncoderOutput(NamedTuple):

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.chain.scores import pick
-from neurotag.data.sentence import Sentence
 from neurotag.features.featurizer import Batch, task_input
 from neurotag.features.lemmas import NO_CANDIDATE, LemmaCandidates
 from neurotag.model.heads.task import TaskHead
 from neurotag.tasks.decoded import Decoded
 from neurotag.tasks.lemmas import DecodedLemmas
+from neurotag.text.sentence import Sentence
 
 
 class CandidateScores(NamedTuple):

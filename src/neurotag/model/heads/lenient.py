@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from neurotag.chain import Chain
-from neurotag.data.tags.tagset import TagSet
 from neurotag.model.heads.chain import EncoderOutput, SoftmaxHead
+from neurotag.tags.tagset import TagSet
 
 
 class LenientHead(SoftmaxHead):

@@ -6,8 +6,6 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.chain import tempered
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.features.targets import LayerTargets, NestedTargets, Targets
 from neurotag.features.text_batch import TextBatch
 from neurotag.model.heads.chain import CrfHead, EncoderOutput
@@ -15,8 +13,10 @@ from neurotag.model.heads.paths import DecodedChain, Decoding
 from neurotag.model.heads.tags import BranchScores, ChainTask
 from neurotag.model.heads.task import Knob, TaskHead
 from neurotag.model.parts import copy_overlap
+from neurotag.tags.schemes import OUTSIDE
 from neurotag.tasks.decoded import Decoded
 from neurotag.tasks.nested import DecodedLayers
+from neurotag.text.sentence import Sentence
 
 
 class NestedTask(ChainTask):

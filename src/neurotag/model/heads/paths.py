@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from neurotag.chain import Chain, IndependentChain, LinearChain
-from neurotag.data.tags.schemes import TagSpan, find_spans
-from neurotag.data.tags.tagset import TagSet
 from neurotag.model.heads.chain import Head
+from neurotag.tags.schemes import TagSpan, find_spans
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 
 

@@ -8,9 +8,6 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.chain import tempered
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import OUTSIDE
-from neurotag.data.tags.tagset import TagSet
 from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch, TargetFeaturizer
@@ -27,7 +24,10 @@ from neurotag.model.hmm.transitions import BigramHead
 from neurotag.model.losses import Loss
 from neurotag.model.parts import Scorer, copy_overlap
 from neurotag.model.tensors import to_device
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Decoded
+from neurotag.text.sentence import Sentence
 
 
 class BranchScores(NamedTuple):

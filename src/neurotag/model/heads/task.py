@@ -7,12 +7,12 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import torch
 from torch import Tensor, nn
 
-from neurotag.data.sentence import Sentence
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch, TargetFeaturizer, TokenFeaturizer
 from neurotag.features.text_batch import TextBatch
 from neurotag.model.parts import Scorer, copy_overlap
 from neurotag.tasks.decoded import Decoded
+from neurotag.text.sentence import Sentence
 
 ScoresT = TypeVar("ScoresT")  # what a kind of task computes for a batch
 TargetsT = TypeVar("TargetsT")  # and its gold labels

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import torch
 
-from neurotag.data.tags.tagset import TagSet
 from neurotag.model.heads.autoregressive import AutoregressiveHead
 from neurotag.model.heads.bundles import BundleHead
 from neurotag.model.heads.chain import Head, SoftmaxHead
@@ -12,6 +11,7 @@ from neurotag.model.hmm.emissions import SymbolEmissions, TagFrequencies
 from neurotag.model.parts import Scorer
 from neurotag.model.sparse_features import SparseFeatures
 from neurotag.system.terminal import table
+from neurotag.tags.tagset import TagSet
 
 
 def chain_tables(head: Head, tagset: TagSet, scorers: Iterable[Scorer], count: int) -> list[str]:

@@ -6,10 +6,10 @@ from torch.nn.functional import pad
 
 from neurotag.chain import Chain, SecondOrderChain
 from neurotag.config.rules import Positive
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Inputs
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
+from neurotag.tags.tagset import TagSet
 
 _MAX_TRIGRAM_STATES = 300
 

@@ -5,20 +5,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from neurotag.data.retokenising import as_found, tokens_under
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.layers import outer_first
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.learned.affixes import (
+from neurotag.system.terminal import quoted
+from neurotag.tags.layers import outer_first
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.learned.affixes import (
     LONGEST_AFFIX,
     LearnedAffixes,
     folded,
     junction,
     places_in,
 )
-from neurotag.data.text.multiwords import word_ranges
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.system.terminal import quoted
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.retokenising import as_found, tokens_under
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ import numpy as np
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.documents import COLUMNS, NO_DOCUMENT_VALUE, with_document_columns
-from neurotag.data.sentence import NO_DOCUMENT, ONLY_TASK, Sentence
 from neurotag.data.splits import Splits
-from neurotag.data.tags.schemes import OUTSIDE
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.text.sentence import NO_DOCUMENT, ONLY_TASK, Sentence
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
-from neurotag.data.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import (
     find_scheme,
@@ -18,6 +15,9 @@ from neurotag.evaluation.comparison import (
 )
 from neurotag.evaluation.scoring import Scoring, task_rules
 from neurotag.model_info import ModelInfo, ModelSpec
+from neurotag.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
+from neurotag.tags.tagset import TagSet
+from neurotag.text.sentence import ONLY_TASK
 
 log = logging.getLogger(__name__)
 

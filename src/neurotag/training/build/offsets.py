@@ -6,10 +6,10 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.retokenising import as_found, cut_further
-from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
-from neurotag.data.text.segmenter import Segmenter
+from neurotag.text.retokenising import as_found, cut_further
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
 
 
 def with_affixes_cut(splits: Splits, scratch: Path) -> Splits:

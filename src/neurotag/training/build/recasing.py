@@ -15,12 +15,12 @@ import numpy as np
 
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus, Rows
-from neurotag.data.sentence import ONLY_TASK, Sentence
 from neurotag.data.splits import Splits
-from neurotag.data.tags.roles import Role, role_of
-from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.evaluation.comparison import find_scheme, wanted_scheme
 from neurotag.system.terminal import plural
+from neurotag.tags.roles import Role, role_of
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.text.sentence import ONLY_TASK, Sentence
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,7 @@ from typing import NamedTuple
 
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import MAX_TAGS, ONLY_TASK
 from neurotag.data.splits import Splits
-from neurotag.data.tags.layers import any_cross, in_layers
-from neurotag.data.tags.roles import Role, role_of
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.lemmas import LemmaTable
 from neurotag.features.sparse import templates
@@ -21,9 +17,13 @@ from neurotag.model.losses import Likelihood
 from neurotag.model.parts import Scorer
 from neurotag.model_info import ModelSpec
 from neurotag.system.terminal import plural
+from neurotag.tags.layers import any_cross, in_layers
+from neurotag.tags.roles import Role, role_of
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.lemmas import LemmaSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import MAX_TAGS, ONLY_TASK
 from neurotag.training.build.labels import learn_tagset
 
 log = logging.getLogger(__name__)

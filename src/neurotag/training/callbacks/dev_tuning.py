@@ -13,12 +13,12 @@ from typing import Any, cast
 import pytorch_lightning as pl
 
 from neurotag.chain.posterior import full_precision
-from neurotag.data.sentence import Sentence
 from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.scoring import compare
 from neurotag.inference.prediction import predictions_of
 from neurotag.model.heads.task import Knob
 from neurotag.model.tensors import batch_to_device
+from neurotag.text.sentence import Sentence
 from neurotag.training.modules import TaggerModule
 
 _MOST_TUNINGS = 5  # epochs in a run, since each takes several passes over dev

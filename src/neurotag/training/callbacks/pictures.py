@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from pytorch_lightning.loggers import TensorBoardLogger
 from torch import Tensor
 
-from neurotag.data.sentence import ONLY_TASK
-from neurotag.data.tags.tagset import State
 from neurotag.evaluation.counts import tag_totals
 from neurotag.evaluation.reports.heat_map import MOST_LABELS, heat_map
 from neurotag.features.text_batch import text_batch
@@ -22,6 +20,8 @@ from neurotag.inference.prediction import Prediction
 from neurotag.model import WordEmbedding
 from neurotag.model.tensors import batch_to_device
 from neurotag.system.terminal import plain
+from neurotag.tags.tagset import State
+from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.callbacks.checkpoints import best_checkpoint
 from neurotag.training.modules import TaggerModule
 

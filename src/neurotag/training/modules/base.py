@@ -16,7 +16,6 @@ from neurotag.chain.posterior import full_precision
 from neurotag.checkpoint import FORMAT_VERSION
 from neurotag.config.schema import TrainConfig
 from neurotag.data.options import Tags
-from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import Metrics, TaggingCounts, mean_score
@@ -29,6 +28,7 @@ from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.system.terminal import plain
+from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.build.labels import learn_tagset
 from neurotag.training.build.tasks import TaskSetup, chain_task, require_few_tags
 from neurotag.training.datamodule import TaggingDataModule

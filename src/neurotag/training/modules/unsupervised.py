@@ -11,9 +11,7 @@ from torch import Tensor
 
 from neurotag.config.schema import TrainConfig, UnsupervisedConfig
 from neurotag.data.options import Tags
-from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch
 from neurotag.model import BigramHead, WordClasses
@@ -22,6 +20,8 @@ from neurotag.model.hmm.initializers import INITIALIZERS, faint_start, random_st
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.model_info import ModelSpec
+from neurotag.tags.tagset import TagSet
+from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.build.tasks import TaskSetup, chain_task
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.modules.weak_supervision import WeakSupervision

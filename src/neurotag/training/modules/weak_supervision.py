@@ -10,9 +10,7 @@ from neurotag.config.schema import UnsupervisedConfig
 from neurotag.data.formats.tables.rows import Dialect
 from neurotag.data.options import Column, ReadOptions, Tags
 from neurotag.data.reading.sentences import read_sentences
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import expand, open_text
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import count_tags, find_scheme
 from neurotag.features.inputs.symbols import Symbols
@@ -20,6 +18,8 @@ from neurotag.features.targets import ChainTargets
 from neurotag.features.text_batch import text_batch
 from neurotag.features.words import WordTypes
 from neurotag.model.hmm.tables import Tables, path_counts
+from neurotag.tags.tagset import TagSet
+from neurotag.text.sentence import Sentence
 
 
 @dataclass

@@ -12,7 +12,6 @@ import numpy as np
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.raw_text import RawText
-from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger
@@ -21,6 +20,7 @@ from neurotag.system.files import cache_folder
 from neurotag.system.terminal import messages_hidden, plural
 from neurotag.system.threads import choose_threads, torch_threads
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import Sentence
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.schedules import target_updates

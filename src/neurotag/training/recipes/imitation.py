@@ -9,16 +9,16 @@ from neurotag.config.schema import TrainDataConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import locate
-from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits, hold_out, read_split
-from neurotag.data.tags.tagset import TagSet
-from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model_info import ModelInfo
 from neurotag.system.files import cache_folder
 from neurotag.system.terminal import messages_hidden, plural
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.recipes.distillation import as_student, student_tasks, tag_text

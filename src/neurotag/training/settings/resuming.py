@@ -8,9 +8,9 @@ from typing import Any
 from neurotag.checkpoint import Checkpoint, wrap_load_errors
 from neurotag.config.nested import differences, flatten, is_within
 from neurotag.data.splits import Splits
-from neurotag.data.text.segmenter import RULES_VERSION
 from neurotag.errors import NeurotagError
 from neurotag.features.words import WordTypes
+from neurotag.text.segmenter import RULES_VERSION
 from neurotag.training.run_folder import CONFIG
 
 log = logging.getLogger(__name__)

@@ -13,13 +13,13 @@ from typing import Any
 from neurotag import __version__
 from neurotag.data.documents import document_parts
 from neurotag.data.raw_text import RawText
-from neurotag.data.sentence import ONLY_TASK, Sentence
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_text, atomic_write
 from neurotag.system.progress_bar import ProgressBar
 from neurotag.system.terminal import plural
+from neurotag.tags.schemes import TagSpan
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import ONLY_TASK, Sentence
 from neurotag.training.teaching.labels import teach
 from neurotag.training.teaching.teachers import Teacher
 

@@ -10,12 +10,12 @@ import torch
 from numpy.typing import NDArray
 
 from neurotag.chain import LinearChain
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import Scheme, TagSpan, find_spans
-from neurotag.data.tags.tagset import State, TagSet
 from neurotag.inference.prediction import Prediction
 from neurotag.model.heads.chain import split_transitions
+from neurotag.tags.schemes import Scheme, TagSpan, find_spans
+from neurotag.tags.tagset import State, TagSet
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import Sentence
 from neurotag.training.teaching.teachers import Teacher
 
 

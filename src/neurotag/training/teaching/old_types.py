@@ -7,13 +7,13 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import Sentence
 from neurotag.data.splits import Splits
-from neurotag.data.tags.layers import outer_first
-from neurotag.data.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import find_scheme
 from neurotag.inference.tagger import Tagger
+from neurotag.tags.layers import outer_first
+from neurotag.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans
+from neurotag.text.sentence import Sentence
 from neurotag.training.build.labels import unlabelled_types
 
 log = logging.getLogger(__name__)

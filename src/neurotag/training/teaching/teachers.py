@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from neurotag.data.corpus import Corpus
-from neurotag.data.sentence import ONLY_TASK
 from neurotag.data.splits import Splits
-from neurotag.data.tags.tagset import TagSet
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
 from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.system.files import BEST
 from neurotag.system.hub_models import HubModel, names_hub_model
 from neurotag.system.terminal import quoted
+from neurotag.tags.tagset import TagSet
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.sentence import ONLY_TASK
 
 # A small sample lacks some rare tags, so plain tags may differ in this share of the tokens.
 _MOST_STRANGE = 0.02

@@ -18,10 +18,10 @@ from neurotag.data.options import (
     main_label,
 )
 from neurotag.data.raw_text import RawText, read_raw_text
-from neurotag.data.sentence import normalise
 from neurotag.data.splits import Splits
-from neurotag.data.text.learned.steps import LearnedSteps
 from neurotag.system.terminal import plural
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.sentence import normalise
 
 log = logging.getLogger(__name__)
 

@@ -25,9 +25,9 @@ from neurotag.data.formats.spans.inline import has_markup
 from neurotag.data.formats.spans.shapes import NUNER, SpanFinder
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.source import MissingColumnError
-from neurotag.data.tags.schemes import OUTSIDE
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import OUTSIDE
 
 _ONLY_SPANS = (*ONLY_SPAN_NAMES, "ner")
 _SPAN_NAMES = (*_ONLY_SPANS, "label", "labels", "annotations", "completions", "annotation")

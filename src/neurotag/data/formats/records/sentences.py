@@ -35,20 +35,20 @@ from neurotag.data.formats.spans.offsets import locate_tokens, place_mentions
 from neurotag.data.formats.spans.shapes import TOKENS, SpanFinder, whole_number
 from neurotag.data.inputs import as_vectors
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.retokenising import keep_text
-from neurotag.data.sentence import (
+from neurotag.data.source import MissingColumnError, Source
+from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import Label, TagSpan, find_spans
+from neurotag.text.retokenising import keep_text
+from neurotag.text.sentence import (
     MAX_SENTENCE_CHARACTERS,
     NO_WORD,
     SEPARATOR,
     TOO_MANY_CHARACTERS,
     Sentence,
 )
-from neurotag.data.source import MissingColumnError, Source
-from neurotag.data.tags.schemes import Label, TagSpan, find_spans
-from neurotag.data.text.tokenizer import Tokenize
-from neurotag.data.treebank_text import keep_tagged_text
-from neurotag.errors import NeurotagError
-from neurotag.system.terminal import quoted
+from neurotag.text.tokenizer import Tokenize
+from neurotag.text.treebank_text import keep_tagged_text
 
 ClassNames = Mapping[str, Sequence[str]]  # of a dataset's ClassLabel columns
 _SAMPLE, _LONGEST_SAMPLE = 200, 10_000

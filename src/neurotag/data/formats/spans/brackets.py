@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from neurotag.data.formats.spans.marked import set_spans, without_overlaps
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import Sentence
 
 # Older files name the type again where it closes, as in *A0).
 _CELL = re.compile(r"((?:\([^\s()*]+)*)(?:\*((?:[^\s()*]*\))*)|(\)+))")

@@ -10,10 +10,10 @@ from neurotag.data.formats.spans.documents import Annotation, Document, document
 from neurotag.data.formats.spans.marked import marked_sentences
 from neurotag.data.formats.spans.offsets import Mention, find_unit
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence, normalise
 from neurotag.data.source import TextSource, open_text
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.system.terminal import plural, quoted
+from neurotag.text.sentence import Sentence, normalise
+from neurotag.text.tokenizer import Tokenize
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from neurotag.data.formats.spans.offsets import Mention, find_unit, locate_tokens, visible
 from neurotag.data.formats.spans.shapes import CHARACTERS, TOKENS, Listed
 from neurotag.data.options import ReadOptions
-from neurotag.data.retokenising import tokens_under
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.retokenising import tokens_under
 
 _MOST = 0.9
 _ENOUGH_SPANS = 10  # among which some span of one token is all but certain

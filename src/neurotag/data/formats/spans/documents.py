@@ -10,13 +10,13 @@ from typing import NamedTuple
 from neurotag.data.formats.spans.marked import MarkedText
 from neurotag.data.formats.spans.offsets import Mention, find_unit, in_characters, misplacement
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.retokenising import tokens_under
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.sentences import FindEnds, sentence_ranges
-from neurotag.data.text.tokenizer import Range, Tokenize, tokenize
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.retokenising import tokens_under
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence
+from neurotag.text.sentence_ends import FindEnds, sentence_ranges
+from neurotag.text.tokenizer import Range, Tokenize, tokenize
 
 _SPACED_MARK = re.compile(r" (?:[,，]|/?[.。]\s*$)", re.MULTILINE)  # OntoNotes writes /. in speech
 _JOINED_MARK = re.compile(r"\S(?:,\s|，|(?<! /)[.。]\s*$)", re.MULTILINE)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from neurotag.data.formats.spans.marked import set_spans, without_overlaps
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource, open_text
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 _CONCEPT = re.compile(r'c="(.*)" (\d{1,9}):(\d{1,9}) (\d{1,9}):(\d{1,9})\|\|t="([^"]+)".*')
 

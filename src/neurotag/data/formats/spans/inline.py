@@ -18,12 +18,12 @@ from neurotag.data.formats.spans.tags import (
     tag_names,
 )
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource
-from neurotag.data.tags.schemes import TagSpan, is_span_tag
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan, is_span_tag
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 _MARKUP = re.compile(
     r"""\[(?P<type>[\w.-]+)\ :\ *+(?P<after>[^\[\]]+)\]

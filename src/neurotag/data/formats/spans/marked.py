@@ -7,15 +7,15 @@ from itertools import chain, islice
 
 from neurotag.data.formats.spans.offsets import suspect_shift
 from neurotag.data.options import KEEP, ReadOptions
-from neurotag.data.retokenising import cut_at
-from neurotag.data.sentence import Sentence, Unaided
 from neurotag.data.source import Source
-from neurotag.data.tags.layers import in_layers, outer_first
-from neurotag.data.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.tokenizer import Range, Tokenize, sentence_of
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.layers import in_layers, outer_first
+from neurotag.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
+from neurotag.text.retokenising import cut_at
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import Sentence, Unaided
+from neurotag.text.tokenizer import Range, Tokenize, sentence_of
 
 # Which of two overlapping spans is kept: the one that sorts first.
 OVERLAP_POLICIES: dict[str, Callable[[TagSpan], tuple[int, int]]] = {

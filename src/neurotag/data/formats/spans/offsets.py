@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from neurotag.data.sentence import normalise
 from neurotag.data.source import Source
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.tokenizer import Range
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import normalise
+from neurotag.text.tokenizer import Range
 
 # How many units a character takes, by the value of data.offsets. Browsers count in UTF-16.
 _WIDTHS: dict[str, Callable[[str], int]] = {

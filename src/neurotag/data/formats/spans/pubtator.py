@@ -8,10 +8,10 @@ from neurotag.data.formats.spans.documents import Annotation, Document, document
 from neurotag.data.formats.spans.marked import marked_sentences
 from neurotag.data.formats.spans.offsets import Mention, find_unit
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence, normalise
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import Sentence, normalise
+from neurotag.text.tokenizer import Tokenize
 
 _PASSAGE = re.compile(r"([^\s|]+)\|([ta])\|(.*)", re.DOTALL)
 _OFFSET = re.compile(r"\d{1,15}")

@@ -14,11 +14,11 @@ from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
 from neurotag.data.formats.spans.offsets import Mention
 from neurotag.data.formats.spans.shapes import TOKENS, Listed, SpanFinder, whole_number
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import TextSource
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 DECLARES_ENTITIES = (
     "it declares entities, which are never expanded. Write their text in their place, and remove "

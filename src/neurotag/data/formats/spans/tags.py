@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from neurotag.data.tags.schemes import TagSpan
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
 
 _TAG = re.compile(
     r"""<(?:(?P<opennlp>START)(?::(?P<type>[^\s<>]++))?|(?P<end>END))>

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from neurotag.data.formats.spans.marked import MarkedText, marked_sentences
 from neurotag.data.formats.spans.offsets import Mention, in_characters
 from neurotag.data.options import Column, ReadOptions, Tags, column_number
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import TextSource
-from neurotag.data.tags.schemes import TagSpan
-from neurotag.data.text.tokenizer import Range, Tokenize
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import TagSpan
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
+from neurotag.text.tokenizer import Range, Tokenize
 
 _FORMAT = "#FORMAT=WebAnno TSV 3"
 _ROW = re.compile(r"(\d+)-\d+(\.\d+)?\t(\d{1,15})-(\d{1,15})\t")

@@ -18,12 +18,12 @@ from neurotag.data.formats.tables.stacks import (
     without_stacks,
 )
 from neurotag.data.options import SPAN_SETTINGS, ReadOptions, Tags
-from neurotag.data.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
 from neurotag.data.source import MAX_IDLE_LINES, Source, TextSource
-from neurotag.data.tags.schemes import OUTSIDE, StrayTagError, find_spans, is_span_tag
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural, quoted
+from neurotag.tags.schemes import OUTSIDE, StrayTagError, find_spans, is_span_tag
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long
+from neurotag.text.tokenizer import Tokenize
 
 # Such tags may be meant as they are, so this is no refusal.
 _JOINED_TAGS = (

@@ -9,9 +9,9 @@ from typing import Any
 
 from neurotag.data.formats.tables.columns import read_table
 from neurotag.data.options import ReadOptions
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source, TextSource
-from neurotag.data.text.tokenizer import Tokenize
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 
 def read_grid(

@@ -14,7 +14,7 @@ from neurotag.data.formats.tables.cells import is_prose
 from neurotag.data.formats.tables.rows import Row, common_width
 from neurotag.data.options import ReadOptions, column_number
 from neurotag.data.shape import are_numbers
-from neurotag.data.tags.schemes import is_span_tag
+from neurotag.tags.schemes import is_span_tag
 
 _TITLE_ROWS = 10
 

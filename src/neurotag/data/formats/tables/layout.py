@@ -35,9 +35,9 @@ from neurotag.data.shape import (
     mostly_repeat,
 )
 from neurotag.data.source import Source
-from neurotag.data.tags.schemes import split_tag
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import split_tag
 
 _ENOUGH_ROWS = 500  # to tell what a column holds
 

@@ -5,8 +5,8 @@ from neurotag.data.formats.tables.header import find_header
 from neurotag.data.formats.tables.rows import common_width, data_lines
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.source import TextSource
-from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
+from neurotag.tags.schemes import is_span_tag
 
 _SUFFIXES = (".conll", ".csv", ".tsv", ".bio", ".iob", ".iob2", ".bmes")
 

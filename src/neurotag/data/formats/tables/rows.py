@@ -17,8 +17,8 @@ from neurotag.data.formats.names import (
 from neurotag.data.options import ReadOptions
 from neurotag.data.shape import are_ids
 from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, Source, TextSource
-from neurotag.data.tags.schemes import is_span_tag
 from neurotag.errors import NeurotagError
+from neurotag.tags.schemes import is_span_tag
 
 Row = tuple[int, list[str]]  # a line's number and its cells; none at a sentence break
 BLANK = " \t\r\n"  # not str.strip's: a no-break space can be a token

@@ -7,8 +7,8 @@ from neurotag.data.formats.records.nesting import Record
 from neurotag.data.formats.tables.cells import as_list, items_of, runs_parallel
 from neurotag.data.formats.tables.layout import Layout
 from neurotag.data.formats.tables.rows import Row
-from neurotag.data.sentence import Sentence
 from neurotag.data.shape import NUMBERS
+from neurotag.text.sentence import Sentence
 
 
 def row_records(rows: Iterable[Row], sample: list[Row], layout: Layout) -> Iterator[Record]:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from neurotag.data.formats.tables.extents import STRAY_ADVICE, require_compact, require_filled
 from neurotag.data.formats.tables.grids import read_grid
 from neurotag.data.options import ReadOptions, column_number
-from neurotag.data.sentence import Sentence
 from neurotag.data.source import Source
-from neurotag.data.text.tokenizer import Tokenize
 from neurotag.errors import require_package
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Tokenize
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from neurotag.data.formats.tables.rows import Row
-from neurotag.data.tags.schemes import OUTSIDE, TagSpan, is_span_tag, split_tag
+from neurotag.tags.schemes import OUTSIDE, TagSpan, is_span_tag, split_tag
 
 _BETWEEN_TAGS = re.compile("[ |]")
 

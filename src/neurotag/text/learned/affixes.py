@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import regex
 
-from neurotag.data.sentence import Range, normalise
+from neurotag.text.sentence import Range, normalise
 
 LONGEST_AFFIX = 12  # characters
 _CHARACTER = regex.compile(r"\X")  # with its accents, and an emoji whole

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate, chain, groupby
 from typing import NamedTuple, Self
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.text.learned.classifier import RULES_SAY, Weights, fit, jackknife, score
-from neurotag.data.text.learned.spelling import classes, key_of, shape
-from neurotag.data.text.memo import Memo
-from neurotag.data.text.sentences import find_ends
+from neurotag.text.learned.classifier import RULES_SAY, Weights, fit, jackknife, score
+from neurotag.text.learned.spelling import classes, key_of, shape
+from neurotag.text.memo import Memo
+from neurotag.text.sentence import Sentence
+from neurotag.text.sentence_ends import find_ends
 
 # These three are matched against the classes of characters. Besides where the rules say, a
 # sentence may end at any space but one between lower-case letters, and at a stop before a capital.

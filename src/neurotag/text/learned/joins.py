@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.text.learned.classifier import Weights, fit, jackknife, score
-from neurotag.data.text.learned.cuts import token_counts, token_ranges
-from neurotag.data.text.learned.spelling import key_of, shape
-from neurotag.data.text.memo import Memo
-from neurotag.data.text.tokenizer import Range
+from neurotag.text.learned.classifier import Weights, fit, jackknife, score
+from neurotag.text.learned.cuts import token_counts, token_ranges
+from neurotag.text.learned.spelling import key_of, shape
+from neurotag.text.memo import Memo
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Range
 
 _RAREST = 0.1  # the odds of a kind of space lying inside a token, below which it is not weighed
 _PENALTY = 1.0

@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from neurotag.data.sentence import ONLY_TASK, Range, Sentence, Unaided
-from neurotag.data.tags.layers import in_layers
-from neurotag.data.tags.schemes import Label, Scheme, TagSpan, marks_spans
-from neurotag.data.text.multiwords import word_ranges
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.tokenizer import sentence_of
-from neurotag.data.treebank_text import records_text, with_text
+from neurotag.tags.layers import in_layers
+from neurotag.tags.schemes import Label, Scheme, TagSpan, marks_spans
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence import ONLY_TASK, Range, Sentence, Unaided
+from neurotag.text.tokenizer import sentence_of
+from neurotag.text.treebank_text import records_text, with_text
 
 _BIO = Scheme("bio")  # the scheme that the readers of offsets write
 

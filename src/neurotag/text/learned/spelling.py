@@ -5,8 +5,8 @@ from itertools import groupby
 
 import regex
 
-from neurotag.data.text.memo import Memo
-from neurotag.data.text.tokenizer import UNSPACED
+from neurotag.text.memo import Memo
+from neurotag.text.tokenizer import UNSPACED
 
 # Letters of scripts without spaces are H (Han), K (Katakana) and U (any other).
 _CLASSES = regex.compile(

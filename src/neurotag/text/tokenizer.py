@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import regex
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.text.chunks import ChunkCutter
+from neurotag.text.chunks import ChunkCutter
+from neurotag.text.sentence import Sentence
 
 Range = tuple[int, int]
 Tokenize = Callable[[str], list[Range]]

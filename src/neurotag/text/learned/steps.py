@@ -6,15 +6,15 @@ from base64 import b64decode, b64encode
 from dataclasses import dataclass, fields
 from typing import Self
 
-from neurotag.data.text.learned.affixes import LearnedAffixes
-from neurotag.data.text.learned.cuts import LearnedCuts
-from neurotag.data.text.learned.ends import LearnedEnds
-from neurotag.data.text.learned.joins import LearnedJoins
-from neurotag.data.text.learned.multiwords import LearnedMultiwords
-from neurotag.data.text.segmenter import Segmenter
-from neurotag.data.text.sentences import find_ends
-from neurotag.data.text.tokenizer import Range, tokenize
 from neurotag.errors import NeurotagError
+from neurotag.text.learned.affixes import LearnedAffixes
+from neurotag.text.learned.cuts import LearnedCuts
+from neurotag.text.learned.ends import LearnedEnds
+from neurotag.text.learned.joins import LearnedJoins
+from neurotag.text.learned.multiwords import LearnedMultiwords
+from neurotag.text.segmenter import Segmenter
+from neurotag.text.sentence_ends import find_ends
+from neurotag.text.tokenizer import Range, tokenize
 
 _CLASSES = {
     "ends": LearnedEnds,

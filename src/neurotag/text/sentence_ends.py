@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import regex
 
-from neurotag.data.text.tokenizer import ABBREVIATIONS
+from neurotag.text.tokenizer import ABBREVIATIONS
 
 _STOP = r"[\p{Sentence_Terminal}…\u037e]"  # the last is the Greek question mark
 _CLOSER = r"""[\p{Pe}\p{Pf}"']"""

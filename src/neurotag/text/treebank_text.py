@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain, groupby, islice
 from typing import NamedTuple
 
-from neurotag.data.sentence import Range, Sentence
+from neurotag.text.sentence import Range, Sentence
 
 _TEXT = re.compile(r"#\s*text\s*=(.*)")
 _NEW_PARAGRAPH = re.compile(r"#\s*new(?:par|doc)\b")

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.data.tags.schemes import OUTSIDE, Label, Scheme, find_spans, split_tag
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.tags.schemes import OUTSIDE, Label, Scheme, find_spans, split_tag
 
 
 class State(NamedTuple):

@@ -5,11 +5,11 @@ from itertools import groupby, pairwise
 
 import regex
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans
-from neurotag.data.text.multiwords import word_ranges
-from neurotag.data.text.tokenizer import Range
-from neurotag.data.treebank_text import with_text
+from neurotag.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import Range
+from neurotag.text.treebank_text import with_text
 
 _CHARACTER = regex.compile(r"\X")  # with its accents, and an emoji whole
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from neurotag.data.tags.schemes import TagSpan
+from neurotag.tags.schemes import TagSpan
 
 
 def in_layers(spans: Iterable[TagSpan]) -> list[list[TagSpan]]:

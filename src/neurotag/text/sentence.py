@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from neurotag.data.shape import Shape
-from neurotag.data.tags.layers import outer_first
-from neurotag.data.tags.schemes import Label, TagSpan, find_spans, marks_spans
 from neurotag.errors import NeurotagError
+from neurotag.tags.layers import outer_first
+from neurotag.tags.schemes import Label, TagSpan, find_spans, marks_spans
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_SENTENCE_CHARACTERS = 10_000_000  # of raw text

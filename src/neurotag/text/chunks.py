@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import accumulate, chain
 
-from neurotag.data.sentence import Range
-from neurotag.data.text.memo import Memo
+from neurotag.text.memo import Memo
+from neurotag.text.sentence import Range
 
 # Gives the tokens of a chunk, given whether it is the last of its text. They must cover it.
 CutChunk = Callable[[str, bool], Sequence[Range]]

@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 
 import regex
 
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.text.characters import character_ranges
-from neurotag.data.text.chunks import ChunkCutter
-from neurotag.data.text.learned.classifier import RULES_SAY, Example, Weights, fit, jackknife, score
-from neurotag.data.text.learned.spelling import classes, folded, squeezed
-from neurotag.data.text.tokenizer import LONGEST_RUN, Range, cut_by_rules
+from neurotag.text.characters import character_ranges
+from neurotag.text.chunks import ChunkCutter
+from neurotag.text.learned.classifier import RULES_SAY, Example, Weights, fit, jackknife, score
+from neurotag.text.learned.spelling import classes, folded, squeezed
+from neurotag.text.sentence import Sentence, normalise
+from neurotag.text.tokenizer import LONGEST_RUN, Range, cut_by_rules
 
 _CHUNK = re.compile(r"\S+")
 # These three are matched against the classes of a chunk's characters.

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple, Self
 
-from neurotag.data.sentence import Sentence, normalise
-from neurotag.data.text.learned.classifier import Example, Weights, fit, score
-from neurotag.data.text.learned.spelling import classes, key_of
-from neurotag.data.text.memo import Memo
-from neurotag.data.text.multiwords import has_multiwords, written_tokens
+from neurotag.text.learned.classifier import Example, Weights, fit, score
+from neurotag.text.learned.spelling import classes, key_of
+from neurotag.text.memo import Memo
+from neurotag.text.multiwords import has_multiwords, written_tokens
+from neurotag.text.sentence import Sentence, normalise
 
 Words = tuple[str, ...]  # empty for a token that is one word
 

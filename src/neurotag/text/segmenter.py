@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from neurotag.data.sentence import Sentence
-from neurotag.data.text.sentences import FindEnds, find_ends, sentence_ranges
-from neurotag.data.text.tokenizer import Range, Tokenize, sentence_of, tokenize
+from neurotag.text.sentence import Sentence
+from neurotag.text.sentence_ends import FindEnds, find_ends, sentence_ranges
+from neurotag.text.tokenizer import Range, Tokenize, sentence_of, tokenize
 
 # Gives the words of each multiword token among a sentence's tokens, by the token's position.
 Expand = Callable[[list[str]], dict[int, tuple[str, ...]]]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from neurotag.data.sentence import Range, Sentence
+from neurotag.text.sentence import Range, Sentence
 
 
 class WrittenToken(NamedTuple):
