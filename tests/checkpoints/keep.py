@@ -19,8 +19,8 @@ import transformers
 from support import save_tiny_bert, toy_sentences, write, write_records
 
 import neurotag
-from neurotag.checkpoint import FORMAT_VERSION
-from neurotag.model_info import find_checkpoint
+from neurotag.checkpoints.file import FORMAT_VERSION
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.training.modules import TaggerModule
 
 FOLDER = Path(__file__).resolve().parent / f"format{FORMAT_VERSION}"

@@ -11,7 +11,7 @@ from support import NEURAL, metrics_of, toy_sentences, train_small, write
 
 import neurotag
 from neurotag import NeurotagError, Sentence, model
-from neurotag.checkpoint import FORMAT_VERSION, Checkpoint
+from neurotag.checkpoints.file import FORMAT_VERSION, Checkpoint
 
 FORMAT_1 = Path(__file__).parent / "format1"
 FORMAT_2 = Path(__file__).parent / "format2"

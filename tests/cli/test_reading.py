@@ -10,7 +10,7 @@ import pytest
 from support import advice_in, metrics_of, records, toy_sentences, write, write_columns
 
 import neurotag
-from neurotag.checkpoint import read_file, write_file
+from neurotag.checkpoints.file import read_file, write_file
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.splits import read_splits
 

@@ -11,7 +11,7 @@ from torch.testing import assert_close
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.decoders import Decoder
+from neurotag.config.decoder import Decoder
 from neurotag.features.sparse.key_index import KeyIndex
 from neurotag.features.targets import Targets
 from neurotag.features.text_batch import text_batch
@@ -20,6 +20,7 @@ from neurotag.features.words import WordTypes
 from neurotag.model import AutoregressiveHead, BiLstm, CrfHead, MemmHead, SoftmaxHead
 from neurotag.model.dropout import Dropout
 from neurotag.model.heads.chain import EncoderOutput
+from neurotag.model.heads.decoding import decode
 from neurotag.model.losses import Margin
 from neurotag.tags.schemes import PREFIXES, Scheme, find_spans
 from neurotag.tags.tagset import TagSet
@@ -79,7 +80,7 @@ def test_perceptron_and_hinge_losses(cost):
 def test_posterior_decoding_takes_each_likeliest_tag():
     head, output = random_head(CrfHead)
     chain = head(output)
-    assert torch.equal(Decoder("posterior")(chain, head), chain.marginals().argmax(2))
+    assert torch.equal(decode(chain, head, Decoder("posterior")), chain.marginals().argmax(2))
 
 
 @pytest.mark.parametrize("kind", [CrfHead, SoftmaxHead, MemmHead])

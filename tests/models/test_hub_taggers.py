@@ -16,7 +16,7 @@ from test_transformer_families import NETWORKS, byte_level, save
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.model_info import find_checkpoint
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.system.hub_models import HubModel
 from neurotag.tags.schemes import Scheme, find_spans
 

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.checkpoints.info import is_exported
+from neurotag.config.decoder import Decoder
 from neurotag.config.schema import LoadingConfig
 from neurotag.data.presets import SPLITS, DataSettings
-from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
-from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.system.cores import usable_cores
 
 if TYPE_CHECKING:

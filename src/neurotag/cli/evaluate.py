@@ -3,13 +3,13 @@
 import json
 
 from neurotag import api
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, reading_of, required
 from neurotag.config.schema import EvaluateConfig
 from neurotag.data.presets import locate
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.summary import in_full
-from neurotag.model_info import find_checkpoint
 from neurotag.system.files import write_json
 
 

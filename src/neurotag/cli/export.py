@@ -1,12 +1,12 @@
 """neurotag export."""
 
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import ExportConfig
 from neurotag.data.presets import locate
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError, require_package
 from neurotag.evaluation.reports.summary import LABELS
-from neurotag.model_info import find_checkpoint
 from neurotag.system.terminal import percent, plain_lines, shell_word, table
 
 _EXTRA = 'From a clone, pip install ".[export]" brings all that is needed.'

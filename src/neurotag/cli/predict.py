@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
 from neurotag.data.reading.finding import find_inputs, with_partners
@@ -19,7 +20,6 @@ from neurotag.inference.reading import read_input, tag_input
 from neurotag.inference.tagger import Tagger, load, segmenter_for
 from neurotag.inference.workers import can_fork, write_in_workers
 from neurotag.inference.writers import WRITERS, Style, Written, least_sure, task_styles
-from neurotag.model_info import find_checkpoint
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plain_columns, plural
 from neurotag.text.sentence import Sentence

@@ -3,11 +3,11 @@
 import hashlib
 import os
 
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, required
 from neurotag.config.schema import ServeConfig
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.tagger import load
-from neurotag.model_info import find_checkpoint
 
 _EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
 

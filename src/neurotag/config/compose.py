@@ -30,11 +30,11 @@ from omegaconf.errors import (
 
 from neurotag.config import schema
 from neurotag.config.nested import assign, flatten, is_within
+from neurotag.config.old_names import with_new_names
 from neurotag.config.request import Request, is_hydra_key, split_override
 from neurotag.config.suggestions import suggest_key
 from neurotag.data.presets import NO_SPLIT
 from neurotag.errors import NeurotagError
-from neurotag.migration import with_new_names
 
 log = logging.getLogger(__name__)
 

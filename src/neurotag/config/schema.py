@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from neurotag.config.decoder import Decoder
 from neurotag.config.rules import Amount, Count, Flag, Positive, Share, Text, Texts, Whole
 from neurotag.data.presets import DataSettings
-from neurotag.decoders import Decoder
 
 TARGET = "_target_"
 

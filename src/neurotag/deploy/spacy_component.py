@@ -81,7 +81,7 @@ class NeurotagComponent(Pipe):
         overwrite: bool = True,
         scorer: Score | None = None,
     ) -> None:
-        from neurotag.model_info import find_checkpoint
+        from neurotag.checkpoints.finding import find_checkpoint
 
         self.name, self.scorer = name, scorer
         self._spans_key, self._trust_code, self._overwrite = spans_key, trust_code, overwrite

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
@@ -27,7 +28,6 @@ from neurotag.evaluation.reports.page import render
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
-from neurotag.model_info import ModelInfo
 from neurotag.system.files import atomic_text
 from neurotag.tags.roles import role_of
 from neurotag.tags.schemes import Scheme

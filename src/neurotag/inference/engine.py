@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.documents import with_document_columns
 from neurotag.inference.prediction import Prediction
-from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plural
 from neurotag.text.sentence import Sentence
 

@@ -13,7 +13,8 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from neurotag.decoders import Decoder
+from neurotag.checkpoints.info import ModelInfo
+from neurotag.config.decoder import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import by_length
 from neurotag.features.inputs.characters import code_points
@@ -23,7 +24,6 @@ from neurotag.features.text_batch import TextBatch, text_batch
 from neurotag.features.words import WordTypes
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction, joined
-from neurotag.model_info import ModelInfo
 from neurotag.system.cores import usable_cores
 from neurotag.tags.schemes import TagSpan, find_spans
 from neurotag.tags.tagset import TagSet

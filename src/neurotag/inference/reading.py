@@ -6,6 +6,7 @@ from itertools import tee
 from pathlib import Path
 from typing import Any
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.formats import conllu
 from neurotag.data.options import (
     KEEP,
@@ -19,7 +20,6 @@ from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.shape import Shape
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, segmenter_for
-from neurotag.model_info import ModelInfo
 from neurotag.text.sentence import Sentence
 
 

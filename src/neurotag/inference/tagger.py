@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.checkpoints.info import is_exported
+from neurotag.config.decoder import Decoder
 from neurotag.data.inputs import Pins, are_token_lists, as_sentence, pinned
-from neurotag.decoders import Decoder
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
-from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.system.terminal import quoted
 from neurotag.text.characters import character_ranges, segment
 from neurotag.text.segmenter import Segmenter

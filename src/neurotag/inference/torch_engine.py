@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from neurotag.checkpoint import Checkpoint
-from neurotag.decoders import Decoder
+from neurotag.checkpoints.file import Checkpoint
+from neurotag.checkpoints.info import ModelInfo
+from neurotag.config.decoder import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.text_batch import text_batches
 from neurotag.inference.batching import tagging_batches
@@ -22,7 +23,6 @@ from neurotag.inference.prediction import Prediction, joined
 from neurotag.model import BiLstm
 from neurotag.model.network import Network
 from neurotag.model.tensors import batch_to_device, to_device
-from neurotag.model_info import ModelInfo
 from neurotag.system.threads import available_cores, choose_threads, keep_to_quota, torch_threads
 from neurotag.text.sentence import Sentence
 

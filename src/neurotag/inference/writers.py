@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeVar
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column, checked_label
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
-from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plain, quoted
 from neurotag.tags.layers import bracketed, in_layers
 from neurotag.tags.schemes import Scheme, find_spans

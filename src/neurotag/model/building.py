@@ -14,8 +14,8 @@ from neurotag.model.heads.task import TaskHead
 from neurotag.model.losses import Likelihood, Loss
 from neurotag.model.network import Backbone, Network
 from neurotag.model.parts import Scorer
-from neurotag.model_info import ModelSpec
 from neurotag.tasks.lemmas import LemmaSpec
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
 

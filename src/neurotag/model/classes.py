@@ -6,7 +6,7 @@ from typing import Any
 
 from neurotag import model as known_parts
 from neurotag.errors import NeurotagError
-from neurotag.model_info import ModelSpec
+from neurotag.tasks.model_spec import ModelSpec
 
 FindClass = Callable[[str], Any]
 _KNOWN = {f"neurotag.model.{name}": getattr(known_parts, name) for name in known_parts.__all__}

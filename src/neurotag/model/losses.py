@@ -5,10 +5,11 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from neurotag.config.decoder import Decoder
 from neurotag.config.rules import Amount, Text
-from neurotag.decoders import Decoder
 from neurotag.features.targets import Targets
 from neurotag.model.heads.chain import EncoderOutput, Head
+from neurotag.model.heads.decoding import decode
 
 
 class Loss(Protocol):
@@ -69,5 +70,5 @@ class Margin:
         costs = torch.full_like(output.emissions, self.cost).scatter_(2, gold[..., None], 0)
         chain = head(output, costs)
         with torch.no_grad():
-            rival = self.search(chain, head)
+            rival = decode(chain, head, self.search)
         return (chain.score(rival) - chain.score(gold)).sum()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.features.featurizer import Inputs, TokenFeaturizer, WordFeaturizer
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:  # it imports `datasets`, which tagging must not wait for

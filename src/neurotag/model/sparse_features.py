@@ -18,7 +18,7 @@ from neurotag.features.sparse.word_classes import WordClassTable, class_values
 from neurotag.features.vocabulary import extend, pack
 from neurotag.features.word_dropout import dropout_rates, value_counts
 from neurotag.model.parts import Scorer
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

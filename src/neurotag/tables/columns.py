@@ -7,8 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.inference.prediction import Prediction, Span
-from neurotag.model_info import ModelInfo
 
 Row = dict[str, Any]  # plain values by column; one that is missing is null
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from neurotag.config.decoder import Decoder
 from neurotag.config.schema import Component
 from neurotag.data.options import Column, column_number
-from neurotag.decoders import Decoder
 from neurotag.features.featurizer import TokenFeaturizer
 from neurotag.tags.tagset import TagSet
 from neurotag.tasks.decoded import Decoded

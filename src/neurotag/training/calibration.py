@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from scipy.optimize import minimize_scalar
 
-from neurotag.checkpoint import Checkpoint, write_file
+from neurotag.checkpoints.file import Checkpoint, write_file
 from neurotag.data.corpus import Corpus
 from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.scoring import Scoring, compare

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoint import Checkpoint
+from neurotag.checkpoints.file import Checkpoint
 from neurotag.config.nested import assign
 from neurotag.config.schema import TrainConfig
 from neurotag.training.processes import Layout

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytorch_lightning as pl
 
-from neurotag.checkpoint import Checkpoint
+from neurotag.checkpoints.file import Checkpoint
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import Tags
 from neurotag.data.splits import Splits
@@ -15,7 +16,6 @@ from neurotag.inference.tagger import Tagger
 from neurotag.inference.torch_engine import TorchEngine
 from neurotag.inference.workers import can_fork
 from neurotag.model.classes import any_class, needs_trust
-from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import plural
 from neurotag.system.threads import Threads, choose_threads, torch_threads
 from neurotag.text.retokenising import is_cut_at_spans

@@ -12,10 +12,10 @@ from typing import Any
 
 import yaml
 
-from neurotag.checkpoint import Checkpoint, wrap_load_errors, write_file
+from neurotag.checkpoints.file import Checkpoint, wrap_load_errors, write_file
+from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.config.old_names import with_new_names
 from neurotag.errors import NeurotagError
-from neurotag.migration import with_new_names
-from neurotag.model_info import find_checkpoint
 from neurotag.system.files import (
     BEST,
     LAST,

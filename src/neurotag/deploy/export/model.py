@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.schema import Component
 from neurotag.data.options import SETTINGS
 from neurotag.deploy.export.backbone import add_backbone
@@ -15,7 +16,6 @@ from neurotag.deploy.export.tasks import add_task
 from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
 from neurotag.model import FrozenTransformer, PieceVectors, Transformer
 from neurotag.model.network import Network
-from neurotag.model_info import ModelInfo
 
 
 @torch.no_grad()

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.deploy.server.batcher import Document, Tagged, Work
 from neurotag.deploy.server.hugging_face import InferenceRequest, Parameters, entities
 from neurotag.deploy.server.label_studio import Labelling, PredictRequest, SetupRequest
@@ -14,7 +15,6 @@ from neurotag.deploy.server.refusal import Refusal, cause_of
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.writers import Style, as_record, task_styles
-from neurotag.model_info import ModelInfo
 from neurotag.system.terminal import quoted
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from neurotag.config.rules import Count
 from neurotag.features.inputs.characters import Alphabet, CharacterSequences, CharacterWindows
 from neurotag.model.encoders import BiLstm
 from neurotag.model.parts import WordEmbedder
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

@@ -30,11 +30,11 @@ from neurotag.model.embedders.transformer import (
 )
 from neurotag.model.parts import TokenEmbedder
 from neurotag.model.tensors import to_device
-from neurotag.model_info import Arguments
 from neurotag.system.files import cache_folder
 from neurotag.system.hub_models import quiet_transformers, unfilled_weights
 from neurotag.system.progress_bar import ProgressBar
 from neurotag.system.terminal import plural
+from neurotag.tasks.model_spec import Arguments
 from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:

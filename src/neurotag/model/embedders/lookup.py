@@ -11,7 +11,7 @@ from neurotag.features.inputs.lookup import AttributeIds, ColumnIds, padded_fram
 from neurotag.features.vocabulary import Vocabulary, extend
 from neurotag.features.word_dropout import dropout_rates, value_counts
 from neurotag.model.parts import TokenEmbedder, WordEmbedder
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

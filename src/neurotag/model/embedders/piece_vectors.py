@@ -12,8 +12,8 @@ from neurotag.errors import NeurotagError
 from neurotag.features.inputs.piece_ids import PieceIds, pack_spellings, piece_spellings
 from neurotag.features.vocabulary import UNKNOWN
 from neurotag.model.parts import WordEmbedder
-from neurotag.model_info import Arguments
 from neurotag.system.hub_models import HubModel, names_hub_model
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer

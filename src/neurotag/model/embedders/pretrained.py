@@ -14,8 +14,8 @@ from neurotag.features.inputs.lookup import PretrainedIds
 from neurotag.features.vocabulary import UNKNOWN, Vocabulary, pack
 from neurotag.features.words import WordTypes
 from neurotag.model.parts import WordEmbedder
-from neurotag.model_info import Arguments
 from neurotag.system.hub_models import names_hub_model
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

@@ -14,9 +14,9 @@ from neurotag.errors import NeurotagError
 from neurotag.features.inputs.word_pieces import WordPieces, without_special_pieces
 from neurotag.model.onednn import onednn_products
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
-from neurotag.model_info import Arguments
 from neurotag.system.hub_models import HUB_PREFIX, HubModel, quiet_transformers
 from neurotag.system.terminal import plural
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from transformers import PretrainedConfig, PreTrainedModel

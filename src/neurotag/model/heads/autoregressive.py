@@ -8,11 +8,11 @@ from torch import Tensor, nn
 from neurotag.chain import Paths, beam_search
 from neurotag.chain.scores import last_positions, pick
 from neurotag.config.rules import Count
-from neurotag.decoders import INEXACT
 from neurotag.errors import NeurotagError
 from neurotag.features.targets import Targets
 from neurotag.model.encoders import run_in_stretches
 from neurotag.model.heads.chain import EncoderOutput, Head, with_bias
+from neurotag.model.heads.decoding import INEXACT
 from neurotag.tags.tagset import TagSet
 
 _LEAST_BEAM = 8  # for n-best lists

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from neurotag.chain import tempered
-from neurotag.decoders import Decoder
+from neurotag.config.decoder import Decoder
 from neurotag.errors import NeurotagError
 from neurotag.features.featurizer import Batch, TargetFeaturizer
 from neurotag.features.targets import ChainTargets, Targets, as_bias
@@ -16,6 +16,7 @@ from neurotag.features.text_batch import TextBatch
 from neurotag.model.ensembles import MeanEnsemble, SumEnsemble
 from neurotag.model.heads.autoregressive import AutoregressiveHead
 from neurotag.model.heads.chain import EncoderOutput, Head
+from neurotag.model.heads.decoding import decode, require_decodable
 from neurotag.model.heads.paths import DecodedChain, Decoding
 from neurotag.model.heads.task import Knob, TaskHead
 from neurotag.model.heads.weight_tables import chain_tables
@@ -67,7 +68,7 @@ class ChainTask(TaskHead[BranchScores, Targets[Tensor]]):
         criterion: Loss,
     ) -> None:
         super().__init__()
-        decoder.require_fit(head)
+        require_decodable(head, decoder)
         self.tagset = tagset
         self.target_featurizer: TargetFeaturizer = ChainTargets(tagset)
         self.scorers = cast(Mapping[str, Scorer], nn.ModuleDict(scorers))
@@ -124,7 +125,7 @@ class ChainTask(TaskHead[BranchScores, Targets[Tensor]]):
         """Find the best paths. `bias`, [batch, time, states], is -inf where pins forbid."""
         output = EncoderOutput(self.ensemble(scores.branches), scores.encoded, scores.mask)
         chain = self.head(output, bias)
-        return Decoding(tempered(chain, self.temperature), self.decoder(chain, self.head))
+        return Decoding(tempered(chain, self.temperature), decode(chain, self.head, self.decoder))
 
     def predict(self, scores: BranchScores, sentences: list[Sentence]) -> Decoded:
         return DecodedChain(self.head, self.tagset, self.decode(scores))

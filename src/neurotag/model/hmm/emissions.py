@@ -22,7 +22,7 @@ from neurotag.features.inputs.symbols import (
 from neurotag.features.vocabulary import UNKNOWN, pack
 from neurotag.features.words import WordTypes
 from neurotag.model.parts import Scorer
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 
 if TYPE_CHECKING:
     from neurotag.features.statistics import CorpusStatistics

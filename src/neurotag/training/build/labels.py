@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
@@ -14,9 +15,9 @@ from neurotag.evaluation.comparison import (
     warn_of_repairs,
 )
 from neurotag.evaluation.scoring import Scoring, task_rules
-from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.tags.schemes import OUTSIDE, Scheme, look_like_span_tags
 from neurotag.tags.tagset import TagSet
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.text.sentence import ONLY_TASK
 
 log = logging.getLogger(__name__)

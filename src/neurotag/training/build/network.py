@@ -6,7 +6,8 @@ from pathlib import Path
 
 import torch
 
-from neurotag.checkpoint import Checkpoint
+from neurotag.checkpoints.file import Checkpoint
+from neurotag.checkpoints.info import ModelInfo, TrainingData
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.documents import COLUMNS
@@ -23,7 +24,7 @@ from neurotag.model.classes import any_class
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
-from neurotag.model_info import Arguments, ModelInfo, ModelSpec, TrainingData
+from neurotag.tasks.model_spec import Arguments, ModelSpec
 from neurotag.tasks.spec import TaskSpec
 from neurotag.training.build.labels import unlabelled_types
 from neurotag.training.build.piece_table import table_from_checkpoint

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from neurotag.checkpoint import Checkpoint
+from neurotag.checkpoints.file import Checkpoint
 from neurotag.config.schema import Component
 from neurotag.errors import NeurotagError
 from neurotag.model import FrozenTransformer, PieceVectors, Transformer
 from neurotag.model.classes import any_class
 from neurotag.model.embedders.piece_vectors import table_arguments
 from neurotag.model.network import Network
-from neurotag.model_info import Arguments
+from neurotag.tasks.model_spec import Arguments
 
 
 def transformer_of(network: Network) -> Transformer | FrozenTransformer | None:

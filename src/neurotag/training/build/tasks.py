@@ -15,12 +15,12 @@ from neurotag.model.classes import any_class
 from neurotag.model.heads.bundles import are_positional
 from neurotag.model.losses import Likelihood
 from neurotag.model.parts import Scorer
-from neurotag.model_info import ModelSpec
 from neurotag.system.terminal import plural
 from neurotag.tags.layers import any_cross, in_layers
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.tagset import TagSet
 from neurotag.tasks.lemmas import LemmaSpec
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
 from neurotag.text.sentence import MAX_TAGS, ONLY_TASK

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from neurotag.chain.posterior import full_precision
-from neurotag.checkpoint import FORMAT_VERSION
+from neurotag.checkpoints.file import FORMAT_VERSION
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.schema import TrainConfig
 from neurotag.data.options import Tags
 from neurotag.data.splits import Splits
@@ -26,8 +27,8 @@ from neurotag.inference.prediction import Prediction, joined
 from neurotag.model.heads.tags import ChainTask
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
-from neurotag.model_info import ModelInfo, ModelSpec
 from neurotag.system.terminal import plain
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.build.labels import learn_tagset
 from neurotag.training.build.tasks import TaskSetup, chain_task, require_few_tags

@@ -10,12 +10,12 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from neurotag.chain import NonFiniteScoresError
-from neurotag.checkpoint import NETWORK_PREFIX
+from neurotag.checkpoints.file import NETWORK_PREFIX
+from neurotag.checkpoints.migration import align_optimizer_state
 from neurotag.config.schema import Component, ScheduleConfig, TrainConfig
 from neurotag.data.splits import Splits
 from neurotag.features.featurizer import Batch
-from neurotag.migration import align_optimizer_state
-from neurotag.model_info import ModelSpec
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.training.build.tasks import TaskSetup, choose_tasks
 from neurotag.training.modules.base import Job, TaggerModule
 from neurotag.training.optimizers import JointOptimizer, build_optimizer, sparse_tables

@@ -19,8 +19,8 @@ from neurotag.model.hmm.anchors import anchor_counts
 from neurotag.model.hmm.initializers import INITIALIZERS, faint_start, random_start
 from neurotag.model.hmm.tables import Encoded, Hmm, Tables
 from neurotag.model.tensors import batch_to_device, to_device
-from neurotag.model_info import ModelSpec
 from neurotag.tags.tagset import TagSet
+from neurotag.tasks.model_spec import ModelSpec
 from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.build.tasks import TaskSetup, chain_task
 from neurotag.training.modules.base import Job, TaggerModule

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.schema import TrainDataConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import KEEP, ReadOptions, Tags
@@ -12,7 +13,6 @@ from neurotag.data.presets import locate
 from neurotag.data.splits import Splits, hold_out, read_split
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model_info import ModelInfo
 from neurotag.system.files import cache_folder
 from neurotag.system.terminal import messages_hidden, plural
 from neurotag.tags.tagset import TagSet

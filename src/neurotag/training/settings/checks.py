@@ -17,6 +17,7 @@ from neurotag.model import BigramHead, NoEncoder, SoftmaxHead, TagFrequencies
 from neurotag.model.classes import any_class
 from neurotag.model.ensembles import ENSEMBLES
 from neurotag.model.heads.chain import Head
+from neurotag.model.heads.decoding import require_decodable
 from neurotag.model.hmm.emissions import SymbolEmissions
 from neurotag.model.losses import Margin
 from neurotag.model.network import Network
@@ -114,7 +115,7 @@ def _check_model(config: TrainConfig) -> None:
         )
     if model.name == "transformer_crf" and model.transformer is None:
         raise NeurotagError("Name the transformer: model.transformer=NAME_OR_FOLDER.")
-    config.decoder.require_fit(head)
+    require_decodable(head, config.decoder)
     if learns_by_gradient(config):
         _check_gradient_model(config, head)
     else:

@@ -15,7 +15,8 @@ from typing import Any
 
 import yaml
 
-from neurotag.checkpoint import Checkpoint, untrusted, wrap_load_errors
+from neurotag.checkpoints.file import Checkpoint, untrusted, wrap_load_errors
+from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.config.compose import CONFIGS, compose, is_group, keys_set_by
 from neurotag.config.nested import assign, differences, flatten, is_within, remove, select
 from neurotag.config.request import Request, split_override
@@ -23,7 +24,6 @@ from neurotag.config.schema import TARGET
 from neurotag.data.presets import NO_SPLIT, SPLITS
 from neurotag.data.reading.finding import find_inputs
 from neurotag.errors import NeurotagError
-from neurotag.model_info import find_checkpoint
 from neurotag.training.run_folder import FIRST_MODEL, RunFolder, new_folder
 
 log = logging.getLogger(__name__)

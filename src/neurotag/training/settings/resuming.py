@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from neurotag.checkpoint import Checkpoint, wrap_load_errors
+from neurotag.checkpoints.file import Checkpoint, wrap_load_errors
 from neurotag.config.nested import differences, flatten, is_within
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError

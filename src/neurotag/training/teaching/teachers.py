@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.checkpoints.info import is_exported
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
-from neurotag.model_info import find_checkpoint, is_exported
 from neurotag.system.files import BEST
 from neurotag.system.hub_models import HubModel, names_hub_model
 from neurotag.system.terminal import quoted

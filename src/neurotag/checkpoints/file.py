@@ -11,13 +11,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from neurotag.checkpoints.info import ModelInfo, is_exported
+from neurotag.checkpoints.migration import from_format_1
 from neurotag.errors import NeurotagError
-from neurotag.migration import from_format_1
 from neurotag.model.building import build_network
 from neurotag.model.classes import UnknownPartError, any_class, known_class
 from neurotag.model.losses import Loss
 from neurotag.model.network import Network
-from neurotag.model_info import ModelInfo, is_exported
 from neurotag.system.files import BEST, LAST, atomic_write
 from neurotag.system.terminal import quoted
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from neurotag import __version__
-from neurotag.checkpoint import FORMAT_VERSION, write_file
+from neurotag.checkpoints.file import FORMAT_VERSION, write_file
 from neurotag.config.compose import compose
 from neurotag.config.request import Request
 from neurotag.config.schema import TARGET

@@ -1,0 +1,90 @@
+"""What a checkpoint says of a model apart from its weights, as plain data. It needs no torch."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from neurotag.data.documents import COLUMNS
+from neurotag.data.options import KEEP, Column
+from neurotag.features.vocabulary import unpack
+from neurotag.tasks.model_spec import ModelSpec
+from neurotag.text.learned.steps import LearnedSteps
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """What a checkpoint records of its training data: the columns learned from, and their form."""
+
+    label: Column | list[Column] | None
+    features: Any
+    vectors: str | None
+    tag_names: list[str] | None
+    characters: bool
+    feature_count: int
+    vector_width: int
+    conllu: bool
+    # Checkpoints of format 1 have neither of these.
+    shape: dict[str, Any] | None = None  # the training file's, as plain data
+    dev_by_document: bool = False  # whether a held-out dev split may be of whole documents
+    document_columns: bool = False  # whether the network reads those of data/documents.py too
+
+    @property
+    def all_columns(self) -> int:
+        """The number of extra columns that the network reads."""
+        return self.feature_count + (COLUMNS if self.document_columns else 0)
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """All that a checkpoint says of a model, apart from its weights."""
+
+    spec: ModelSpec
+    reading: TrainingData
+    words: str  # the training words, packed
+    settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
+    segmentation: str | None = None  # the `LearnedSteps`, packed
+
+    @cached_property
+    def learned_steps(self) -> LearnedSteps:
+        """What the model has learned of segmentation. It is unpacked only when raw text comes."""
+        return LearnedSteps.unpack(self.segmentation)
+
+    @cached_property
+    def known_words(self) -> frozenset[str]:
+        return frozenset(unpack(self.words))
+
+    def column_of(self, task: str) -> Column | None:
+        """Give the `data.label` that a task was trained on."""
+        label = self.reading.label
+        return task if isinstance(label, list) else label
+
+    @property
+    def keeps_overlaps(self) -> bool:
+        """Whether the model learned from spans that may overlap, and is scored on all of them."""
+        is_nested = any(task.may_nest for task in self.spec.tasks.values())
+        return is_nested or self.settings["data"].get("overlaps") == KEEP
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "model": self.spec.to_plain(),
+            "reading": asdict(self.reading),
+            "words": self.words,
+            "settings": self.settings,
+            "segmentation": self.segmentation,
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
+        spec, reading = ModelSpec.from_plain(plain["model"]), TrainingData(**plain["reading"])
+        return cls(spec, reading, plain["words"], plain["settings"], plain.get("segmentation"))
+
+
+def is_exported(path: Path) -> bool:
+    """Tell an exported model from a checkpoint, which is a zip archive, whatever its name."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(2)
+    except OSError:
+        start = b""
+    return start[:1] == b"\x08" or (path.suffix == ".onnx" and start != b"PK")
