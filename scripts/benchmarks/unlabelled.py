@@ -108,13 +108,13 @@ def measure(copies: int, folder: str) -> None:
     import time
 
     from neurotag.data.options import ReadOptions, Tags
-    from neurotag.data.raw_text import read_raw_text
+    from neurotag.data.unlabelled import read_unlabelled_corpus
     from neurotag.features.word_space import learn_word_space
 
     os.environ["NEUROTAG_CACHE"] = folder
     path, begin = Path(folder, "text.txt.gz"), time.process_time()
     path.write_bytes(unlisted("oanc/biomedical.txt.gz").read_bytes() * copies)
-    found = read_raw_text(str(path), ReadOptions(tags=Tags.IGNORED), Path(folder))
+    found = read_unlabelled_corpus(str(path), ReadOptions(tags=Tags.IGNORED), Path(folder))
     middle = time.process_time()
     learn_word_space([found])
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -12,7 +12,7 @@ import neurotag
 from neurotag import NeurotagError, Sentence
 from neurotag.tags.schemes import Scheme, TagSpan
 from neurotag.training.teaching import cache
-from neurotag.training.teaching.labels import Panel
+from neurotag.training.teaching.labels import TeacherEnsemble
 from neurotag.training.teaching.teachers import open_teacher
 
 LINEAR = {"model": "linear_crf", "epochs": 4}
@@ -72,9 +72,9 @@ def test_teachers_are_averaged_and_not_counted():
         task = SimpleNamespace(tags=tags, state_probabilities=probabilities, bare_spans=[])
         return SimpleNamespace(tasks={"tags": task})
 
-    panel = Panel("tags", tasks["tags"], teachers)
-    assert panel.labels(list(map(opinion, teachers, (0.4, 0.4, 0.9)))).tags == ["S-PER"]
-    assert panel.labels(list(map(opinion, teachers, (0.1, 0.4, 0.9)))).tags == ["S-LOC"]
+    ensemble = TeacherEnsemble("tags", tasks["tags"], teachers)
+    assert ensemble.labels(list(map(opinion, teachers, (0.4, 0.4, 0.9)))).tags == ["S-PER"]
+    assert ensemble.labels(list(map(opinion, teachers, (0.1, 0.4, 0.9)))).tags == ["S-LOC"]
 
 
 @pytest.mark.slow

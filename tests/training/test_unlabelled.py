@@ -19,10 +19,10 @@ from support import (
 
 import neurotag
 from neurotag import NeurotagError, Sentence
-from neurotag.data import raw_text
+from neurotag.data import unlabelled as raw_text
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.raw_text import RawText, read_raw_text
+from neurotag.data.unlabelled import UnlabelledCorpus, read_unlabelled_corpus
 from neurotag.training.teaching.text import choose_passages
 
 ALONE = "student.self_training=false"
@@ -109,20 +109,20 @@ def test_raw_text_gives_back_its_sentences_across_chunks_and_files(monkeypatch, 
     monkeypatch.setattr(raw_text, "_CHUNK", 7)
     first, second = toy_sentences(20), toy_sentences(15, seed=1)
     files = [write_columns("a.conll", first), write_columns("b.conll", second)]
-    text = read_raw_text(files, ReadOptions(tags=Tags.IGNORED), tmp_path)
+    text = read_unlabelled_corpus(files, ReadOptions(tags=Tags.IGNORED), tmp_path)
     wanted = [sentence.tokens for sentence in first + second]
     assert [sentence.tokens for sentence in text.take(0, 99)] == wanted
     assert [sentence.tokens for sentence in text.take(19, 22)] == wanted[19:22]
     assert text.counts[text.words.index(".")] == sum(tokens.count(".") for tokens in wanted)
     for path in Path("cache/text").glob("*.ids"):  # a damaged cache is made anew
         path.write_bytes(b"")
-    again = read_raw_text(files, ReadOptions(tags=Tags.IGNORED), tmp_path)
+    again = read_unlabelled_corpus(files, ReadOptions(tags=Tags.IGNORED), tmp_path)
     assert again.fingerprint == text.fingerprint
 
 
 def test_the_passages_most_like_the_training_data_are_tagged_first(tmp_path):
     other = [Sentence(["protein", "binds", "DNA"])] * 300
-    text = RawText.write([*other, *toy_sentences(100), *other], tmp_path / "text")
+    text = UnlabelledCorpus.write([*other, *toy_sentences(100), *other], tmp_path / "text")
     train = Corpus.write(toy_sentences(20, seed=1), tmp_path / "train.arrow")
     assert choose_passages(text, train, tokens=10) == [range(300, 400)]
     assert sum(map(len, choose_passages(text, train, tokens=10**6))) == 700

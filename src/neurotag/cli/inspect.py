@@ -23,7 +23,7 @@ def main(config: InspectConfig) -> None:
         raise NeurotagError("There is nothing to inspect. Add data.train=FILE or checkpoint=RUN.")
     sections = _model(config) if config.checkpoint else []
     splits = {
-        name: read_labelled(source, ReadOptions.of(vars(data), usual_split=name))
+        name: read_labelled(source, ReadOptions.of(vars(data), default_split=name))
         for name, source in sources.items()
     }
     sections += describe_data(splits, data.scheme)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from neurotag.data.scratch import map_dataset
 from neurotag.data.shape import Shape
 from neurotag.tags.schemes import TagCounts, TagSpan
-from neurotag.text.sentence import NO_DOCUMENT, SEPARATOR, Sentence, Unaided
+from neurotag.text.sentence import NO_DOCUMENT, SEPARATOR, GivenBoundaries, Sentence
 from neurotag.text.treebank_text import records_text, with_text
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
@@ -76,7 +76,7 @@ class Corpus:
             while chunk := list(islice(stream, _CHUNK)):
                 first = first if lengths else chunk[0]
                 has_text = has_text or any(map(records_text, chunk[:_SAMPLE]))
-                has_offsets = has_offsets or any(s.unaided is not None for s in chunk)
+                has_offsets = has_offsets or any(s.given_boundaries is not None for s in chunk)
                 if odd := next((s for s in chunk if _shape(s) != _shape(first)), None):
                     raise odd.error(
                         "it has {} extra columns and vectors of width {}, but the first sentence "
@@ -238,18 +238,20 @@ def _text_cell(sentence: Sentence) -> str:
         return ""
     edges = [edge for token in sentence.offsets for edge in token]
     around = sentence.text_start, sentence.space_after, sentence.starts_paragraph
-    return json.dumps([sentence.text, edges, *around, sentence.unaided, sentence.char_spans])
+    return json.dumps(
+        [sentence.text, edges, *around, sentence.given_boundaries, sentence.char_spans]
+    )
 
 
 def _restore_text(sentence: Sentence, cell: str) -> None:
-    sentence.text, edges, *around, unaided, char_spans = json.loads(cell)
+    sentence.text, edges, *around, boundaries, char_spans = json.loads(cell)
     sentence.offsets = list(zip(edges[::2], edges[1::2], strict=True))
     sentence.text_start, sentence.space_after, sentence.starts_paragraph = around
     sentence.char_spans = _spans_by_task(char_spans)
-    if unaided is not None:
-        parts, tokens = unaided
+    if boundaries is not None:
+        parts, tokens = boundaries
         own_tokens = None if tokens is None else [(a, b) for a, b in tokens]
-        sentence.unaided = Unaided([(a, b) for a, b in parts], own_tokens)
+        sentence.given_boundaries = GivenBoundaries([(a, b) for a, b in parts], own_tokens)
 
 
 def _spans_by_task(plain: dict[str, list[Any]]) -> dict[str, list[TagSpan]]:

@@ -68,11 +68,11 @@ class ReadOptions(ReadSettings):
     """
 
     tags: Tags = Tags.OPTIONAL
-    usual_label: Column | None = None  # the column that a model was trained on, used if present
-    usual_token: Column | None = None
-    usual_split: str = "train"
-    usual_settings: ReadSettings | None = None  # used for a file of the usual shape
-    usual_shape: Shape | None = None  # which checkpoints of format 1 do not hold
+    trained_label: Column | None = None  # the column that a model was trained on, used if present
+    trained_token: Column | None = None
+    default_split: str = "train"
+    trained_settings: ReadSettings | None = None  # used for a file of the usual shape
+    trained_shape: Shape | None = None  # which checkpoints of format 1 do not hold
     tasks: list[Column] = field(default_factory=list)  # several labels; `label` is then None
     keep_records: bool = False  # whether a sentence that is a record or a row keeps its fields
     is_predicted: bool = False  # whether the spans are a tool's, which may well cut any word

@@ -80,11 +80,11 @@ class Source:
         """Give the error for a problem at `line`, with this source's name."""
         return NeurotagError(f"{place(self.name, line)}: {problem}")
 
-    def lacks(self, line: int, problem: str) -> MissingColumnError:
+    def missing_column_error(self, line: int, problem: str) -> MissingColumnError:
         """Give the error for a column or field that was asked for and is not there."""
         return MissingColumnError(f"{place(self.name, line)}: {problem}")
 
-    def idles(self, line: int) -> NeurotagError:
+    def too_many_blank_lines_error(self, line: int) -> NeurotagError:
         """Give the error for a run of comments or blank lines that starts here and has no end."""
         return self.error(
             line,

@@ -12,9 +12,9 @@ from neurotag.data.corpus import Corpus, Rows
 from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags, main_label
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
-from neurotag.data.raw_text import RawText
 from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.sentences import read_sentences
+from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
 from neurotag.system.files import is_write_failure, write_error
 from neurotag.system.terminal import plural
@@ -34,16 +34,17 @@ class Splits:
     train: Corpus
     dev: Corpus
     test: Corpus | None
-    whole: Corpus | None = None  # the user's training data, if dev was held out of it
-    unlabelled: RawText | None = None
-    mixed: Corpus | None = None  # for a student: `train` some times over, and a teacher's tags
+    train_before_holdout: Corpus | None = None  # if dev was held out of it
+    unlabelled: UnlabelledCorpus | None = None
+    # For a student: `train` some times over, and a teacher's tags.
+    augmented_train: Corpus | None = None
     agreement: Corpus | None = None  # for a student with no labels: held-out text, as it was taught
     segmentation: LearnedSteps = field(default_factory=LearnedSteps)  # of raw text, for the model
 
     @property
     def examples(self) -> Corpus:
         """The sentences that a model learns from."""
-        return self.mixed or self.train
+        return self.augmented_train or self.train
 
     def named(self) -> dict[str, Corpus]:
         """Give the labelled splits that the run has, by name."""
@@ -53,12 +54,14 @@ class Splits:
     def for_task(self, name: str) -> "Splits":
         """Give the sentences that have one task, with its labels for their tags."""
         test = None if self.test is None else self.test.for_task(name)
-        mixed = None if self.mixed is None else self.mixed.for_task(name)
-        return Splits(self.train.for_task(name), self.dev.for_task(name), test, mixed=mixed)
+        mixed = None if self.augmented_train is None else self.augmented_train.for_task(name)
+        return Splits(
+            self.train.for_task(name), self.dev.for_task(name), test, augmented_train=mixed
+        )
 
     def fingerprints(self) -> dict[str, str]:
         """Give a digest of each piece of data, by which a resumed run knows that it is the same."""
-        texts = {**self.named(), "unlabelled": self.unlabelled, "mixed": self.mixed}
+        texts = {**self.named(), "unlabelled": self.unlabelled, "mixed": self.augmented_train}
         return {name: text.fingerprint for name, text in texts.items() if text is not None}
 
 
@@ -144,14 +147,14 @@ def read_splits(
         train = corpora["train"]
         if options.tags is Tags.REQUIRED:
             rest, dev = hold_out(train, holdout, seed, by_document)
-            return Splits(rest, dev, corpora.get("test"), whole=train)
+            return Splits(rest, dev, corpora.get("test"), train_before_holdout=train)
         corpora["dev"] = train  # with no labels to choose an epoch by, why learn from less
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
 
 
 def read_split(name: str, source: Any, options: ReadOptions, scratch: Path) -> Corpus:
     """Copy the split `name`, such as "dev", into an Arrow file in `scratch`."""
-    sentences = read_sentences(source, replace(options, usual_split=name))
+    sentences = read_sentences(source, replace(options, default_split=name))
     try:
         corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
     except OSError as error:

@@ -66,18 +66,20 @@ def predicted_task(sentence: Sentence, task: str) -> Sentence:
     return own
 
 
-class Solid(NamedTuple):
+class UnspacedText(NamedTuple):
     """A sentence's text with no white space, which is all that two tokenisations must share."""
 
     text: str
     tokens: list[Range]  # the words of a multiword token share its range
 
 
-def solid(sentence: Sentence, start: int = 0) -> Solid:
+def unspaced(sentence: Sentence, start: int = 0) -> UnspacedText:
     """Take the white space out of a sentence, and count what is left from `start`."""
     if sentence.text is None or sentence.offsets is None:
         words = [_squeezed(token) for token in sentence.tokens]
-        return Solid("".join(words), list(pairwise(accumulate(map(len, words), initial=start))))
+        return UnspacedText(
+            "".join(words), list(pairwise(accumulate(map(len, words), initial=start)))
+        )
     text, base = sentence.text, sentence.text_start
     ranges: list[Range] = []
     position, done = start, 0
@@ -85,7 +87,7 @@ def solid(sentence: Sentence, start: int = 0) -> Solid:
         begin = position + len(_squeezed(text[done : first - base]))
         position, done = begin + len(_squeezed(text[first - base : last - base])), last - base
         ranges += [(begin, position) for _ in same]
-    return Solid(_squeezed(text), ranges)
+    return UnspacedText(_squeezed(text), ranges)
 
 
 def _squeezed(text: str) -> str:
@@ -100,7 +102,7 @@ def compare_by_characters(
     A predicted span belongs to the sentence in which it starts. For the scores of tokens, it
     tags every gold token that it touches.
     """
-    ours, theirs = _in_a_row(gold), _in_a_row(predicted)
+    ours, theirs = _with_running_offsets(gold), _with_running_offsets(predicted)
     _require_same_text(gold, predicted, ours, theirs)
     found = []
     for sentence, own in zip(predicted, theirs, strict=True):
@@ -120,15 +122,17 @@ def compare_by_characters(
     return comparisons
 
 
-def _in_a_row(sentences: list[Sentence]) -> list[Solid]:
+def _with_running_offsets(sentences: list[Sentence]) -> list[UnspacedText]:
     row, start = [], 0
     for sentence in sentences:
-        row.append(solid(replace(sentence, offsets=word_ranges(sentence) or None), start))
+        row.append(unspaced(replace(sentence, offsets=word_ranges(sentence) or None), start))
         start += len(row[-1].text)
     return row
 
 
-def _spans(sentence: Sentence, own: Solid, scheme: Scheme | None, strict: bool) -> list[TagSpan]:
+def _spans(
+    sentence: Sentence, own: UnspacedText, scheme: Scheme | None, strict: bool
+) -> list[TagSpan]:
     tags = sentence.tags or []
     spans = {*find_spans(tags), *sentence.inner_spans}
     if strict and scheme is not None:
@@ -137,14 +141,17 @@ def _spans(sentence: Sentence, own: Solid, scheme: Scheme | None, strict: bool) 
 
 
 def _require_same_text(
-    gold: list[Sentence], predicted: list[Sentence], ours: list[Solid], theirs: list[Solid]
+    gold: list[Sentence],
+    predicted: list[Sentence],
+    ours: list[UnspacedText],
+    theirs: list[UnspacedText],
 ) -> None:
     wanted, found = ("".join(own.text for own in side) for side in (ours, theirs))
     if wanted == found:
         return
     at = next(i for i, (a, b) in enumerate(zip_longest(wanted, found)) if a != b)
 
-    def sentence_at(sentences: list[Sentence], row: list[Solid]) -> Sentence:
+    def sentence_at(sentences: list[Sentence], row: list[UnspacedText]) -> Sentence:
         ends = list(accumulate(len(own.text) for own in row))
         return sentences[min(bisect_right(ends, at), len(sentences) - 1)]
 

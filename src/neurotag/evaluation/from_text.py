@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import tee
 from typing import NamedTuple
 
-from neurotag.evaluation.alignment import solid
+from neurotag.evaluation.alignment import unspaced
 from neurotag.evaluation.comparison import Rules
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
@@ -113,7 +113,7 @@ def aligned_scores(
     def words_of(side: int, stream: Iterable[Sentence]) -> Iterator[_Word]:
         end = 0
         for sentence in stream:
-            text, ranges = solid(sentence, end)
+            text, ranges = unspaced(sentence, end)
             start, end = end, end + len(text)
             sentences.add(side, {TagSpan("", start, end)}, end)
             tokens.add(side, {TagSpan("", *token) for token in ranges}, end)

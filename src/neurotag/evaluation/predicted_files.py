@@ -59,7 +59,7 @@ def score_predictions(
         The first prediction's metrics. With two, `against` and `significance` are added. One
         that has other sentences or words than a treebank gets only `from_text` scores.
     """
-    options = ReadOptions.of(vars(data), tags=Tags.REQUIRED, usual_split="test")
+    options = ReadOptions.of(vars(data), tags=Tags.REQUIRED, default_split="test")
     gold = read_labelled(gold_source, options)
     names = [str(task) for task in options.tasks if any(str(task) in s.tasks for s in gold)]
     nested = options.overlaps == KEEP or any(s.inner_spans or s.task_spans for s in gold)
@@ -85,7 +85,7 @@ def score_predictions(
         check=options.check,
         is_predicted=True,
         tags=Tags.REQUIRED,
-        usual_label=options.label or ("NER" if rules[main].gold else None),
+        trained_label=options.label or ("NER" if rules[main].gold else None),
     )
     results = [
         _score_one(gold, source, predicted_options, rules, data.scheme)
@@ -109,7 +109,7 @@ def _is_conllu(sentences: list[Sentence]) -> bool:
 
 
 def _has_offsets(sentences: list[Sentence]) -> bool:
-    return any(sentence.unaided is not None for sentence in sentences)
+    return any(sentence.given_boundaries is not None for sentence in sentences)
 
 
 def _of_task(sentences: list[Sentence], name: str) -> list[Sentence]:
@@ -183,7 +183,9 @@ def _as_sentences(predictions: Sequence[Prediction]) -> list[Sentence]:
             "spans, which flatters it. Use evaluate, or tag the text with predict_text."
         )
     return [
-        replace(labelled_by(prediction), features=[], vectors=None, conllu=None, unaided=None)
+        replace(
+            labelled_by(prediction), features=[], vectors=None, conllu=None, given_boundaries=None
+        )
         for prediction in predictions
     ]
 

@@ -32,7 +32,7 @@ from neurotag.system.files import atomic_text
 from neurotag.tags.roles import role_of
 from neurotag.tags.schemes import Scheme
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.retokenising import as_found
+from neurotag.text.retokenising import resegment
 from neurotag.text.sentence import ONLY_TASK, Sentence, normalise
 
 log = logging.getLogger(__name__)
@@ -117,7 +117,7 @@ def evaluate_tagger(
     mistakes = {name: Mistakes() for name in names}
     is_observed = report is not None and not info.spec.main_task.induced
     observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
-    counts = scoring.count(tagger.stream(as_found(sentences, tagger.segmenter)), observers)
+    counts = scoring.count(tagger.stream(resegment(sentences, tagger.segmenter)), observers)
     metrics = scoring.metrics(counts)
     if from_text := score_from_text(tagger, sentences, rules):
         metrics = {**metrics, "from_text": from_text}

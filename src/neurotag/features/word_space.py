@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from neurotag.data.raw_text import RawText
+from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.features.kmeans import kmeans
 from neurotag.features.vocabulary import Vocabulary, pack, unpack
 from neurotag.features.words import WordTypes
@@ -47,7 +47,7 @@ class WordSpace:
     classes: NDArray[np.int16]  # [words, kinds]: a cluster at each grain, and last its usual case
 
 
-def learn_word_space(texts: Sequence[RawText]) -> WordSpace | None:
+def learn_word_space(texts: Sequence[UnlabelledCorpus]) -> WordSpace | None:
     """Give what these texts tell together, or None if they are too short. It is cached."""
     key = hashlib.sha256(repr([_RECIPE, *(text.fingerprint for text in texts)]).encode())
     path = cache_folder() / "word_spaces" / f"{key.hexdigest()}.npz"
@@ -64,7 +64,7 @@ def learn_word_space(texts: Sequence[RawText]) -> WordSpace | None:
     return space
 
 
-def _learn(texts: Sequence[RawText]) -> WordSpace | None:
+def _learn(texts: Sequence[UnlabelledCorpus]) -> WordSpace | None:
     keys = [_keys_of(text.words) for text in texts]
     totals: dict[str, int] = {}
     for text, own in zip(texts, keys, strict=True):
@@ -93,7 +93,7 @@ def _keys_of(spellings: list[str]) -> list[str]:
     return [norms[i] for i in words.ids(spellings).tolist()]
 
 
-def _neighbour_counts(texts: list[tuple[RawText, Ids]], size: int) -> Any:
+def _neighbour_counts(texts: list[tuple[UnlabelledCorpus, Ids]], size: int) -> Any:
     """Count each word against each context at each offset: a sparse [size, offsets * contexts].
 
     Each text comes with the row of each of its spellings. A neighbour that is not among the
@@ -166,7 +166,7 @@ def _clusters(vectors: Vectors, weights: Vectors, count: int, rng: np.random.Gen
     return np.concatenate([(block @ centres.T).argmax(1) for block in blocks])
 
 
-def _capital_shares(texts: list[tuple[RawText, Ids]], size: int) -> NDArray[np.float64]:
+def _capital_shares(texts: list[tuple[UnlabelledCorpus, Ids]], size: int) -> NDArray[np.float64]:
     """Give the share of each word's tokens that have a capital, where they start no sentence."""
     capitals, seen = np.zeros(size), np.zeros(size)
     for text, rows in texts:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from neurotag.inference.own_values import OwnValues
+from neurotag.inference.sentence_result import SentenceResult
 from neurotag.tags.layers import depths
 from neurotag.tags.schemes import TagSpan
 from neurotag.tasks.decoded import Alternative, Decoded
@@ -219,7 +219,7 @@ class Prediction:
             return Prediction.of_tasks, (self.sentence, self._tasks)
         if self._decoded is None:
             return Prediction, (self.sentence, self.tags, None, 0)
-        own = OwnValues.of_row(self._decoded, self._row, self.tags)
+        own = SentenceResult.of_row(self._decoded, self._row, self.tags)
         return Prediction, (self.sentence, self.tags, own, 0)
 
     def __eq__(self, other: object) -> bool:

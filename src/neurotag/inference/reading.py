@@ -46,11 +46,11 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
     return ReadOptions.of(
         vars(data),
         tags=tags,
-        usual_split="test",
-        usual_settings=settings,
-        usual_shape=shape,
-        usual_label=label,
-        usual_token=token if isinstance(token, str) else None,
+        default_split="test",
+        trained_settings=settings,
+        trained_shape=shape,
+        trained_label=label,
+        trained_token=token if isinstance(token, str) else None,
     )
 
 
@@ -71,7 +71,7 @@ def read_input(
     options.keep_records = keep_records
     if options.tasks or (pinning and options.label is None):  # only the main task takes pins
         label = main_label(options.tasks or tagger.info.reading.label)
-        options = replace(options, tasks=[], usual_label=options.usual_label or label)
+        options = replace(options, tasks=[], trained_label=options.trained_label or label)
     may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
     if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
         options = replace(options, format="text", characters=False)

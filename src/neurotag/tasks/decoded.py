@@ -50,6 +50,6 @@ class Decoded:
         """Give the scores of a sentence of `length` tokens, if they form a first-order chain."""
         return None
 
-    def own_search(self, row: int, length: int) -> tuple["Decoded", int] | None:
+    def nbest_state(self, row: int, length: int) -> tuple["Decoded", int] | None:
         """Give the least that lists a sentence's n best without such scores, and its row there."""
         return None

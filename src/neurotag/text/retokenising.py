@@ -14,7 +14,7 @@ from neurotag.tags.layers import in_layers
 from neurotag.tags.schemes import Label, Scheme, TagSpan, marks_spans
 from neurotag.text.multiwords import word_ranges
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import ONLY_TASK, Range, Sentence, Unaided
+from neurotag.text.sentence import ONLY_TASK, GivenBoundaries, Range, Sentence
 from neurotag.text.tokenizer import sentence_of
 from neurotag.text.treebank_text import records_text, with_text
 
@@ -60,10 +60,12 @@ def keep_text(given: Sentence, copy: Sentence) -> None:
         given = with_text(given)
     elif not _is_as_read(given):
         return
-    copy.space_after = " " if given.space_after is None and not given.unaided else given.space_after
+    copy.space_after = (
+        " " if given.space_after is None and not given.given_boundaries else given.space_after
+    )
     copy.starts_paragraph = given.starts_paragraph
     copy.text, copy.offsets, copy.text_start = given.text, given.offsets, given.text_start
-    copy.unaided = given.unaided
+    copy.given_boundaries = given.given_boundaries
 
 
 def _is_as_read(sentence: Sentence) -> bool:
@@ -76,34 +78,36 @@ def _is_as_read(sentence: Sentence) -> bool:
     for word, (a, b) in zip(sentence.tokens, sentence.offsets, strict=True):
         if word != text[a - base : b - base] and words_at[a, b] == 1:
             return False
-    if sentence.unaided is None:
+    if sentence.given_boundaries is None:
         return True
     columns = sentence.tasks.values() or [sentence.tags or []]
     return not any(marks_spans(tags) and _BIO.ill_formed(tags) for tags in columns)
 
 
-def as_found(sentences: Iterable[Sentence], segmenter: Segmenter) -> Iterator[Sentence]:
+def resegment(sentences: Iterable[Sentence], segmenter: Segmenter) -> Iterator[Sentence]:
     """Yield labelled sentences as a tagger with this segmenter would be given them.
 
     Where spans came as offsets, the text is divided afresh, with no regard to them. The tags
     then come as near to the spans as they can, and `char_spans` has the spans themselves.
     """
     for sentence in sentences:
-        if sentence.unaided is None:
+        if sentence.given_boundaries is None:
             yield sentence
             continue
-        for found in _unaided(sentence, sentence.unaided, segmenter):
+        for found in _blind_sentences(sentence, sentence.given_boundaries, segmenter):
             yield _relabelled(sentence, found)
 
 
-def _unaided(sentence: Sentence, unaided: Unaided, segmenter: Segmenter) -> Iterator[Sentence]:
+def _blind_sentences(
+    sentence: Sentence, boundaries: GivenBoundaries, segmenter: Segmenter
+) -> Iterator[Sentence]:
     text, base = sentence.text or "", sentence.text_start
-    for start, end in unaided.sentences:
+    for start, end in boundaries.sentences:
         part = text[start:end]
-        if unaided.tokens is None:
+        if boundaries.tokens is None:
             found = segmenter.sentence(part, base + start)
         else:
-            own = unaided.tokens[slice(*tokens_under(start, end, unaided.tokens))]
+            own = boundaries.tokens[slice(*tokens_under(start, end, boundaries.tokens))]
             tokens = segmenter.cut(part, [(a - start, b - start) for a, b in own])
             found = sentence_of(part, tokens, base + start)
         if found.tokens:
@@ -112,9 +116,9 @@ def _unaided(sentence: Sentence, unaided: Unaided, segmenter: Segmenter) -> Iter
 
 def is_cut_at_spans(sentence: Sentence) -> bool:
     """Tell whether a reader has cut a word of this sentence because a span ends inside it."""
-    if sentence.unaided is None:
+    if sentence.given_boundaries is None:
         return False
-    found = _unaided(sentence, sentence.unaided, Segmenter())
+    found = _blind_sentences(sentence, sentence.given_boundaries, Segmenter())
     return sum(len(part.tokens) for part in found) < len(sentence.tokens)
 
 
@@ -125,7 +129,7 @@ def cut_further(sentence: Sentence, edges: Iterable[int]) -> Sentence:
     if len(tokens) == len(sentence.tokens):
         return sentence
     cut = _relabelled(sentence, sentence_of(sentence.text or "", tokens, base))
-    cut.unaided, cut.char_spans = sentence.unaided, {}
+    cut.given_boundaries, cut.char_spans = sentence.given_boundaries, {}
     return cut
 
 
@@ -142,7 +146,7 @@ def _relabelled(sentence: Sentence, found: Sentence) -> Sentence:
         text=found.text,
         offsets=found.offsets,
         text_start=found.text_start,
-        unaided=None,
+        given_boundaries=None,
         tasks={},
         task_spans={},
         char_spans={},

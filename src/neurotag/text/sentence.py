@@ -27,7 +27,7 @@ ONLY_TASK = "tags"  # the name of the task when there is just one
 Range = tuple[int, int]
 
 
-class Unaided(NamedTuple):
+class GivenBoundaries(NamedTuple):
     """How a reader would have divided a sentence's text if it had not been shown the spans.
 
     Ranges count characters from the start of that text.
@@ -83,7 +83,7 @@ class Sentence:
     space_after: str | None = field(default=None, compare=False, repr=False)
     starts_paragraph: bool = field(default=False, compare=False, repr=False)
     # Set if the source gives spans by offsets, at whose edges the reader may have cut the tokens.
-    unaided: Unaided | None = field(default=None, compare=False, repr=False)
+    given_boundaries: GivenBoundaries | None = field(default=None, compare=False, repr=False)
     # By task, all its spans, counted as `offsets` are, if the tokens cannot spell some of them.
     char_spans: dict[str, list[TagSpan]] = field(default_factory=dict, compare=False, repr=False)
     # All the fields of the record or the table's row that it was read from, if they were wanted.

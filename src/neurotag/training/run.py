@@ -23,7 +23,11 @@ from neurotag.training.launch import isolated_globals
 from neurotag.training.recipes.distillation import distil, open_teachers
 from neurotag.training.recipes.encoder_teacher import open_own_teacher, train_teacher
 from neurotag.training.recipes.folds import cross_validate, plan_folds
-from neurotag.training.recipes.imitation import has_no_labels, imitate, label_text
+from neurotag.training.recipes.label_free_distillation import (
+    distil_without_labels,
+    has_no_labels,
+    label_text,
+)
 from neurotag.training.recipes.self_training import can_self_train, self_train
 from neurotag.training.run_folder import RunFolder
 from neurotag.training.scores import from_text, note_small_dev, score
@@ -99,7 +103,7 @@ def _train_model(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagge
     """Train by the recipe that the settings and the data call for, and give the best model."""
     splits = with_affixes_cut(splits, run.scratch)
     if splits.agreement is not None:
-        return imitate(run, splits, teachers)
+        return distil_without_labels(run, splits, teachers)
     if run.config.keep_old_types:
         splits = with_old_types(splits, _old_tagger(run), run.config.data.scheme, run.scratch)
     if run.config.teacher is not None:

@@ -147,7 +147,7 @@ def _distinct(choices: Iterable[LearnedSteps]) -> list[LearnedSteps]:
 def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
     """Give the sentences that record their text, or evenly spaced passages of them."""
     [first] = corpus.take(np.arange(1))
-    if not corpus.has_text and (first.text is None or first.unaided is not None):
+    if not corpus.has_text and (first.text is None or first.given_boundaries is not None):
         return []
     if corpus.tokens > most_words:
         passages, share = np.arange(len(corpus)) // _PASSAGE, most_words / corpus.tokens
@@ -164,7 +164,7 @@ def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
             starts_paragraph=s.starts_paragraph,
         )
         for s in corpus.with_text()
-        if s.text and s.offsets and s.unaided is None
+        if s.text and s.offsets and s.given_boundaries is None
     ]
 
 

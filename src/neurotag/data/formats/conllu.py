@@ -128,7 +128,7 @@ def read_conllu(source: TextSource, options: ReadOptions, split: Tokenize) -> It
             spans = without_overlaps(spans, sentence.tokens, sentence.line, source, options)
             set_spans(sentence, spans)
         elif options.is_predicted and options.overlaps == KEEP and columns == COLUMNS:
-            sentence.inner_spans = _inner_spans(rows, options.label or options.usual_label)
+            sentence.inner_spans = _inner_spans(rows, options.label or options.trained_label)
         yield sentence
 
 
@@ -148,7 +148,7 @@ def _mention_getter(
     source: TextSource, columns: Sequence[str], options: ReadOptions
 ) -> Getter | None:
     """Give what reads a line's brackets, if `data.label` names a key such as CorefUD's Entity."""
-    label = options.label or options.usual_label
+    label = options.label or options.trained_label
     if label is None or options.tags is Tags.IGNORED or columns != COLUMNS:
         return None
     if isinstance(resolve(label), int):
@@ -209,7 +209,7 @@ def _tag_getter(
         items = [item for misc in values_of("misc") for item in misc_items(misc)]
         usable += sorted({item.partition("=")[0] for item in items} - {"SpaceAfter"})[:5]
     fix = " or ".join(f"data.label={name}" for name in usable)
-    raise source.lacks(
+    raise source.missing_column_error(
         next(n for n, line in enumerate(source.head, 1) if line[0] != "#" and line.strip()),
         f"no word has a tag in {quoted(labels[-1])} in the first {len(source.head):,} lines. "
         + (f"Set {fix}." if fix else "No other column holds tags either."),
@@ -218,7 +218,7 @@ def _tag_getter(
 
 def _default_labels(own: list[str], options: ReadOptions) -> list[Column]:
     """Give the columns to try in turn: the model's own, a file's only added one, and UPOS."""
-    usual = options.usual_label if column_number(options.usual_label or 0) is None else None
+    usual = options.trained_label if column_number(options.trained_label or 0) is None else None
     return [*([usual] if usual else []), *(own if len(own) == 1 else []), "upos"]
 
 
@@ -274,7 +274,7 @@ def _blocks(
                 )
         idle += len(line)
         if idle > MAX_LINE_CHARACTERS or len(lines) > MAX_IDLE_LINES:
-            raise source.idles(number + 1 - len(lines))
+            raise source.too_many_blank_lines_error(number + 1 - len(lines))
     if finished:
         finished[0].extend([] if rows else lines)
         yield finished

@@ -70,7 +70,7 @@ def _choose_label(docs: Iterator[Any], source: Source, options: ReadOptions) -> 
     else:
         only_group = groups if len(groups) == 1 else []
         wanted = [
-            str(options.usual_label),
+            str(options.trained_label),
             _ENTITIES,
             *only_group,
             *([] if groups else ["pos", "tag"]),
@@ -79,7 +79,9 @@ def _choose_label(docs: Iterator[Any], source: Source, options: ReadOptions) -> 
     if label is None and (options.label is not None or groups or options.tags is Tags.REQUIRED):
         choices = " or ".join(f"data.label={name}" for name in found)
         fix = f"Set {choices}." if found else "It has no other annotation either."
-        raise source.lacks(0, f"no document has {options.label or 'entities'}. {fix}")
+        raise source.missing_column_error(
+            0, f"no document has {options.label or 'entities'}. {fix}"
+        )
     return label
 
 

@@ -73,7 +73,7 @@ def read_dataset(
     """Yield the sentences of one split of a dataset, with class numbers turned into names."""
     dataset = open_dataset(value, options)
     if isinstance(dataset, dict):
-        name = options.split or split_for(dataset, options.usual_split)
+        name = options.split or split_for(dataset, options.default_split)
         if name not in dataset:
             raise source.error(0, f"choose one of its splits with data.split={'|'.join(dataset)}.")
         source.decisions.append(f"split {name}")

@@ -59,7 +59,7 @@ def _index(column: Column, key: str, source: TextSource) -> int:
     if number is not None and number > 0:
         return number - 1
     if str(column).lower() not in _COLUMNS:
-        raise source.lacks(
+        raise source.missing_column_error(
             0, f"data.{key}={column} is not a number from 1, nor one of {', '.join(_COLUMNS)}."
         )
     return _COLUMNS.index(str(column).lower())

@@ -23,9 +23,9 @@ _ABOUT_TAGS = ("label", "overlaps", *SPAN_SETTINGS, "bad_records")
 
 def with_usual_settings(options: ReadOptions, name: str, probe: Probe) -> ReadOptions:
     """Add the run's settings to the user's own, if the input `name` has the run's shape."""
-    if options.usual_settings is None:
+    if options.trained_settings is None:
         return options
-    defaults, trained = ReadSettings(), options.usual_settings
+    defaults, trained = ReadSettings(), options.trained_settings
     usual: dict[str, Any] = {}
     for key in _SETTINGS:
         user_left_it = getattr(options, key) == getattr(defaults, key)
@@ -38,7 +38,7 @@ def with_usual_settings(options: ReadOptions, name: str, probe: Probe) -> ReadOp
     if not used:
         return options
     typed = " ".join(f"data.{key}={_typed(value)}" for key, value in used.items())
-    if not _has_same_shape(options, replace(options, **usual), options.usual_shape, probe):
+    if not _has_same_shape(options, replace(options, **usual), options.trained_shape, probe):
         log.info(f"{name} is not shaped as the training data was, so it is read without {typed}")
         return options
     log.info(f"{name} is shaped as the training data was, so it is read with the run's {typed}")
@@ -56,7 +56,7 @@ def _has_same_shape(
 ) -> bool:
     def is_detected_as(*formats: str) -> bool:
         """Settings such as data.token make nearly any text read as columns, so ask without."""
-        unaided = replace(own, usual_settings=None, usual_shape=None)
+        unaided = replace(own, trained_settings=None, trained_shape=None)
         found = probe(replace(unaided, tags=Tags.IGNORED, features=[]))
         return found is not None and found.format in formats
 

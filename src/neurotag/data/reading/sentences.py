@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from neurotag.data.checks.plausibility import plausible
-from neurotag.data.checks.sentences import checked
+from neurotag.data.checks.validation import checked
 from neurotag.data.formats import hub, objects, registry
 from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags
 from neurotag.data.reading.finding import find_inputs
@@ -92,8 +92,8 @@ def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Itera
         with _opened(item, options) as source:
             first = replace(options, label=options.tasks[0])
             own = replace(_with_usual(item, source, first), label=None)
-        if usual := own.usual_settings:  # all but the encoding are in `own` now, if they suit
-            own.usual_settings, own.usual_shape = ReadSettings(encoding=usual.encoding), None
+        if usual := own.trained_settings:  # all but the encoding are in `own` now, if they suit
+            own.trained_settings, own.trained_shape = ReadSettings(encoding=usual.encoding), None
         yield from read_tasks(source.name, partial(_read_one, item, is_document, split, seen), own)
 
 
@@ -127,7 +127,7 @@ def _is_file(item: Any) -> bool:
 
 def _opened(item: Any, options: ReadOptions) -> AbstractContextManager[Source]:
     if _is_file(item) and registry.binary_format(Path(item), options.format) is None:
-        usual = options.usual_settings.encoding if options.usual_settings else None
+        usual = options.trained_settings.encoding if options.trained_settings else None
         return open_text(item, options.encoding, usual)
     if isinstance(item, str | Path):
         return nullcontext(Source(str(item)))

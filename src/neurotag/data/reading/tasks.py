@@ -37,7 +37,7 @@ def read_tasks(name: str, read: Read, options: ReadOptions) -> Iterator[Sentence
     if missing := [str(label) for label in options.tasks if str(label) not in streams]:
         log.info(f"{name} has {', '.join(streams)}, and no {', '.join(missing)}.")
     for each in _aligned(list(streams.values())):
-        if all(one.unaided is not None and one.text == each[0].text for one in each):
+        if all(one.given_boundaries is not None and one.text == each[0].text for one in each):
             edges = [edge for one in each for token in one.offsets or [] for edge in token]
             each = [cut_further(one, edges) for one in each]
         sentence = each[0]

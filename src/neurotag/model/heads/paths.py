@@ -100,7 +100,7 @@ class DecodedChain(Decoded):
         return SentenceScores(emissions[row, :length], transitions, self.tagset.spelling)
 
     @torch.inference_mode()
-    def own_search(self, row: int, length: int) -> tuple[Decoded, int]:
+    def nbest_state(self, row: int, length: int) -> tuple[Decoded, int]:
         if not hasattr(self.chain, "of_row"):  # a user's own chain cannot be taken apart
             return self, row
         decoding = Decoding(self.chain.of_row(row, length), self.path[row, None, :length].clone())

@@ -16,7 +16,7 @@ from neurotag.text.learned.affixes import (
     places_in,
 )
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.retokenising import as_found, tokens_under
+from neurotag.text.retokenising import resegment, tokens_under
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
@@ -56,7 +56,7 @@ def learn_affixes(sentences: Iterable[Sentence], segmenter: Segmenter) -> Learne
     words: Counter[str] = Counter()
     edges: Counter[_Edge] = Counter()
     spans = inside = 0
-    for sentence in as_found((s for s in sentences if s.unaided is not None), segmenter):
+    for sentence in resegment((s for s in sentences if s.given_boundaries is not None), segmenter):
         words.update(sentence.tokens)
         for span in outer_first({span for own in sentence.char_spans.values() for span in own}):
             own_edges = list(_edges_inside(span, sentence))

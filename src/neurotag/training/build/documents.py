@@ -47,9 +47,9 @@ def with_documents(splits: Splits, seed: int, scratch: Path) -> Splits:
     folder = Path(mkdtemp(dir=scratch))
     examples = _with_columns(splits.examples, _HIDDEN, seed, folder / "examples.arrow")
     dev = _with_columns(splits.dev, 0, seed, folder / "dev.arrow")
-    if splits.mixed is None:
+    if splits.augmented_train is None:
         return replace(splits, train=examples, dev=dev)
-    return replace(splits, mixed=examples, dev=dev)
+    return replace(splits, augmented_train=examples, dev=dev)
 
 
 def _with_columns(corpus: Corpus, hidden: float, seed: int, path: Path) -> Corpus:

@@ -11,8 +11,8 @@ from neurotag.checkpoints.info import ModelInfo, TrainingData
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.documents import COLUMNS
-from neurotag.data.raw_text import RawText
 from neurotag.data.splits import Splits
+from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
 from neurotag.features.statistics import CorpusStatistics
 from neurotag.features.vocabulary import extend
@@ -117,7 +117,9 @@ def _word_space(model: ModelConfig, splits: Splits, scratch: Path) -> WordSpace 
     kinds = [any_class(part.target) for part in model.parts.values()]
     if splits.unlabelled is None or not {LearnedVectors, SparseFeatures}.intersection(kinds):
         return None
-    return learn_word_space([splits.unlabelled, RawText.write(splits.train, scratch / "train")])
+    return learn_word_space(
+        [splits.unlabelled, UnlabelledCorpus.write(splits.train, scratch / "train")]
+    )
 
 
 def _with_parts(task: TaskSpec, parts: dict[str, Component]) -> TaskSpec:

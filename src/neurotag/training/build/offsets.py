@@ -7,7 +7,7 @@ from tempfile import mkdtemp
 
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
-from neurotag.text.retokenising import as_found, cut_further
+from neurotag.text.retokenising import cut_further, resegment
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
@@ -22,9 +22,9 @@ def with_affixes_cut(splits: Splits, scratch: Path) -> Splits:
     segmenter = splits.segmentation.segmenter()
 
     def cut_sentence(sentence: Sentence) -> Sentence:
-        if sentence.unaided is None:
+        if sentence.given_boundaries is None:
             return sentence
-        found = as_found([replace(sentence, tags=None, tasks={})], segmenter)
+        found = resegment([replace(sentence, tags=None, tasks={})], segmenter)
         return cut_further(sentence, (start for part in found for start, _ in part.offsets or []))
 
     def cut(corpus: Corpus) -> Corpus:
@@ -42,7 +42,7 @@ def corpus_as_found(corpus: Corpus, segmenter: Segmenter, scratch: Path) -> Corp
     """Give a corpus as `predict` would be given it, so that its scores are true ones."""
     if not corpus.has_offsets:
         return corpus
-    return _rewritten(corpus, as_found(corpus, segmenter), scratch)
+    return _rewritten(corpus, resegment(corpus, segmenter), scratch)
 
 
 def _rewritten(corpus: Corpus, sentences: Iterable[Sentence], scratch: Path) -> Corpus:

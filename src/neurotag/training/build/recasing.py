@@ -59,7 +59,7 @@ def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> S
         f"Adding copies of {plural(len(added), 'training sentence')} in lower case or in capitals "
         "(model.recase)."
     )
-    return replace(splits, mixed=written.select(np.concatenate([places, added])))
+    return replace(splits, augmented_train=written.select(np.concatenate([places, added])))
 
 
 def _span_and_lemma_tasks(config: TrainConfig, train: Corpus) -> tuple[list[str], list[str]]:

@@ -33,7 +33,7 @@ class WeakSupervision:
     def read(cls, settings: UnsupervisedConfig, label: Column | None) -> "WeakSupervision":
         """Read the files that the settings name. `label` is the tags' column, if a file has it."""
         labelled, dictionary = settings.labelled, settings.dictionary
-        options = ReadOptions(tags=Tags.REQUIRED, usual_label=label)
+        options = ReadOptions(tags=Tags.REQUIRED, trained_label=label)
         sentences = [s for s in read_sentences(labelled, options) if s.tokens] if labelled else []
         for sentence in sentences:
             if not all(isinstance(tag, str) for tag in sentence.tags or []):

@@ -11,8 +11,8 @@ import numpy as np
 
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
-from neurotag.data.raw_text import RawText
 from neurotag.data.splits import Splits
+from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger
 from neurotag.model.classes import any_class
@@ -100,12 +100,12 @@ def with_taught_text(run: Run, splits: Splits, teachers: Sequence[Teacher], cach
         f"An epoch has {plural(tokens, 'token')} that the teacher tagged, and "
         f"{plural(repeats, 'round')} of the labelled sentences."
     )
-    return replace(splits, mixed=both.select(rows))
+    return replace(splits, augmented_train=both.select(rows))
 
 
 def tag_text(
     run: Run,
-    text: RawText,
+    text: UnlabelledCorpus,
     like: Corpus | None,
     teachers: Sequence[Teacher],
     tasks: dict[str, TaskSpec],

@@ -32,7 +32,9 @@ def plan_folds(run: Run, splits: Splits) -> list[Rows]:
     """Give the sentences of each fold, or no folds if none were asked for."""
     if run.config.folds is None:
         return []
-    folds, by_document = make_folds(splits.whole or splits.train, run.config.folds, run.config.seed)
+    folds, by_document = make_folds(
+        splits.train_before_holdout or splits.train, run.config.folds, run.config.seed
+    )
     unit = "whole documents" if by_document else "sentences"
     log.info(f"After the model itself, {len(folds)} more will be trained, on folds of {unit}.")
     return folds
@@ -43,12 +45,12 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows], recipe: Recipe) 
 
     A fold has no say in the choice of its own model's best epoch.
     """
-    config, whole = run.config, splits.whole or splits.train
+    config, whole = run.config, splits.train_before_holdout or splits.train
     results, suspects = [], Suspects()
     for number, rows in enumerate(folds, 1):
         log.info(f"Fold {number} of {len(folds)}: {plural(len(rows), 'sentence')} to score")
         train, dev = whole.select(np.setdiff1d(np.arange(len(whole)), rows)), splits.dev
-        if splits.whole is not None:
+        if splits.train_before_holdout is not None:
             train, dev = hold_out(train, config.data.holdout, config.seed, by_document=True)
         # The data is a part of a file, so a fold resumes only with the run that it belongs to.
         changes = {"data.train": IN_MEMORY, "data.test": None}

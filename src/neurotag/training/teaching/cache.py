@@ -12,7 +12,7 @@ from typing import Any
 
 from neurotag import __version__
 from neurotag.data.documents import document_parts
-from neurotag.data.raw_text import RawText
+from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_text, atomic_write
 from neurotag.system.progress_bar import ProgressBar
@@ -32,7 +32,7 @@ _TOKENS_A_PART = 8_000
 class _Passages:
     """Some of a text's sentences, which can be gone through any number of times."""
 
-    text: RawText
+    text: UnlabelledCorpus
     ranges: list[range]
 
     def __iter__(self) -> Iterator[Sentence]:
@@ -41,7 +41,7 @@ class _Passages:
 
 
 def taught_sentences(
-    text: RawText,
+    text: UnlabelledCorpus,
     passages: list[range],
     teachers: Sequence[Teacher],
     tasks: dict[str, TaskSpec],

@@ -32,13 +32,13 @@ def teach(
     """Give each sentence's labels for those of the student's `tasks` that some teacher has."""
     copies = tee(sentences, len(teachers))
     streams = [t.tagger.stream(copy) for t, copy in zip(teachers, copies, strict=True)]
-    panels = {name: Panel(name, task, teachers) for name, task in tasks.items()}
-    panels = {name: panel for name, panel in panels.items() if panel.members}
+    ensembles = {name: TeacherEnsemble(name, task, teachers) for name, task in tasks.items()}
+    ensembles = {name: ensemble for name, ensemble in ensembles.items() if ensemble.members}
     for predictions in zip(*streams, strict=True):
-        yield {name: panel.labels(predictions) for name, panel in panels.items()}
+        yield {name: ensemble.labels(predictions) for name, ensemble in ensembles.items()}
 
 
-class Panel:
+class TeacherEnsemble:
     """The teachers of one task. It averages their marginals, and finds the best tags under those.
 
     Lemmas and inner spans have no marginals, so the teachers vote on them.

@@ -17,8 +17,8 @@ from neurotag.data.options import (
     Tags,
     main_label,
 )
-from neurotag.data.raw_text import RawText, read_raw_text
 from neurotag.data.splits import Splits
+from neurotag.data.unlabelled import UnlabelledCorpus, read_unlabelled_corpus
 from neurotag.system.terminal import plural
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.sentence import normalise
@@ -31,7 +31,7 @@ _PASSAGE = 100  # sentences
 
 def read_unlabelled(
     data: TrainDataConfig, splits: Splits | None, steps: LearnedSteps, scratch: Path
-) -> RawText:
+) -> UnlabelledCorpus:
     """Read `data.unlabelled`. A file gets the run's settings only if it is shaped as `train` is.
 
     `splits` is the run's labelled data, if it has any to train on. `steps` segment raw text.
@@ -41,11 +41,11 @@ def read_unlabelled(
     options = ReadOptions(
         characters=data.characters,
         tags=Tags.IGNORED,
-        usual_settings=settings,
-        usual_shape=splits.train.shape if splits else None,
-        usual_token=data.token if isinstance(data.token, str) else None,
+        trained_settings=settings,
+        trained_shape=splits.train.shape if splits else None,
+        trained_token=data.token if isinstance(data.token, str) else None,
     )
-    text = read_raw_text(data.unlabelled, options, scratch, steps)
+    text = read_unlabelled_corpus(data.unlabelled, options, scratch, steps)
     size = f"{plural(text.tokens, 'token')} in {plural(text.sentences, 'sentence')}"
     if splits is None:
         log.info(f"Unlabelled text: {size}.")
@@ -72,7 +72,7 @@ def _coverage(corpus: Corpus, words: set[str]) -> float:
     return sum(n for word, n in _lower_counts(corpus).items() if word in words) / corpus.tokens
 
 
-def warn_of_overlap(text: RawText, scored: Mapping[str, Corpus]) -> None:
+def warn_of_overlap(text: UnlabelledCorpus, scored: Mapping[str, Corpus]) -> None:
     """Warn if the text holds sentences of the splits that are scored, which are given by name."""
     for name, corpus in scored.items():
         held = text.holds(corpus)
@@ -85,7 +85,7 @@ def warn_of_overlap(text: RawText, scored: Mapping[str, Corpus]) -> None:
             )
 
 
-def choose_passages(text: RawText, like: Corpus | None, tokens: int) -> list[range]:
+def choose_passages(text: UnlabelledCorpus, like: Corpus | None, tokens: int) -> list[range]:
     """Give ranges of sentences with about so many tokens in all, those most `like` a corpus first.
 
     A passage is scored by how much likelier its words are in `like` than in the whole text, after
@@ -113,7 +113,7 @@ def choose_passages(text: RawText, like: Corpus | None, tokens: int) -> list[ran
     return [range(start, min(start + _PASSAGE, text.sentences)) for start in sorted(chosen)]
 
 
-def _log_likelihood_ratios(text: RawText, corpus: Corpus) -> NDArray[np.float64]:
+def _log_likelihood_ratios(text: UnlabelledCorpus, corpus: Corpus) -> NDArray[np.float64]:
     """Tell of each of the text's words how much likelier it is in the corpus than in the text."""
     in_corpus, in_text = _lower_counts(corpus), Counter[str]()
     lowered = list(map(str.lower, text.words))

@@ -167,10 +167,10 @@ def choose_fields(
 def _for_added_columns(record: Mapping[str, Any], options: ReadOptions) -> ReadOptions:
     """Point the options at the columns that tagging adds to a table, which keeps its gold ones."""
     names = ["predicted_tags"]
-    if (task := options.usual_label) is not None:
+    if (task := options.trained_label) is not None:
         names = [f"predicted_{task}_tags", f"{task}_tags", *names]
     added = next((name for name in names if name in record), None)
-    return replace(options, label=options.label or added, usual_token="predicted_tokens")
+    return replace(options, label=options.label or added, trained_token="predicted_tokens")
 
 
 def _with_added_spans(fields: Fields, sample: _Sample) -> Fields | None:
@@ -235,7 +235,7 @@ def _inputs(sample: _Sample, options: ReadOptions) -> Fields:
             fix = _choices("token", inner) if inner else "Name a list of tokens, or a string."
             raise NeurotagError(f"{quoted(given)} holds neither tokens nor text. {fix}")
         return _into_objects(fields, sample)
-    usual = [options.usual_token, labelled_field(sample.records), "tokenized_text", *TOKEN_NAMES]
+    usual = [options.trained_token, labelled_field(sample.records), "tokenized_text", *TOKEN_NAMES]
     usual += ["sentence", "data", *TEXT_NAMES]
     if any(str(name).endswith("-metadata") for name in sample.top):  # Ground Truth
         usual.append("source")
@@ -422,7 +422,7 @@ def _label_field(
         return any(tag not in (OUTSIDE, "-", None) for tag in tags)
 
     for names in (
-        named((options.usual_label,)),
+        named((options.trained_label,)),
         # In spaCy 2 each token is an object whose "tag" is its part of speech.
         [name for name in named(("ner",)) if name in sample.nested and has_entities(name)],
         [name for name in named(TAG_NAMES) if not _holds_spans(name, fields, sample)],

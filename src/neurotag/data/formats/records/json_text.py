@@ -99,7 +99,7 @@ def _without_remarks(lines: Iterable[str], preamble: int, source: Source) -> Ite
         source.notes["lines of comment passed over"] += bool(text)
         idle += len(line)
         if number - last > MAX_IDLE_LINES or idle > MAX_LINE_CHARACTERS:
-            raise source.idles(last + 1)
+            raise source.too_many_blank_lines_error(last + 1)
         yield "\n"
 
 

@@ -32,7 +32,7 @@ _LONGEST_GAP = 1_000  # between two pieces of one text
 
 def unwrapped(records: Iterable[Record], source: Source, options: ReadOptions) -> Iterator[Record]:
     """Give the records that are sentences, and in place of any other the sentences inside it."""
-    given = [str(name) for name in (options.token, options.vectors, options.usual_token) if name]
+    given = [str(name) for name in (options.token, options.vectors, options.trained_token) if name]
     finder = _Finder(source, options, (*given, *TOKEN_NAMES, *TEXT_NAMES, "vectors"))
     count = 0
     for line, record in records:
@@ -173,7 +173,7 @@ class _Finder:
         elif len(splits) < 2:
             return keys
         else:
-            chosen = [key for key in keys if key in _SPLITS[self.options.usual_split]]
+            chosen = [key for key in keys if key in _SPLITS[self.options.default_split]]
         if not chosen or self.options.split not in (None, *chosen):
             choices = " or ".join(f"data.split={key}" for key in splits)
             raise self.source.error(0, f"it holds several splits. Set {choices}.")

@@ -83,7 +83,7 @@ def record_sentences(
             listings = _listings(sample, fields, options)
             counting = decide(listings, options, _tool_counting(sample, fields))
     except MissingColumnError as error:
-        raise source.lacks(head[0][0], str(error)) from None
+        raise source.missing_column_error(head[0][0], str(error)) from None
     except NeurotagError as error:
         raise source.error(head[0][0], str(error)) from None
     source.decisions += fields.described()

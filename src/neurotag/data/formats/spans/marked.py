@@ -14,7 +14,7 @@ from neurotag.tags.layers import in_layers, outer_first
 from neurotag.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
 from neurotag.text.retokenising import cut_at
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import Sentence, Unaided
+from neurotag.text.sentence import GivenBoundaries, Sentence
 from neurotag.text.tokenizer import Range, Tokenize, sentence_of
 
 # Which of two overlapping spans is kept: the one that sorts first.
@@ -65,7 +65,10 @@ def marked_sentences(
         if marked.tokens is not None and marked.may_cut:
             ranges = segmenter.cut(text, ranges)
         if marked.tokens is None or marked.may_cut or options.is_predicted:
-            about = replace(about, unaided=Unaided(marked.parts or [(0, len(text))], marked.tokens))
+            about = replace(
+                about,
+                given_boundaries=GivenBoundaries(marked.parts or [(0, len(text))], marked.tokens),
+            )
             # A document is cut at the spans that `data.overlaps` leaves out, too.
             cutting = (marked.spans or []) if marked.may_cut else spans
             ranges = _cut_at_spans(ranges, cutting, source)

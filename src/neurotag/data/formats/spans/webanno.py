@@ -202,7 +202,9 @@ def _named(
         found = [feature for feature in found if feature.name != "coarseValue"] or found
     if len(found) != 1:
         choices = " or ".join(f"data.{key}={feature}" for feature in found or features)
-        raise source.lacks(1, f"data.{key}={column} does not name one feature. Set {choices}.")
+        raise source.missing_column_error(
+            1, f"data.{key}={column} does not name one feature. Set {choices}."
+        )
     return found[0]
 
 

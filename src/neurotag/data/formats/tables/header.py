@@ -25,7 +25,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Row | None:
     if options.header is False or not filled:
         return None
     named = [c for c in (options.token, options.label) if c and column_number(c) is None]
-    named += [c for c in (options.usual_token, options.usual_label) if isinstance(c, str)]
+    named += [c for c in (options.trained_token, options.trained_label) if isinstance(c, str)]
     known = {*TOKEN_NAMES, *TAG_NAMES, *TASK_NAMES, "id", *map(plain_name, named)}
     for number, cells in filled[:_TITLE_ROWS]:
         names = {plain_name(cell) for cell in cells if cell.strip()}

@@ -98,7 +98,7 @@ class _Table:
 
     def require(self, column: Column, key: str) -> int:
         if (index := self.find(column)) is None:
-            raise self.source.lacks(
+            raise self.source.missing_column_error(
                 self.line,
                 f"data.{key}={column} is not among its columns: {', '.join(self.names)}. "
                 "Give a name from the header, or a number from 1.",
@@ -296,7 +296,7 @@ def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
 
 def _token_column(table: _Table, free: list[int], options: ReadOptions) -> int:
     columns = table.columns
-    usual = (plain_name(options.usual_token), *TOKEN_NAMES, "sentence")
+    usual = (plain_name(options.trained_token), *TOKEN_NAMES, "sentence")
     named = [table.plain.index(name) for name in usual if name in table.plain]
     prose = [i for i in free if table.kinds[i] == PROSE]
     # Beside running text, a column of numbers called "words" only counts them.
@@ -354,12 +354,12 @@ def _labels_sentences(table: _Table, index: int, token: int) -> bool:
 
 def _usual_column(table: _Table, free: list[int], options: ReadOptions) -> int | None:
     """Give the column that the model's tags came from, unless it holds something else here."""
-    index = table.find(options.usual_label)
+    index = table.find(options.trained_label)
     if index is None or index not in free:
         return None
-    shape = options.usual_shape
+    shape = options.trained_shape
     if shape and shape.label is not None and shape.kinds[shape.label] != table.kinds[index]:
-        return index if column_number(options.usual_label or 0) is None else None
+        return index if column_number(options.trained_label or 0) is None else None
     return index
 
 

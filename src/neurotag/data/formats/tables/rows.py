@@ -185,7 +185,7 @@ def read_rows(
     last, idle = 0, 0  # the last row that has cells, and the characters of comments since
     for number, line in numbered:
         if number - last > MAX_IDLE_LINES or idle > MAX_LINE_CHARACTERS:
-            raise source.idles(last + 1)
+            raise source.too_many_blank_lines_error(last + 1)
         may_be_comment = line[0] == "#" and (between or under_header or _METADATA.match(line))
         if may_be_comment and is_comment(line):
             source.notes["comment lines"] += 1

@@ -121,7 +121,7 @@ def _count_tags(sentence: Sentence, seen: set[Label], options: ReadOptions) -> N
         seen.update(label if isinstance(label, tuple) else [label])
     if len(seen) <= MAX_TAGS:
         return
-    role = role_of(options.label or options.usual_label, sentence.conllu is not None)
+    role = role_of(options.label or options.trained_label, sentence.conllu is not None)
     limit = MAX_TAGS if role is Role.TAGS else MAX_BUNDLES
     if role is Role.LEMMAS:
         seen.clear()  # they have no limit, and memory must stay flat

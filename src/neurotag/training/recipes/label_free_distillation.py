@@ -94,7 +94,7 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
     return run, splits, teachers
 
 
-def imitate(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:
+def distil_without_labels(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:
     """Train a small student on the splits of `label_text`, and give its best model."""
     student = as_student(run, student_tasks(run.config, splits), teachers)
     return fit(student.changed({"schedule.updates": run.config.student.updates}), splits)

@@ -35,7 +35,7 @@ Chunk = tuple[NDArray[np.uint32], NDArray[Any]]  # word numbers, and a record fo
 
 
 @dataclass(frozen=True, eq=False)
-class RawText:
+class UnlabelledCorpus:
     """Sentences that are not empty, in three files that share the name `stem`."""
 
     stem: Path
@@ -45,13 +45,13 @@ class RawText:
     fingerprint: str  # of the content, wherever it came from
 
     @classmethod
-    def write(cls, sentences: Iterable[Sentence], stem: Path) -> "RawText":
+    def write(cls, sentences: Iterable[Sentence], stem: Path) -> "UnlabelledCorpus":
         """Copy sentences to the disk, and give the text that reads them back."""
         numbers: dict[str, int] = defaultdict(count().__next__)
         return cls._save(_numbered(sentences, numbers), numbers, stem)
 
     @classmethod
-    def join(cls, texts: Iterable["RawText"], stem: Path) -> "RawText":
+    def join(cls, texts: Iterable["UnlabelledCorpus"], stem: Path) -> "UnlabelledCorpus":
         """Copy several texts into one."""
         numbers: dict[str, int] = defaultdict(count().__next__)
 
@@ -69,7 +69,9 @@ class RawText:
         return cls._save(chunks(), numbers, stem)
 
     @classmethod
-    def _save(cls, chunks: Iterable[Chunk], numbers: dict[str, int], stem: Path) -> "RawText":
+    def _save(
+        cls, chunks: Iterable[Chunk], numbers: dict[str, int], stem: Path
+    ) -> "UnlabelledCorpus":
         """Write the text to disk. `numbers` is the vocabulary, which grows as chunks are made."""
         content, tokens, rows = hashlib.sha256(), 0, 0
         with (
@@ -87,7 +89,7 @@ class RawText:
         return cls.open(stem)
 
     @classmethod
-    def open(cls, stem: Path) -> "RawText":
+    def open(cls, stem: Path) -> "UnlabelledCorpus":
         """Give the text at `stem`. Raise OSError or ValueError if it is missing or damaged."""
         text = cls(stem, **json.loads(stem.with_suffix(".json").read_text(encoding="utf-8")))
         sizes = [stem.with_suffix(suffix).stat().st_size for suffix in (".ids", ".sentences")]
@@ -158,9 +160,9 @@ def _digest(tokens: list[str]) -> int:
     return int.from_bytes(hashlib.blake2b(letters, digest_size=8).digest())
 
 
-def read_raw_text(
+def read_unlabelled_corpus(
     source: Any, options: ReadOptions, scratch: Path, steps: LearnedSteps | None = None
-) -> RawText:
+) -> UnlabelledCorpus:
     """Read anything that `neurotag.read` takes. Files are read once, and then cached.
 
     Raw text is segmented with `steps`, or else by the rules.
@@ -173,10 +175,10 @@ def read_raw_text(
         empty = next((item for item, text in zip(items, texts, strict=True) if not text.tokens), 0)
         shown = empty if isinstance(empty, str) else "data.unlabelled"
         raise NeurotagError(f"{shown} holds no sentences. Check that it is the right file.")
-    return texts[0] if len(texts) == 1 else RawText.join(texts, scratch / "text")
+    return texts[0] if len(texts) == 1 else UnlabelledCorpus.join(texts, scratch / "text")
 
 
-def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) -> RawText:
+def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) -> UnlabelledCorpus:
     """Read one input. What is not made of files cannot be cached, and goes to `stem`."""
     inputs = with_partners(find_inputs(source))
     if all(isinstance(item, Path) and item.is_file() for item in inputs):
@@ -185,9 +187,9 @@ def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) 
         )
         stem = cache_folder() / "text" / hashlib.sha256(identity.encode()).hexdigest()
     try:
-        text = RawText.open(stem)
+        text = UnlabelledCorpus.open(stem)
     except (OSError, ValueError, TypeError):
-        return RawText.write(
+        return UnlabelledCorpus.write(
             _with_progress(read_sentences(source, options, steps.segmenter())), stem
         )
     log.info(f"{source} has been read before, and is taken from {stem.parent}.")

@@ -9,18 +9,18 @@ from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 
 
 @dataclass
-class OwnValues(Decoded):
+class SentenceResult(Decoded):
     """One task's result for a batch of one sentence. Only `nbest` needs torch."""
 
     confidences: list[list[float]]
     log_probabilities: list[float]
     span_probabilities: dict[TagSpan, float]  # in the order of the spans
     scores: SentenceScores | None
-    search: tuple[Decoded, int] | None  # what `own_search` gave, if there are no such scores
+    search: tuple[Decoded, int] | None  # what `nbest_state` gave, if there are no such scores
     may_nest: bool
 
     @classmethod
-    def of_row(cls, batch: Decoded, row: int, tags: list[str]) -> "OwnValues":
+    def of_row(cls, batch: Decoded, row: int, tags: list[str]) -> "SentenceResult":
         """Take the values of one sentence, whose tags are `tags`, out of its batch's result."""
         scores = batch.sentence_scores(row, len(tags))
         return cls(
@@ -28,7 +28,7 @@ class OwnValues(Decoded):
             log_probabilities=[batch.log_probabilities[row]],
             span_probabilities={s: batch.span_probability(row, s) for s in batch.spans(row, tags)},
             scores=scores,
-            search=batch.own_search(row, len(tags)) if scores is None else None,
+            search=batch.nbest_state(row, len(tags)) if scores is None else None,
             may_nest=batch.may_nest,
         )
 
@@ -41,7 +41,7 @@ class OwnValues(Decoded):
     def sentence_scores(self, row: int, length: int) -> SentenceScores | None:
         return self.scores
 
-    def own_search(self, row: int, length: int) -> tuple[Decoded, int] | None:
+    def nbest_state(self, row: int, length: int) -> tuple[Decoded, int] | None:
         return self.search
 
     def nbest(self, n: int) -> list[list[Alternative]]:
