@@ -22,7 +22,6 @@ from neurotag.data.reading.sentences import read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_write, cache_folder, file_identity, write_json
 from neurotag.text.learned.steps import LearnedSteps
-from neurotag.text.segmenter import RULES_VERSION
 from neurotag.text.sentence import NO_DOCUMENT, Sentence, normalise
 
 log = logging.getLogger(__name__)
@@ -182,9 +181,7 @@ def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) 
     """Read one input. What is not made of files cannot be cached, and goes to `stem`."""
     inputs = with_partners(find_inputs(source))
     if all(isinstance(item, Path) and item.is_file() for item in inputs):
-        identity = repr(
-            [__version__, RULES_VERSION, steps.pack(), options, *map(file_identity, inputs)]
-        )
+        identity = repr([__version__, steps.pack(), options, *map(file_identity, inputs)])
         stem = cache_folder() / "text" / hashlib.sha256(identity.encode()).hexdigest()
     try:
         text = UnlabelledCorpus.open(stem)

@@ -14,7 +14,7 @@ from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import quoted
-from neurotag.text.characters import character_ranges, segment
+from neurotag.text.characters import segment
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
@@ -55,7 +55,7 @@ class Tagger:
     def segmenter(self) -> Segmenter:
         # For neurotag's own use too: the one way from raw text to this model's sentences.
         own = self.info.learned_steps.segmenter()
-        return Segmenter(own.ends, character_ranges) if self.info.reading.characters else own
+        return own.of_characters() if self.info.reading.characters else own
 
     @property
     def tags(self) -> list[str]:
@@ -187,7 +187,7 @@ def segmenter_for(tagger: Tagger, other: Tagger | None) -> Segmenter:
         tag, reads_spaces = partial(_tags_of, other), " " in other.info.known_words
         tokens = partial(segment, tag=tag, reads_spaces=reads_spaces)
         return replace(other.info.learned_steps.segmenter(), tokens=tokens)
-    if other.info.segmentation is None:
+    if not other.info.learned_steps.describe():
         raise NeurotagError(
             "This segmenter has learned no segmentation. Train one on CoNLL-U that records its "
             "text, or with data.characters=true."

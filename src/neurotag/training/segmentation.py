@@ -22,9 +22,9 @@ from neurotag.text.learned.multiwords import LearnedMultiwords
 from neurotag.text.learned.spelling import key_of
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.multiwords import has_multiwords, word_ranges
+from neurotag.text.rules import Rules
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
-from neurotag.text.sentence_ends import sentence_ranges
 from neurotag.text.treebank_text import running_text
 from neurotag.training.build.affixes import learn_affixes
 from neurotag.training.context import Run
@@ -36,6 +36,13 @@ _MOST_TRAINING, _MOST_DEV, _FEWEST_DEV = 250_000, 25_000, 5_000
 _PASSAGE = 50  # sentences that stay together when a corpus is sampled
 
 
+def rules_for(run: Run) -> Rules:
+    """Give the rules by which a run divides its labelled text. A resumed run keeps its own."""
+    if (last := run.last_checkpoint()) is not None:
+        return last.info.learned_steps.rules
+    return Rules()
+
+
 def segmentation_for(run: Run, train: Corpus, dev: Corpus) -> LearnedSteps:
     """Give the steps by which the run's model will segment raw text.
 
@@ -45,7 +52,7 @@ def segmentation_for(run: Run, train: Corpus, dev: Corpus) -> LearnedSteps:
     if (last := run.last_checkpoint()) is not None:
         return last.info.learned_steps
     start = run.starting_checkpoint()
-    inherited = start.info.learned_steps if start else LearnedSteps()
+    inherited = replace(start.info.learned_steps, rules=Rules()) if start else LearnedSteps()
     if not run.config.data.learn_segmentation:
         if any(map(has_multiwords, _sample(train, _FEWEST_DEV))):
             log.warning(
@@ -177,7 +184,7 @@ def _sentence_f1(segmenter: Segmenter, gold: Sequence[Sentence]) -> float:
         sizes = (len("".join(text.split())) for text in texts)
         return Counter(pairwise(accumulate(sizes, initial=0)))
 
-    found = sentence_ranges(running_text(gold), segmenter.ends)
+    found = segmenter.pieces(running_text(gold))
     return _f1(ranges(s.text or "" for s in gold), ranges(piece.text for piece in found))
 
 

@@ -4,7 +4,7 @@ import json
 import zlib
 from base64 import b64decode, b64encode
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 from neurotag.errors import NeurotagError
 from neurotag.text.learned.affixes import LearnedAffixes
@@ -12,6 +12,7 @@ from neurotag.text.learned.cuts import LearnedCuts
 from neurotag.text.learned.ends import LearnedEnds
 from neurotag.text.learned.joins import LearnedJoins
 from neurotag.text.learned.multiwords import LearnedMultiwords
+from neurotag.text.rules import FIRST_RULES, NEWEST_RULES, NEWEST_VERSION, Rules
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence_ends import find_ends
 from neurotag.text.tokenizer import Range, tokenize
@@ -22,6 +23,7 @@ _CLASSES = {
     "joins": LearnedJoins,
     "multiwords": LearnedMultiwords,
     "affixes": LearnedAffixes,
+    "rules": Rules,
 }
 _DESCRIPTIONS = {
     "ends": "sentence ends",
@@ -41,11 +43,12 @@ class LearnedSteps:
     joins: LearnedJoins | None = None
     multiwords: LearnedMultiwords | None = None
     affixes: LearnedAffixes | None = None
+    rules: Rules = NEWEST_RULES
 
     def segmenter(self) -> Segmenter:
         """Give the segmenter that takes these steps."""
         tokens = self._joined_tokens if self.joins else self.cuts or tokenize
-        return Segmenter(self.ends or find_ends, tokens, self.multiwords, self.affixes)
+        return Segmenter(self.ends or find_ends, tokens, self.multiwords, self.affixes, self.rules)
 
     def _joined_tokens(self, text: str) -> list[Range]:
         assert self.joins is not None
@@ -56,26 +59,26 @@ class LearnedSteps:
         names = [said for name, said in _DESCRIPTIONS.items() if getattr(self, name) is not None]
         return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
-    def pack(self) -> str | None:
-        """Give each step's arguments as JSON, compressed and in Base64, or None if it has none."""
+    def pack(self) -> str:
+        """Give the arguments of the rules and of each step as JSON, compressed and in Base64."""
         plain = {
             name: {field.name: getattr(step, field.name) for field in fields(step) if field.init}
             for name in _CLASSES
             if (step := getattr(self, name)) is not None
         }
-        if not plain:
-            return None
         text = json.dumps(plain, default=sorted, sort_keys=True, separators=(",", ":"))
         return b64encode(zlib.compress(text.encode())).decode()
 
     @classmethod
     def unpack(cls, packed: str | None) -> Self:
-        """Give the steps that `pack` wrote."""
+        """Give the steps that `pack` wrote. A model that names no rules has the first ones."""
         try:
             plain = json.loads(zlib.decompress(b64decode(packed))) if packed else {}
         except (ValueError, zlib.error):
             raise NeurotagError("The model's segmenter is damaged. Copy the file again.") from None
-        steps = {}
+        if plain.get("rules", {}).get("version", 0) > NEWEST_VERSION:
+            raise NeurotagError("The model divides raw text by newer rules. Upgrade neurotag.")
+        steps: dict[str, Any] = {"rules": FIRST_RULES}
         for name, arguments in plain.items():
             sets = {key: frozenset(v) for key, v in arguments.items() if isinstance(v, list)}
             steps[name] = _CLASSES[name](**arguments | sets)

@@ -10,7 +10,6 @@ from neurotag.config.nested import differences, flatten, is_within
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.features.words import WordTypes
-from neurotag.text.segmenter import RULES_VERSION
 from neurotag.training.run_folder import CONFIG
 
 log = logging.getLogger(__name__)
@@ -79,7 +78,7 @@ def fingerprints(splits: Splits) -> dict[str, str]:
     return splits.fingerprints() | {
         "rows": rows,
         "documents": documents,
-        "rules": str(RULES_VERSION),
+        "rules": str(splits.segmentation.rules.version),
     }
 
 
