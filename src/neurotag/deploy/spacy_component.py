@@ -56,7 +56,12 @@ def make_component(
     scorer: Score | None = None,
 ) -> "NeurotagComponent":
     """Build the component for `nlp.add_pipe("neurotag")`."""
-    return NeurotagComponent(checkpoint, spans_key, trust_code, name, overwrite, scorer)
+    component = NeurotagComponent(checkpoint, spans_key, trust_code, name, overwrite, scorer)
+    # spacy.load builds the component too, and then hands it the saved copy of its model. Only the
+    # saved meta tells that case apart, and reading `nlp.meta` would overwrite it.
+    if name not in nlp._meta.get("components", ()):
+        component.read_checkpoint()
+    return component
 
 
 class NeurotagComponent(Pipe):
@@ -81,16 +86,23 @@ class NeurotagComponent(Pipe):
         overwrite: bool = True,
         scorer: Score | None = None,
     ) -> None:
-        from neurotag.checkpoints.finding import find_checkpoint
-
         self.name, self.scorer = name, scorer
+        self._unread = checkpoint
         self._spans_key, self._trust_code, self._overwrite = spans_key, trust_code, overwrite
         self._tagger: Tagger | None = None
         self._annotations: Annotations | None = None
         self._content: bytes | None = None
         self._problem = 'Name the model: nlp.add_pipe("neurotag", config={"checkpoint": PATH}).'
+
+    def read_checkpoint(self) -> None:
+        """Take a copy of the model that `checkpoint` names, unless that was done or is needless."""
+        from neurotag.checkpoints.finding import find_checkpoint
+
+        checkpoint, self._unread = self._unread, None
+        if not checkpoint:
+            return
         try:
-            self._content = find_checkpoint(checkpoint).read_bytes() if checkpoint else None
+            self._content = find_checkpoint(checkpoint).read_bytes()
         except (NeurotagError, OSError) as error:
             self._problem = str(error)
 
@@ -119,9 +131,11 @@ class NeurotagComponent(Pipe):
     @property
     def labels(self) -> tuple[str, ...]:
         """The model's tags and span types, or none while there is no model that can be used."""
+        if self._unread:  # spacy.load asks before it has handed over the saved model
+            return ()
         try:
             return self.annotations.labels
-        except NeurotagError:  # spacy.load asks before it has handed over the saved model
+        except NeurotagError:
             return ()
 
     def __call__(self, doc: Doc) -> Doc:
@@ -201,11 +215,13 @@ class NeurotagComponent(Pipe):
         return [token for token, _ in pieces], [text for _, text in pieces]
 
     def to_bytes(self, *, exclude: Any = ()) -> bytes:
+        self.read_checkpoint()
         if self._content is None:
             raise NeurotagError(self._problem)
         return self._content
 
     def from_bytes(self, content: bytes, *, exclude: Any = ()) -> "NeurotagComponent":
+        self._unread = None
         if content != self._content:
             self._content, self._tagger, self._annotations = content, None, None
         return self
