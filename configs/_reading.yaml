@@ -28,5 +28,6 @@ span_start: null  # the field of a span that holds its start
 span_end: null  # the field of a span that holds its end
 span_length: null  # the field of a span that holds its length, in place of an end
 span_type: null  # the field of a span that holds its type
+keep_whole: null  # true keeps a record or cell as one sentence; null: false, or as the model trained
 bad_records: null  # skip leaves out the records that cannot be read, and counts them
 check: true  # whether to refuse data that looks misread

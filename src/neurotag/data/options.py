@@ -57,6 +57,7 @@ class ReadSettings:
     span_end: str | None = None
     span_length: str | None = None
     span_type: str | None = None
+    keep_whole: bool | None = None
 
 
 @dataclass
@@ -81,7 +82,7 @@ class ReadOptions(ReadSettings):
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
         """Take the reading options out of a `data` section."""
         given = {name: settings[name] for name in SETTINGS if settings.get(name) is not None}
-        for name in ("header", "comments", "characters", "check", "inclusive_end"):
+        for name in ("header", "comments", "characters", "check", "inclusive_end", "keep_whole"):
             if not isinstance(given.get(name, False), bool):
                 raise NeurotagError(f"{name} must be True or False, not {given[name]!r}.")
         for name, choices in _CHOICES.items():

@@ -35,6 +35,8 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
     )
     saved = info.settings["data"]
     settings = ReadSettings(**{name: saved[name] for name in SETTINGS if name in saved})
+    if data.keep_whole is None:
+        data = replace(data, keep_whole=settings.keep_whole)
     label, token = main_label(trained.label), settings.token
     if isinstance(trained.label, list):
         settings.label = label = None  # each task is looked for by its own name
