@@ -64,15 +64,18 @@ def train(
             values[key] = _without_path_objects(value)
     with messages_shown():
         result = run.train(*resolve(Request(choices, values)))
-    if result is None:  # another process of a distributed run holds the files
-        raise SystemExit(0)
+        if result is None:  # another process of a distributed run holds the files
+            raise SystemExit(0)
+        result.repeat_caveats()
     return result.tagger
 
 
 def evaluate(
-    checkpoint_or_tagger: "str | os.PathLike[str] | Tagger",
-    data: Any,
+    checkpoint_or_tagger: "str | os.PathLike[str] | Tagger | None" = None,
+    data: Any = None,
     *,
+    checkpoint: "str | os.PathLike[str] | Tagger | None" = None,
+    test: Any = None,
     strict: bool = False,
     report: str | os.PathLike[str] | None = None,
     trust_code: bool = False,
@@ -83,6 +86,8 @@ def evaluate(
     Args:
         checkpoint_or_tagger: A tagger, a checkpoint file or a run folder.
         data: Anything that `neurotag.read` takes.
+        checkpoint: The first argument, under the name that the command gives it.
+        test: The second argument, under the name that the command gives it, `data.test`.
         strict: Whether ill-formed spans are left out, and not repaired.
         report: Where to write the HTML report, if anywhere.
         trust_code: Whether a checkpoint may hold parts that are not neurotag's own.
@@ -100,11 +105,9 @@ def evaluate(
     from neurotag.inference.tagger import Tagger, load
 
     settings = _data_settings("evaluate", reading)
-    if isinstance(checkpoint_or_tagger, Tagger):
-        tagger = checkpoint_or_tagger
-    else:
-        tagger = load(checkpoint_or_tagger, trust_code=trust_code)
-    data = _without_path_objects(data)
+    model = _given_once("model", checkpoint_or_tagger, checkpoint)
+    data = _without_path_objects(_given_once("data", data, test))
+    tagger = model if isinstance(model, Tagger) else load(model, trust_code=trust_code)
     title = f"{tagger.engine.path} on {_name_of(data)}"
     page = None if report is None else Path(report)
     return evaluate_tagger(tagger, data, settings, strict, page, title)
@@ -146,6 +149,15 @@ def score(
     sources = [_without_path_objects(source) for source in predictions]
     settings = _data_settings("score", reading)
     return score_predictions(gold, sources, settings, predicted_label, strict)
+
+
+def _given_once(what: str, by_place: Any, by_name: Any) -> Any:
+    """Give an argument of `evaluate` that has two names."""
+    if (by_place is None) == (by_name is None):
+        raise NeurotagError(
+            f'evaluate() needs its {what} once, as in evaluate(checkpoint="RUN", data="FILE").'
+        )
+    return by_name if by_place is None else by_place
 
 
 def _data_settings(function: str, reading: dict[str, Any]) -> DataSettings:

@@ -1,6 +1,8 @@
 """Settings that several commands share."""
 
 import os
+import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +13,8 @@ from neurotag.checkpoints.info import is_exported
 from neurotag.config.decoder import Decoder
 from neurotag.config.schema import LoadingConfig
 from neurotag.data.presets import SPLITS, DataSettings
+from neurotag.data.reading.finding import with_partners
+from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
 from neurotag.system.cores import usable_cores
 
@@ -58,18 +62,31 @@ def reading_of(data: DataSettings) -> dict[str, Any]:
 
 def output_path(name: str | None, key: str, inputs: Iterable[Any]) -> Path | None:
     """Give the path to write to, or None for standard output. It must replace no input."""
+    sources = [sys.stdin if item == STDIN else item for item in with_partners(list(inputs))]
     if name is None or name == "-":
+        if _is_among(sys.stdout, sources):
+            raise NeurotagError("Standard output goes to a file that is an input. Name another.")
         return None
     path = Path(name)
     if path.is_dir():
         raise NeurotagError(f"{key}={name} is a folder. Name a file.")
     if path.suffix == ".ckpt":
         raise NeurotagError(f"{key}={name} is the name of a checkpoint. Name another file.")
-    if not path.is_file():
-        return path
-    for item in inputs:
-        if isinstance(item, Path) and os.path.samefile(item, path):
-            raise NeurotagError(
-                f"{key}={name} is also an input, and would be lost. Name another file."
-            )
+    if _is_among(path, sources):
+        raise NeurotagError(f"{key}={name} is also an input, and would be lost. Name another file.")
     return path
+
+
+def _is_among(target: Any, sources: list[Any]) -> bool:
+    """Tell whether a path or a stream is the same file on the disk as one of some others."""
+    own = _status(target)
+    if own is None or not stat.S_ISREG(own.st_mode):
+        return False
+    return any(os.path.samestat(own, other) for other in map(_status, sources) if other)
+
+
+def _status(file: Any) -> os.stat_result | None:
+    try:
+        return file.stat() if isinstance(file, Path) else os.fstat(file.fileno())
+    except (OSError, ValueError, AttributeError):  # it is missing, closed, or no file at all
+        return None

@@ -13,13 +13,14 @@ from typing import Any
 from neurotag import __version__
 from neurotag.cli.help import COMMANDS, overview
 from neurotag.errors import NeurotagError
+from neurotag.system.signals import termination_raised
 from neurotag.system.terminal import messages_shown, plain_lines
 
 
 def main(arguments: Sequence[str]) -> int:
     """Run a command line, without the program's name, and give its exit status."""
     try:
-        with messages_shown():
+        with termination_raised(), messages_shown():
             _dispatch(list(arguments))
     except NeurotagError as error:
         print(f"Error: {plain_lines(str(error))}", file=sys.stderr)

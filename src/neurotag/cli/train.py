@@ -56,7 +56,8 @@ def _train_one(request: Request) -> None:
     from neurotag.training.run import train
 
     if result := train(settings, folder):
-        print(_summary(result))
+        print(_summary(result), flush=True)
+        result.repeat_caveats()
 
 
 def _train_all(sweep: Sweep) -> None:

@@ -1,10 +1,7 @@
 """Tag and write a large input in several processes. The output is the same as from one."""
 
 import multiprocessing
-import os
-import signal
 import sys
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -14,6 +11,7 @@ from typing import Any, TypeVar
 
 from neurotag.errors import NeurotagError
 from neurotag.inference.engine import in_windows
+from neurotag.system.signals import follow_parent
 from neurotag.text.sentence import Sentence
 
 Part = TypeVar("Part")
@@ -86,14 +84,7 @@ def _numbered(windows: Iterable[list[Sentence]]) -> Iterator[tuple[list[Sentence
 def _start(work: object) -> None:
     global _work
     _work = work
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    parent: Any = multiprocessing.parent_process()
-    parent.join()
-    os._exit(1)
+    follow_parent()
 
 
 def _do(part: object, place: object) -> Any:

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ PARTIAL_SUFFIX = ".partial"
 BEST, LAST = "best.ckpt", "last.ckpt"  # the checkpoints in a run's folder
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ONLY_IN_WRITING = (*_NO_ROOM, errno.EROFS, errno.EPIPE)
+_STREAM_FOLDERS = ("/dev", "/dev/fd", "/proc/self/fd")  # /dev/stdout may stand for a file too
 _REPLACE_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # seconds
 
 
@@ -71,15 +73,18 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def _open_atomic(path: Path) -> Iterator[IO[bytes]]:
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        with path.open("wb") as file:
+    is_stream = path.absolute().parent.as_posix() in _STREAM_FOLDERS
+    if path.exists() and (is_stream or not path.is_file()):  # a pipe or a device is not replaced
+        with path.open("ab") as file:
             yield file
         return
     target = path.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
-        with partial.open("wb") as file:
+        mode = 0o600 if target.exists() else 0o666  # nobody may open it before it has its own
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            _copy_permissions(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -87,6 +92,20 @@ def _open_atomic(path: Path) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Give a file the owner, group and mode of the one that it replaces, as far as is allowed."""
+    with suppress(OSError):  # there is no old one, or the file system has no such things
+        status = old.stat()
+        if hasattr(os, "chown"):
+            for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+                with suppress(OSError):
+                    os.chown(new, owner, group)
+        shutil.copystat(old, new)  # with any access control list, but with the old times too
+        os.utime(new)
+        if new.stat().st_gid != status.st_gid:  # another group gets no more than everyone has
+            new.chmod(status.st_mode & 0o707 | (status.st_mode & 0o007) << 3)
 
 
 def _replace(source: Path, target: Path) -> None:

@@ -19,6 +19,7 @@ from torch import multiprocessing
 
 from neurotag.errors import NeurotagError
 from neurotag.system.files import is_write_failure, write_error
+from neurotag.system.signals import Terminated, follow_parent, handling, termination_raised
 from neurotag.system.terminal import messages_shown
 from neurotag.system.threads import choose_threads, torch_threads
 from neurotag.training.build.trainer import build_trainer
@@ -56,12 +57,6 @@ _TALKATIVE_LOGGERS = (
 )
 
 
-class Terminated(KeyboardInterrupt):
-    """The process was sent SIGTERM."""
-
-    status = 143
-
-
 @contextmanager
 def isolated_globals(rank: int) -> Iterator[None]:
     """Set up what is global to the process for a run, and put it all back afterwards."""
@@ -95,11 +90,13 @@ def launch(run: Run, module: TaggerModule, data: TaggingDataModule, trainer: pl.
     `trainer` is used unless there are processes to start, each of which builds its own.
     """
     layout = run.layout
-    with _signal_handlers_kept():
-        if layout.processes == 1 or layout.is_launched:
-            _fit_here(run, module, data, trainer)
-        else:
+    if layout.processes > 1 and not layout.is_launched:
+        with termination_raised():
             _fit_in_new_processes(run, module, data)
+        return
+    # After Ctrl-C Lightning leaves the signal ignored.
+    with handling({n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}):
+        _fit_here(run, module, data, trainer)
 
 
 def _fit_here(run: Run, module: TaggerModule, data: TaggingDataModule, trainer: pl.Trainer) -> None:
@@ -114,8 +111,9 @@ def _fit_here(run: Run, module: TaggerModule, data: TaggingDataModule, trainer: 
             trainer.fit(module, datamodule=data, ckpt_path=last)
     except SIGTERMException:
         raise Terminated from None
-    except SystemExit:  # how Lightning answers Ctrl-C
-        raise KeyboardInterrupt from None
+    except SystemExit as stop:  # how Lightning answers Ctrl-C
+        cause = stop.__context__
+        raise (cause if isinstance(cause, Terminated) else KeyboardInterrupt) from None
     except MisconfigurationException as error:
         raise NeurotagError(f"The trainer settings cannot be used: {error}") from None
     except OSError as error:
@@ -134,8 +132,6 @@ def _fit_in_new_processes(run: Run, module: TaggerModule, data: TaggingDataModul
     run.folder.forget()
     count = run.layout.processes_per_node
     group: Any = multiprocessing.spawn(_process_main, arguments, nprocs=count, join=False)
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, _raise_terminated)
     try:
         while errors.empty() and not group.join(timeout=0.2):
             pass
@@ -156,7 +152,7 @@ def _fit_in_new_processes(run: Run, module: TaggerModule, data: TaggingDataModul
 
 def _process_main(local_rank: int, pickled: bytes, port: str, level: int, errors: Any) -> None:
     os.environ.update(LOCAL_RANK=str(local_rank), MASTER_PORT=port)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    follow_parent()  # which holds the folder's lock
     run, module, data = pickle.loads(pickled)
     rank = run.layout.rank + local_rank
     with messages_shown(level), isolated_globals(rank):
@@ -164,19 +160,3 @@ def _process_main(local_rank: int, pickled: bytes, port: str, level: int, errors
             _fit_here(run, module, data, build_trainer(run, module, data))
         except NeurotagError as error:
             errors.put(str(error))
-
-
-def _raise_terminated(*_: Any) -> None:
-    raise Terminated
-
-
-@contextmanager
-def _signal_handlers_kept() -> Iterator[None]:
-    """After Ctrl-C Lightning leaves the signal ignored."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        if threading.current_thread() is threading.main_thread():
-            for number, handler in handlers.items():
-                signal.signal(number, handler or signal.SIG_DFL)

@@ -17,6 +17,7 @@ from neurotag.system.files import write_json
 from neurotag.system.terminal import shell_word
 from neurotag.system.threads import available_cores
 from neurotag.training.build.offsets import with_affixes_cut
+from neurotag.training.caveats import caveats
 from neurotag.training.context import Run
 from neurotag.training.fit import fit, tagger_of
 from neurotag.training.launch import isolated_globals
@@ -50,6 +51,12 @@ class Result:
     metrics: dict[str, Any]
     tagger: Tagger
     training_tokens: int
+    caveats: list[str]
+
+    def repeat_caveats(self) -> None:
+        """Give the warnings of the run's start again, for those who read only its end."""
+        for caveat in self.caveats:
+            log.warning(caveat)
 
 
 def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
@@ -60,7 +67,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         isolated_globals(layout.rank),
         scratch_folder() as scratch,
         _telling_how_to_resume(folder),
-        folder.changed_safely(config.overwrite),
+        folder.changed_safely(layout.writes_files),
     ):
         run = Run(as_recorded(settings, folder), folder, layout, cores, scratch)
         if has_no_labels(run):
@@ -69,6 +76,9 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
             splits = _read(run, config)
             teachers = open_teachers(run, splits)
         folds = plan_folds(run, splits)
+        warnings = caveats(config, splits)
+        for warning in warnings:
+            log.warning(warning)
 
         recipe = partial(_train_model, teachers=teachers)
         tagger = recipe(run, splits)
@@ -96,7 +106,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         if not folds and splits.dev is not splits.train and splits.agreement is None:
             note_small_dev(metrics["dev"])
         folder.forget()
-        return Result(folder, metrics, tagger, splits.train.tokens)
+        return Result(folder, metrics, tagger, splits.train.tokens, warnings)
 
 
 def _train_model(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:

@@ -93,6 +93,7 @@ class RunFolder:
         self._read: dict[str, Checkpoint] = {}  # by the identity of the file
         self._progress: dict[str, Progress] = {}  # likewise
         self._is_begun = False  # whether this command has taken the folder over
+        self._overwrites = False
         self._has_settings = False  # whether it has written config.yaml
         self._kept: set[Path] | None = None  # what was left in place when the command began
 
@@ -189,7 +190,7 @@ class RunFolder:
             )
 
     @contextmanager
-    def changed_safely(self, overwrite: bool) -> Iterator[None]:
+    def changed_safely(self, writes_files: bool) -> Iterator[None]:
         """Put the folder back as it was, if the command fails before it has written a checkpoint.
 
         After Ctrl-C that is done only for a run that was being replaced, so that a new run keeps
@@ -200,7 +201,7 @@ class RunFolder:
         try:
             yield
         except KeyboardInterrupt:
-            if overwrite and had_model and self._undo():
+            if self._overwrites and had_model and self._undo():
                 log.info(f"Stopped before the first checkpoint, so {self.path} is as it was.")
             self._commit()
             raise
@@ -223,7 +224,7 @@ class RunFolder:
             start = self.starting_checkpoint(init_from, resume)
         if writes_files and self.config.exists():  # another command may have come meanwhile
             self.require_free(resume, overwrite)
-        self._is_begun = True
+        self._is_begun, self._overwrites = True, overwrite
         if not writes_files:
             return
         replaced = self.path / _REPLACED

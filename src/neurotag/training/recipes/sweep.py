@@ -50,8 +50,9 @@ class _Job:
             total = f" of {len(self.sweep.jobs)}" if self.sweep.jobs else ""
             log.info(f"Run {number + 1}{total}: {name}")
             result = train(*resolve(self.request(number, overrides, hydra.sweep.subdir)))
-        if result is None:  # another process of a distributed job has the scores
-            return math.nan
+            if result is None:  # another process of a distributed job has the scores
+                return math.nan
+            result.repeat_caveats()
         SweepFolder(self.folder).add(number, name, result.folder)
         return objective(result.metrics)
 
