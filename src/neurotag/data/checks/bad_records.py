@@ -1,6 +1,6 @@
 """Collect the bad records of a file, so that all are reported at once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural
@@ -10,10 +10,14 @@ _MOST_KEPT = 1_000
 _MOST_EXPLAINED = 25
 
 
-class _BadRecord(NamedTuple):
+class BadRecord(NamedTuple):
+    """A record that cannot be read, and why."""
+
     source: str
     line: int
     problem: str
+    record: dict[str, Any] | None = None  # its fields or cells, if it could be parsed
+    raw: str | None = None  # its line, if it could not
 
     def __str__(self) -> str:
         return f"{place(self.source, self.line)}: {self.problem}"
@@ -27,13 +31,13 @@ class BadRecords:
         self.count = 0
         self.good = 0
         self.spanless = 0  # of the good, which a fault in reading spans cannot touch
-        self._kept: list[_BadRecord] = []
+        self._kept: list[BadRecord] = []
 
     def add(self, source: str, line: int, problem: str) -> None:
         """Count a bad record. Unless they are being skipped, raise once enough are listed."""
         self.count += 1
         if len(self._kept) < _MOST_KEPT:
-            self._kept.append(_BadRecord(source, line, problem))
+            self._kept.append(BadRecord(source, line, problem))
         elif not self.skipping:
             raise self.refusal()
 

@@ -11,6 +11,7 @@ from neurotag.system.terminal import plural, quoted
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE, Label
 from neurotag.text.characters import to_characters
+from neurotag.text.document import Document
 from neurotag.text.sentence import (
     MAX_BUNDLES,
     MAX_SENTENCE_CHARACTERS,
@@ -37,7 +38,13 @@ def checked(
     bad.skipping = options.bad_records == "skip"
     try:
         for sentence in sentences:
-            sentence.source = source.name
+            if isinstance(sentence, Document):
+                if bad.good == 0:
+                    log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
+                bad.good += 1
+                if not bad.refused:
+                    yield sentence
+                continue
             if options.characters:
                 sentence = to_characters(sentence)
             elif options.tags is Tags.IGNORED:

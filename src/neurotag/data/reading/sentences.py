@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -22,11 +22,16 @@ from neurotag.data.source import STDIN, Source, TextSource, open_text
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plain
 from neurotag.tags.schemes import Label
+from neurotag.text.dividing import to_sentences
+from neurotag.text.document import Document
+from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 from neurotag.text.tokenizer import Tokenize, tokenize
 from neurotag.text.treebank_text import with_commented_text, with_texts
 
 log = logging.getLogger(__name__)
+
+Divide = Callable[[Document], Iterable[Sentence]]
 
 _MOST_SHOWN = 60  # tokens of the first sentence
 
@@ -58,16 +63,27 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
     return read_sentences(source, ReadOptions.of(options))
 
 
-def read_sentences(
-    source: Any, options: ReadOptions, split: Tokenize = tokenize
-) -> Iterator[Sentence]:
-    """Stream the sentences of anything that `read` takes. `split` finds the tokens of raw text."""
+def read_items(source: Any, options: ReadOptions) -> Iterator[Document | Sentence]:
+    """Stream a Document for each raw text, and a Sentence for each sentence of tokens."""
     inputs = find_inputs(source)
     registry.require_known(options.format)
-    return _with_first_shown(_read_all(inputs, options, split))
+    return _read_all(inputs, options, None)  # type: ignore[arg-type]
 
 
-def read_labelled(source: Any, options: ReadOptions, split: Tokenize = tokenize) -> list[Sentence]:
+def read_sentences(
+    source: Any, options: ReadOptions, divide: Divide | Segmenter | None = None
+) -> Iterator[Sentence]:
+    """Stream the sentences of anything that `read` takes. `divide` finds those of a Document."""
+    inputs = find_inputs(source)
+    registry.require_known(options.format)
+    if divide is None or isinstance(divide, Segmenter):
+        divide = partial(to_sentences, segmenter=divide or Segmenter())
+    return _with_first_shown(_read_all(inputs, options, divide))
+
+
+def read_labelled(
+    source: Any, options: ReadOptions, split: Divide | Segmenter | None = None
+) -> list[Sentence]:
     """Read the whole of something to score, which must not be empty. A treebank keeps its text."""
     stream = with_texts(read_sentences(source, options, split))
     sentences = [replace(sentence, conllu=None) for sentence in stream if sentence.tokens]
@@ -77,7 +93,7 @@ def read_labelled(source: Any, options: ReadOptions, split: Tokenize = tokenize)
     return sentences
 
 
-def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Iterator[Sentence]:
+def _read_all(inputs: list[Any], options: ReadOptions, split: Divide) -> Iterator[Sentence]:
     seen: dict[Column | None, set[Label]] = defaultdict(set)  # the tags so far, by their column
     for item in inputs:
         # Of several files that mark no documents, each is one.
@@ -100,18 +116,20 @@ def _read_all(inputs: list[Any], options: ReadOptions, split: Tokenize) -> Itera
 def _read_one(
     item: Any,
     is_document: bool,
-    split: Tokenize,
+    split: Divide,
     seen: dict[Column | None, set[Label]],
     options: ReadOptions,
 ) -> Iterator[Sentence]:
     with _opened(item, options) as source:
         own = _with_usual(item, source, options)
-        shape, sentences = _start_reader(item, source, own, split)
+        shape, sentences = _start_reader(item, source, own, tokenize)
         sentences = _placed(sentences, source, shape, source.name if is_document else None)
+        if split is not None:
+            sentences = _divided(sentences, split, shape)
         if own.tags is Tags.REQUIRED and not own.characters:
             sentences = _with_commented_text(sentences, source)
         sentences = checked(sentences, source, own, seen[options.label])
-        yield from plausible(sentences, shape) if own.check else sentences
+        yield from plausible(sentences, shape) if own.check and split is not None else sentences
 
 
 def _with_usual(item: Any, source: Source, options: ReadOptions) -> ReadOptions:
@@ -162,7 +180,7 @@ def _probe(item: Any, source: Source, options: ReadOptions) -> Shape | None:
     trial = source.preview() if isinstance(source, TextSource) else Source(source.name)
     try:
         shape, sentences = _start_reader(item, trial, options, tokenize)
-        first = next(sentences, None)
+        first = next(_divided(sentences, partial(to_sentences, segmenter=Segmenter()), shape), None)
     except NeurotagError:
         return None
     if first is None or (options.tags is Tags.REQUIRED and not (first.tags or options.characters)):
@@ -181,9 +199,23 @@ def _placed(
                 name = marks.popleft()[1]
             count += 1
             document = name or f"{source.name}#{count}"
-        sentence.document = sentence.document or document
-        sentence.shape = sentence.shape or shape
+        sentence.source = source.name
+        if isinstance(sentence, Document):
+            sentence.name = sentence.name or document
+        else:
+            sentence.document = sentence.document or document
+            sentence.shape = sentence.shape or shape
         yield sentence
+
+
+def _divided(items: Iterable[Any], divide: Divide, shape: Shape) -> Iterator[Sentence]:
+    for item in items:
+        if isinstance(item, Document):
+            for sentence in divide(item):
+                sentence.shape = getattr(item, "shape", shape)
+                yield sentence
+        else:
+            yield item
 
 
 def _with_commented_text(sentences: Iterable[Sentence], source: Source) -> Iterator[Sentence]:

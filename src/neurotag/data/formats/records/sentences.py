@@ -39,6 +39,7 @@ from neurotag.data.source import MissingColumnError, Source
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.tags.schemes import Label, TagSpan, find_spans
+from neurotag.text.document import Boundaries
 from neurotag.text.retokenising import keep_text
 from neurotag.text.sentence import (
     MAX_SENTENCE_CHARACTERS,
@@ -362,7 +363,10 @@ def _marked(
     if fields.markup:
         text, spans = parse_markup(text)
     tokens = locate_tokens(about.tokens, text) if fields.tokens else None
-    return MarkedText(text, spans, about, tokens, complete=reviews.PARTIAL not in record)
+    has_columns = tokens is not None or about.tags or about.features
+    boundaries = None if has_columns else Boundaries(is_record=True)
+    complete = reviews.PARTIAL not in record
+    return MarkedText(text, spans, about, tokens, complete=complete, boundaries=boundaries)
 
 
 def _require_text(values: list[Any], role: str) -> None:

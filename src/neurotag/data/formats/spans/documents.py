@@ -1,8 +1,6 @@
 """Cut a document whose spans stand apart from its text, as brat's do, into sentences."""
 
-import io
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,11 +10,9 @@ from neurotag.data.formats.spans.offsets import Mention, find_unit, in_character
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.source import Source
 from neurotag.tags.schemes import TagSpan
-from neurotag.text.retokenising import tokens_under
-from neurotag.text.segmenter import Segmenter
+from neurotag.text.document import Boundaries
 from neurotag.text.sentence import Sentence
-from neurotag.text.sentence_ends import FindEnds, sentence_ranges
-from neurotag.text.tokenizer import Range, Tokenize, tokenize
+from neurotag.text.tokenizer import Range, Tokenize
 
 _SPACED_MARK = re.compile(r" (?:[,，]|/?[.。]\s*$)", re.MULTILINE)  # OntoNotes writes /. in speech
 _JOINED_MARK = re.compile(r"\S(?:,\s|，|(?<! /)[.。]\s*$)", re.MULTILINE)
@@ -55,31 +51,24 @@ def document_texts(
     placed = _placed(document, source, options) if labelled else []
     if placed is None:
         return
-    segmenter = Segmenter.of(split)
-    is_tokenised = segmenter.tokens is tokenize and _is_tokenised(text)
-    if is_tokenised:
-        found = [line.span() for line in _LINE.finditer(text)]
+    boundaries = Boundaries(breaks=(document.title_end,))
+    if _is_tokenised(text):
+        lines = [line.span() for line in _LINE.finditer(text)]
+        boundaries = Boundaries(lines, _between_spaces(text))
         placed = _without_slips(placed, text, source)
-    else:
-        found = _prose_ranges(text, 0, document.title_end, segmenter.ends)
-        found += _prose_ranges(text, document.title_end, len(text), segmenter.ends)
-    ranges = _joined_under(found, [span for span, _ in placed])
-    starts = [start for start, _ in ranges]
-    held: list[list[tuple[TagSpan, Annotation]]] = [[] for _ in ranges]
-    for span, annotation in placed:
-        held[bisect_right(starts, span.start) - 1].append((span, annotation))
-    for (start, end), inside in zip(ranges, held, strict=True):
-        if spoiled := next((annotation for _, annotation in inside if annotation.fault), None):
-            source.reject(spoiled.line, str(spoiled.fault))
-            continue
-        spans = [TagSpan(kind, a - start, b - start) for (kind, a, b), _ in inside]
-        line = inside[0][1].line if inside else document.line
-        about = Sentence([], text_start=start, line=line, document=document.name)
-        tokens = _between_spaces(text[start:end]) if is_tokenised else None
-        parts = [(a - start, b - start) for a, b in found[slice(*tokens_under(start, end, found))]]
-        yield MarkedText(
-            text[start:end], spans if labelled else None, about, tokens, may_cut=True, parts=parts
-        )
+    for _, annotation in placed:
+        if annotation.fault:
+            source.reject(annotation.line, annotation.fault)
+    usable = [(span, annotation.line) for span, annotation in placed if not annotation.fault]
+    yield MarkedText(
+        text,
+        [span for span, _ in usable] if labelled else None,
+        Sentence([], line=document.line, document=document.name),
+        may_cut=True,
+        boundaries=boundaries,
+        unusable=[span[1:] for span, annotation in placed if annotation.fault],
+        lines=[line for _, line in usable],
+    )
 
 
 def _placed(
@@ -129,19 +118,3 @@ def _widened(span: TagSpan, text: str) -> TagSpan:
 
 def _between_spaces(text: str) -> list[Range]:
     return [match.span() for match in _NOT_SPACE.finditer(text)]
-
-
-def _prose_ranges(text: str, begin: int, end: int, ends: FindEnds) -> list[Range]:
-    found = sentence_ranges(io.StringIO(text[begin:end], newline=""), ends)
-    return [(begin + piece.start, begin + piece.start + len(piece.text)) for piece in found]
-
-
-def _joined_under(ranges: list[Range], spans: list[TagSpan]) -> list[Range]:
-    """Join the sentences that a span runs across."""
-    joined: list[Range] = []
-    for start, end in sorted([*ranges, *((span.start, span.end) for span in spans)]):
-        if joined and start < joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
-        else:
-            joined.append((start, end))
-    return joined

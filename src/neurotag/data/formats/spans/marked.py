@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import Any
 
 from neurotag.data.formats.spans.offsets import suspect_shift
 from neurotag.data.options import KEEP, ReadOptions
@@ -12,9 +13,8 @@ from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.tags.layers import in_layers, outer_first
 from neurotag.tags.schemes import OUTSIDE, Scheme, TagSpan, find_spans, is_span_tag
-from neurotag.text.retokenising import cut_at
-from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import GivenBoundaries, Sentence
+from neurotag.text.document import Boundaries, CharSpan, Document
+from neurotag.text.sentence import ONLY_TASK, Sentence
 from neurotag.text.tokenizer import Range, Tokenize, sentence_of
 
 # Which of two overlapping spans is kept: the one that sorts first.
@@ -37,12 +37,14 @@ class MarkedText:
     complete: bool = True  # False if what lies outside the spans was never judged
     unjudged: Sequence[int] = ()  # the tokens that the file says have no known tag
     may_cut: bool = False  # whether `tokens` are cut where a span's edge lies inside one
-    parts: list[Range] | None = None  # the sentences that were joined since a span runs across
+    boundaries: Boundaries | None = None  # None for one sentence
+    unusable: Sequence[Range] = ()
+    lines: Sequence[int] = ()  # of the spans
 
 
 def marked_sentences(
     texts: Iterable[MarkedText], source: Source, options: ReadOptions, split: Tokenize
-) -> Iterator[Sentence]:
+) -> Iterator[Any]:
     """Give each text as a sentence with BIO tags."""
     texts = iter(texts)
     sample = list(islice(texts, _SAMPLE))
@@ -51,27 +53,41 @@ def marked_sentences(
         source.decisions.append("the spans' labels read as tags")
     if doubt := suspect_shift((marked.text, marked.spans or []) for marked in sample):
         source.doubts.append(doubt)
-    segmenter = Segmenter.of(split)
     for marked in chain(sample, texts):
         text, about, spans = marked.text, marked.about, marked.spans or []
-        if marked.spans is None and marked.tokens is None:  # text to be tagged
-            found = segmenter.sentence(text, about.text_start)
-            yield replace(about, tokens=found.tokens, text=text, offsets=found.offsets)
-            continue
         if as_tags:
             spans = _joined(spans, text)
-        spans = without_overlaps(spans, text, about.line, source, options)
-        ranges = split(text) if marked.tokens is None else marked.tokens
-        if marked.tokens is not None and marked.may_cut:
-            ranges = segmenter.cut(text, ranges)
+        listed = spans
+        lines = dict(zip(spans, marked.lines, strict=False))
+        line = next(iter(marked.lines), about.line)
+        spans = without_overlaps(spans, text, line, source, options)
         if marked.tokens is None or marked.may_cut or options.is_predicted:
-            about = replace(
-                about,
-                given_boundaries=GivenBoundaries(marked.parts or [(0, len(text))], marked.tokens),
+            document = Document(
+                text,
+                about.id,
+                boundaries=marked.boundaries or Boundaries([(0, len(text))], marked.tokens),
+                start=about.text_start,
+                line=about.line,
+                name=about.document,
+                record=about.record,
+                features=about.features,
+                vectors=about.vectors,
+                unusable=list(marked.unusable),
             )
-            # A document is cut at the spans that `data.overlaps` leaves out, too.
-            cutting = (marked.spans or []) if marked.may_cut else spans
-            ranges = _cut_at_spans(ranges, cutting, source)
+            if marked.spans is not None:
+                document.tasks[ONLY_TASK] = [
+                    CharSpan(*span, text[span.start : span.end], lines.get(span, 0))
+                    for span in spans
+                ]
+            elif about.tags is not None:
+                document.token_tags[ONLY_TASK] = about.tags
+            if marked.may_cut:
+                document.left_out = [span[1:] for span in set(listed) - set(spans)]
+            if not marked.complete and options.unknown_tag is not None:
+                document.unjudged = [(0, len(text))]
+            yield document
+            continue
+        ranges = marked.tokens
         found = sentence_of(text, ranges, about.text_start)
         sentence = replace(about, tokens=found.tokens, text=text, offsets=found.offsets)
         if marked.spans is not None:
@@ -123,13 +139,6 @@ def without_overlaps(
         else:
             source.warnings[f"overlapping spans were left out (data.overlaps={policy})"] += 1
     return kept
-
-
-def _cut_at_spans(tokens: list[Range], spans: list[TagSpan], source: Source) -> list[Range]:
-    """Cut the tokens wherever a span starts or ends inside one."""
-    pieces = cut_at(tokens, (edge for span in spans for edge in (span.start, span.end)))
-    source.notes["edges of spans lie inside a word"] += len(pieces) - len(tokens)
-    return pieces
 
 
 def _over_tokens(spans: list[TagSpan], ranges: list[Range], text: str) -> list[TagSpan]:

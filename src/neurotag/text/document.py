@@ -1,0 +1,74 @@
+"""A text with its spans: what readers give for raw text, and what a tagger gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from neurotag.text.sentence import Range
+
+
+@dataclass(frozen=True, slots=True)
+class CharSpan:
+    """A stretch of a document's characters, such as a name.
+
+    Attributes:
+        type: Its type, such as "PER".
+        start_char: The offset of its first character in the document's text.
+        end_char: The offset after its last character.
+        text: The characters that it covers.
+    """
+
+    type: str
+    start_char: int
+    end_char: int
+    text: str = ""
+    line: int = field(default=0, compare=False, repr=False)  # where its file lists it
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """How a file divides a text. What it leaves open is for a segmenter to find."""
+
+    sentences: list[Range] | None = None
+    tokens: list[Range] | None = None
+    breaks: tuple[int, ...] = ()  # offsets at which a sentence ends, such as after a title
+    is_record: bool = False  # whether the text is a field of a record, or a cell of a table
+
+
+@dataclass
+class Document:
+    """A text and its spans.
+
+    Attributes:
+        text: The text, as its source spells it.
+        id: A record's own id, if it has one.
+        tasks: The spans of each task, by name. A lone task is called "tags". It is empty if the
+            text has no labels.
+    """
+
+    text: str
+    id: str | int | None = None
+    tasks: dict[str, list[CharSpan]] = field(default_factory=dict)
+    # The rest is for neurotag's own use. All ranges count from the start of `text`.
+    boundaries: Boundaries = field(default=Boundaries(), compare=False, repr=False)
+    start: int = field(default=0, compare=False, repr=False)  # of `text` in its file
+    source: str = field(default="", compare=False, repr=False)
+    line: int = field(default=0, compare=False, repr=False)
+    # What its sentences have as `Sentence.document`. Several records may share one.
+    name: str | None = field(default=None, compare=False, repr=False)
+    # All the fields of the record or the table's row that it was read from, if they were wanted.
+    record: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    # Columns with a value for each token of `boundaries`: extra inputs, and tags by task.
+    features: list[list[str]] = field(default_factory=list, compare=False, repr=False)
+    vectors: Any = field(default=None, compare=False, repr=False)
+    token_tags: dict[str, list[Any]] = field(default_factory=dict, compare=False, repr=False)
+    # Where nobody has said that there is no span, so that a token outside the spans has no tag.
+    unjudged: list[Range] = field(default_factory=list, compare=False, repr=False)
+    # The spans that `data.overlaps` left out. Tokens and sentences still respect their edges.
+    left_out: list[Range] = field(default_factory=list, compare=False, repr=False)
+    # The spans that tags cannot spell. A sentence that holds one cannot be learned or scored.
+    unusable: list[Range] = field(default_factory=list, compare=False, repr=False)
+
+    @property
+    def spans(self) -> list[CharSpan]:
+        """The spans of the first task, in the order of the text."""
+        return next(iter(self.tasks.values()), [])
