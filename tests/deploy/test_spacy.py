@@ -13,8 +13,6 @@ from spacy.tokens import Span
 from spacy.training import Example
 from spacy.util import ignore_error
 from support import ROOT, train_small
-from test_hub_models import publish
-from test_hub_taggers import save_tagger
 
 from neurotag import NeurotagError, Sentence
 from neurotag.text.segmenter import Segmenter
@@ -43,21 +41,6 @@ def test_entities_survive_saving_without_the_checkpoint(model, request):
         assert list(map(entities, copy.pipe([text, "", " ", text]))) == [wanted, [], [], wanted]
         assert copy.get_pipe("neurotag").labels == ("LOC", "PER")
         assert copy.meta["labels"] == {"neurotag": ["LOC", "PER"]}
-
-
-def test_a_saved_pipeline_does_not_look_for_its_hub_tagger_again(monkeypatch):
-    save_tagger()
-    publish("model", "someone/tagger", monkeypatch)
-    nlp, text = pipeline("hf:someone/tagger"), "a be Cat of zoo up"
-    assert nlp.pipe_labels["neurotag"] == ["LOC", "PER"]
-    nlp.to_disk("saved")
-    shutil.rmtree("cache/taggers")
-    loaded = spacy.load("saved")
-    assert entities(loaded(text)) == entities(nlp(text)) != []
-    assert loaded.pipe_labels == nlp.pipe_labels and not Path("cache/taggers").exists()
-    # A pipeline that is built from the saved settings alone is given no copy.
-    bare = spacy.util.load_model_from_config(nlp.config, meta=nlp.meta)
-    assert entities(bare(text)) == entities(nlp(text))
 
 
 def test_evaluate_gives_what_it_gives_for_spacys_own_component(ner_onnx):

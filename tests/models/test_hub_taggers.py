@@ -4,10 +4,12 @@ import itertools
 import json
 import math
 import random
+import shutil
 from pathlib import Path
 
 import huggingface_hub
 import pytest
+import spacy
 import torch
 import transformers
 from support import save_tiny_bert, toy_sentences, train_small, write, write_columns
@@ -164,6 +166,24 @@ def test_it_teaches(capsys):
     options = "teacher=model", f"data.unlabelled={text}", "output_dir=run"
     train_small(*options, model="linear_crf", epochs=1, train=toy_sentences(20))
     assert len(json.loads(Path("run/metrics.json").read_text())["teaching"]) == 2
+
+
+def test_a_saved_spacy_pipeline_does_not_convert_its_tagger_again(monkeypatch):
+    def entities(nlp):
+        return [(entity.text, entity.label_) for entity in nlp("a be Cat of zoo up").ents]
+
+    save_tagger()
+    publish("model", "someone/tagger", monkeypatch)
+    nlp = spacy.blank("en")
+    nlp.add_pipe("neurotag", config={"checkpoint": "hf:someone/tagger"})
+    assert nlp.pipe_labels["neurotag"] == ["LOC", "PER"]
+    nlp.to_disk("saved")
+    shutil.rmtree("cache/taggers")
+    loaded = spacy.load("saved")
+    assert entities(loaded) == entities(nlp) != []
+    assert loaded.pipe_labels == nlp.pipe_labels and not Path("cache/taggers").exists()
+    # A pipeline that is built from the saved settings alone is given no copy.
+    assert entities(spacy.util.load_model_from_config(nlp.config, meta=nlp.meta)) == entities(nlp)
 
 
 def test_what_is_no_tagger_is_refused(tiny_bert):
