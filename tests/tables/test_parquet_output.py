@@ -58,6 +58,47 @@ def test_the_column_is_found_whatever_the_first_rows_hold(predict, ner_run, colu
     assert predict("input=in.parquet") == TableTagger(ner_run, name)(table)
 
 
+def test_other_columns_may_hold_what_python_cannot(predict):
+    last_second = 253_402_300_799_000  # of the year 9999 in UTC, which in Tokyo is in the next
+    until = pa.array([last_second] * 2, pa.timestamp("ms", "Asia/Tokyo"))
+    others = {
+        "event_id": until,
+        "nested": pa.ListArray.from_arrays([0, 1, 2], pa.StructArray.from_arrays([until], ["at"])),
+        "day": pa.array([2**31 - 1] * 2, pa.date32()),
+        "wait": pa.array([2**62] * 2, pa.duration("ms")),
+        "zone": pa.array([0, 1], pa.timestamp("ms", "Mars/Olympus")),
+    }
+    pq.write_table(pa.table({"text": [REVIEW, "a\0b"], **others}), "in.parquet")
+    tagged = predict("input=in.parquet", "data.bad_records=skip")
+    assert tagged["tags"].to_pylist() == [TAGS, None]
+    assert tagged.select(list(others)).equals(pq.read_table("in.parquet").select(list(others)))
+    assert "index 1 of in.parquet" in predict("input=in.parquet", status=2)
+
+
+def test_the_folders_of_partitions_become_columns(predict):
+    for folder in ("in/year=2024/zip=007", "in/year=2025/zip=__HIVE_DEFAULT_PARTITION__"):
+        Path(folder).mkdir(parents=True)
+        pq.write_table(pa.table({"text": [REVIEW]}), f"{folder}/part-0.parquet")
+    tagged = predict("input=in/**/*.parquet").select(["year", "zip"])
+    assert tagged.to_pydict() == {"year": [2024, 2025], "zip": ["007", None]}
+
+
+def test_sparks_copy_of_the_schema_covers_the_columns_of_all_files_or_goes(predict):
+    def written(**kinds):
+        fields = [{"name": name, "type": kind} for name, (kind, _) in kinds.items()]
+        table = pa.table({name: [value] for name, (_, value) in kinds.items()})
+        return table.replace_schema_metadata({key: json.dumps({"fields": fields})})
+
+    key, text = b"org.apache.spark.sql.parquet.row.metadata", ("string", REVIEW)
+    pq.write_table(written(text=text, n=("long", 1)), "a.parquet")
+    pq.write_table(written(text=text, term=("interval day", 1)), "b.parquet")
+    pq.write_table(written(text=text, n=("double", 0.5)), "c.parquet")
+    copy = json.loads(predict("input=[a.parquet,b.parquet]").schema.metadata[key])["fields"]
+    assert [field["name"] for field in copy] == ["text", "n", "term", "tokens", "tags", "spans"]
+    assert copy[2]["type"] == "interval day"
+    assert key not in (predict("input=[a.parquet,c.parquet]").schema.metadata or {})
+
+
 @pytest.mark.slow
 def test_workers_keep_the_order_of_several_files(predict, small_parts):
     texts = [" ".join(sentence.tokens) for sentence in toy_sentences(60)]

@@ -5,11 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from neurotag.data.arrow_values import holds_text, holds_tokens, rows_of
 from neurotag.data.formats.objects import are_table_rows
 from neurotag.data.formats.records.fields import choose_fields
 from neurotag.data.options import ReadOptions
 from neurotag.errors import NeurotagError
-from neurotag.tables.arrow_values import holds_text, holds_tokens, values_of
 from neurotag.tables.files import TableStream
 from neurotag.text.sentence import Sentence
 
@@ -22,10 +22,7 @@ def column_of_table(table: TableStream, options: ReadOptions) -> str | None:
     That is so for a table with a token in each row, or with its text in a nested field.
     """
     _, first = next(table.parts, ("", table.schema.empty_table()))
-    columns = [values_of(column[:SAMPLE]) for column in first.columns]
-    sample: list[Mapping[str, Any]] = [
-        dict(zip(first.column_names, row, strict=True)) for row in zip(*columns, strict=True)
-    ]
+    sample: list[Mapping[str, Any]] = list(rows_of(first[:SAMPLE]))
     if are_table_rows(sample, options):
         return None
     name = options.token or _guess(sample, options)

@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from neurotag.data.arrow_values import holds_tokens
 from neurotag.data.formats import registry
 from neurotag.data.options import ReadSettings, Tags
 from neurotag.data.reading.finding import find_inputs
@@ -19,7 +20,6 @@ from neurotag.inference.reading import options_for, read_input
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.workers import in_workers
 from neurotag.system.terminal import plural, quoted
-from neurotag.tables.arrow_values import holds_tokens
 from neurotag.tables.choosing import SAMPLE, column_of_records, column_of_table
 from neurotag.tables.columns import AddedColumns, Row
 from neurotag.tables.files import TableStream, read_parquet, typed_rows, write_parquet
@@ -56,8 +56,12 @@ class ParquetOutput:
         inputs = find_inputs(source)
         is_parquet = all(isinstance(item, Path) and self._is_parquet(item) for item in inputs)
         options = options_for(self.tagger.info, self.data, Tags.IGNORED)
-        if by_cell and is_parquet and (column := column_of_table(read_parquet(inputs), options)):
-            self._write_table(read_parquet(inputs), column)
+        if (
+            by_cell
+            and is_parquet
+            and (column := column_of_table(read_parquet(inputs, self.path), options))
+        ):
+            self._write_table(read_parquet(inputs, self.path), column)
             return
         rest = read_input(self.tagger, source, self.data, self.segmenter, keep_records=True)
         sample = list(islice(rest, SAMPLE))
@@ -65,8 +69,10 @@ class ParquetOutput:
         column = column_of_records(sample) if by_cell else None
         if column is None:
             self.write_sentences(sentences, tag_sentences)
-        elif is_parquet and column in read_parquet(inputs).schema.names:
-            self._write_table(read_parquet(inputs), column)  # the reader's cells are all strings
+        elif is_parquet and column in read_parquet(inputs, self.path).schema.names:
+            self._write_table(
+                read_parquet(inputs, self.path), column
+            )  # the reader's cells are all strings
         else:
             with typed_rows(map(_own_values, sentences), pa.schema([])) as table:
                 self._write_table(table, column)

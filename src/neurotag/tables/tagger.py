@@ -1,71 +1,28 @@
 """TableTagger: a function from a table to the same table with tags, for any engine to call."""
 
-import gc
-import io
+import copy
 import os
-import pickle
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import pyarrow as pa
 
-from neurotag import __version__
+from neurotag.data.arrow_values import holds_text, holds_tokens, value_of, values_of
 from neurotag.data.formats.objects import is_frame
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.tagger import Tagger, load, segmenter_for
 from neurotag.system.terminal import quoted
-from neurotag.tables.arrow_values import holds_text, holds_tokens, value_of, values_of
 from neurotag.tables.cells import TOKEN_LISTS, CellTagger
 from neurotag.tables.columns import AddedColumns, Row
+from neurotag.tables.metadata import with_fields
+from neurotag.tables.travelling import Models, TravellingModels
 
 if TYPE_CHECKING:
     import pandas
     from pyspark.sql import DataFrame as SparkFrame
 
 Table = TypeVar("Table", "pa.Table", "pa.RecordBatch", "pandas.DataFrame")
-
-
-class _Models(NamedTuple):
-    tagger: Tagger
-    segmenter: Tagger | None
-
-
-@lru_cache(maxsize=4)
-def _unpickled(content: bytes) -> _Models:
-    """Load once in each process, though an engine sends the function anew with every task."""
-    return pickle.loads(content)
-
-
-class _PathlessPickler(pickle.Pickler):
-    """Leaves out where a model's file was, so that moving the file does not change the hash."""
-
-    def reducer_override(self, value: object) -> Any:
-        return (Path, ("model",)) if isinstance(value, Path) else NotImplemented
-
-
-class _TravellingModels:
-    """Models that are pickled once, and that another process loads when it first needs them."""
-
-    def __init__(self, models: _Models) -> None:
-        self.loaded = models
-
-    @cached_property
-    def loaded(self) -> _Models:
-        return _unpickled(self._content)
-
-    @cached_property
-    def _content(self) -> bytes:
-        content = io.BytesIO()
-        _PathlessPickler(content).dump(self.loaded)
-        return content.getvalue()
-
-    def __getstate__(self) -> dict[str, object]:
-        # With the version in it, `datasets` takes nothing from its cache after an upgrade.
-        return {"_content": self._content, "version": __version__}
 
 
 @dataclass(frozen=True)
@@ -119,7 +76,7 @@ class TableTagger:
                 "gives it one column. Use Tagger.predict, or neurotag predict output=FILE.parquet."
             )
         segmenter_for(tagger, segmenter)  # a wrong one is refused here, and not in a worker
-        self._models = _TravellingModels(_Models(tagger, segmenter))
+        self._models = TravellingModels(Models(tagger, segmenter))
         self._column, self._prefix, self._on_error = column, prefix, on_error
 
     def __call__(self, table: Table) -> Table:
@@ -152,7 +109,7 @@ class TableTagger:
             >>> print(schema.field("tags").type)
             list<item: string>
         """
-        return pa.schema([*table, *self._columns_for(table).schema], table.metadata)
+        return with_fields(table, self._columns_for(table).schema)
 
     def on_spark(self, frame: "SparkFrame") -> "SparkFrame":
         """Tag a Spark DataFrame through `mapInArrow`. The executors need neurotag installed.
@@ -164,24 +121,12 @@ class TableTagger:
             A DataFrame with the new columns. As ever in Spark, only an action starts the work.
         """
         require_package("pyspark", "on_spark")
-        from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
-        from pyspark.sql.types import StructType
+        from neurotag.tables import spark
 
-        added = from_arrow_schema(self._columns_for(to_arrow_schema(frame.schema)).schema)
-        schema = StructType(frame.schema.fields + added.fields)
-        with warnings.catch_warnings():  # the batches never pass through pandas
-            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-            return frame.mapInArrow(self._tag_batches, schema)
-
-    def _tag_batches(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        """Do one of Spark's tasks, which has its process to itself."""
-        # As in neurotag's commands: frequent collections among torch's many objects cost a tenth.
-        usual = gc.get_threshold()
-        gc.set_threshold(200_000, 20, 20)
-        try:
-            yield from map(self, batches)
-        finally:
-            gc.set_threshold(*usual)
+        added = self._columns_for(spark.outline_of(frame, self._column)).schema
+        travelling = copy.copy(self)
+        travelling._models = spark.sent_to_executors(self._models, frame.sparkSession)
+        return spark.with_columns(frame, travelling, added)
 
     def tag_part(self, table: Table, origin: Origin) -> Table:
         """For neurotag's own commands, which set the threads and know where the rows are from."""
