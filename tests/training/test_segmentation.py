@@ -116,8 +116,8 @@ def test_what_was_learned_carries_over_and_the_rules_do_the_rest(tagger, text, e
 
 def test_decomposed_accents_are_cut_as_composed_ones_are():
     cuts = LearnedCuts({"eé '": 9.0, **dict.fromkeys(RULES_SAY.values(), -3.0)}, *[frozenset()] * 4)
-    assert cuts("é'") == [(0, 1), (1, 2)] and cuts("a'") == [(0, 2)]
-    assert cuts("e\u0301'") == [(0, 2), (2, 3)]
+    assert cuts.tokenize("é'") == [(0, 1), (1, 2)] and cuts.tokenize("a'") == [(0, 2)]
+    assert cuts.tokenize("e\u0301'") == [(0, 2), (2, 3)]
 
 
 def test_a_token_may_run_across_a_wrapped_line(tagger):

@@ -175,13 +175,11 @@ class NeurotagComponent(Pipe):
 
     def _sentences(self, doc: Doc) -> list[list[Token]]:
         """Give each sentence's tokens that are not white space. spaCy's sentences come first."""
-        from neurotag.text.sentence_ends import sentence_ranges
-
         if doc.has_annotation("SENT_START"):
             starts = {sentence.start_char for sentence in doc.sents}
         else:
             lines = doc.text.splitlines(keepends=True)
-            starts = {piece.start for piece in sentence_ranges(lines, self.tagger.segmenter.ends)}
+            starts = {piece.start for piece in self.tagger.segmenter.pieces(lines)}
         sentences: list[list[Token]] = [[]]
         for token in doc:
             if token.idx in starts:

@@ -1,9 +1,10 @@
-"""The version of the rules for raw text. A model keeps the one that it was trained under."""
+"""The version of the rules for raw text, and what a model has added to them."""
 
 from dataclasses import dataclass
 
-# A model that names no version has the first. A change to what the rules do needs a new version,
-# since a resumed run must get the very tokens that it had.
+# The first version is tokenizer.py and sentence_ends.py, and a model that names none has it. The
+# next adds corrections/. Any change to what they do needs a new version, since a resumed run must
+# get the very tokens that it had.
 FIRST_VERSION, NEWEST_VERSION = 2, 3
 
 
@@ -13,9 +14,26 @@ class Rules:
 
     Args:
         version: Which of them apply.
+        abbreviations: Words, with their stops, that are one token and do not end a sentence. One
+            in lower case stands for any case, and "0" for any digit.
+        non_breaking: The same, for words whose stop is a token of its own.
+        words: Other tokens that are never cut, such as "don't".
+        inside: The kinds of mark that stay inside a word, as "a-0" for a hyphen between a letter
+            and a digit, or "a- " for one that ends a word.
+        apart: The kinds that are always a token of their own.
     """
 
     version: int = NEWEST_VERSION
+    abbreviations: frozenset[str] = frozenset()
+    non_breaking: frozenset[str] = frozenset()
+    words: frozenset[str] = frozenset()
+    inside: frozenset[str] = frozenset()
+    apart: frozenset[str] = frozenset()
+
+    @property
+    def has_corrections(self) -> bool:
+        """Whether those of corrections/ apply."""
+        return self.version > FIRST_VERSION
 
 
 FIRST_RULES, NEWEST_RULES = Rules(FIRST_VERSION), Rules()

@@ -4,17 +4,22 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 from neurotag.text.characters import character_ranges
+from neurotag.text.chunks import ChunkCutter
+from neurotag.text.corrections.ends import CorrectedEnds
+from neurotag.text.corrections.lines import Unbroken, corrected_wraps, is_broken
+from neurotag.text.corrections.tokens import CorrectedCuts
 from neurotag.text.rules import NEWEST_RULES, Rules
 from neurotag.text.sentence import Sentence
-from neurotag.text.sentence_ends import FindEnds, Piece, find_ends, sentence_ranges
+from neurotag.text.sentence_ends import FindEnds, Piece, find_ends, find_wraps, sentence_ranges
 from neurotag.text.tokenizer import Range, Tokenize, sentence_of, tokenize
 
 # Gives the words of each multiword token among a sentence's tokens, by the token's position.
 Expand = Callable[[list[str]], dict[int, tuple[str, ...]]]
-# Cuts the tokens of a text into smaller ones.
-Cut = Callable[[str, list[Range]], list[Range]]
+# Makes other tokens of those of a text, by cutting or by joining them.
+Retokenize = Callable[[str, list[Range]], list[Range]]
 
 _ODD_SPACE = re.compile(r"[ \t\r\n]{2,}|[\t\r\n]")
 
@@ -28,14 +33,16 @@ class Segmenter:
         tokens: Finds the tokens of a sentence, as they are written.
         multiwords: Finds the tokens that stand for several words, as "au" does for "à le".
         affixes: Cuts tokens where a span may start or end.
-        rules: The version of the rules that the steps go by.
+        rules: They correct `ends`, and `tokens` if that goes chunk by chunk.
+        joins: Joins the tokens that are one word with a space in it.
     """
 
     ends: FindEnds = find_ends
     tokens: Tokenize = tokenize
     multiwords: Expand | None = None
-    affixes: Cut | None = None
+    affixes: Retokenize | None = None
     rules: Rules = NEWEST_RULES
+    joins: Retokenize | None = None
 
     @classmethod
     def of(cls, split: Tokenize) -> "Segmenter":
@@ -46,9 +53,31 @@ class Segmenter:
         """Give the segmenter that finds the same sentences, with a token for each character."""
         return Segmenter(self.ends, character_ranges, rules=self.rules)
 
+    @cached_property
+    def _ends(self) -> FindEnds:
+        return CorrectedEnds(self.ends, self.rules) if self.rules.has_corrections else self.ends
+
+    @cached_property
+    def _tokens(self) -> Tokenize:
+        if not self.rules.has_corrections or not isinstance(self.tokens, ChunkCutter):
+            return self.tokens
+        if self.tokens is tokenize:
+            return _tokenizer_of(self.rules)
+        return _corrected(self.tokens, self.rules)
+
     def __call__(self, text: str) -> list[Range]:
         """Give the range of each written token of a sentence."""
-        return self.cut(text, self.tokens(text))
+        if self._is_broken(text):
+            unbroken = Unbroken(text)
+            return unbroken.in_original(self._ranges(unbroken.text))
+        return self._ranges(text)
+
+    def _is_broken(self, text: str) -> bool:
+        return ("\n" in text or "\r" in text) and self.rules.has_corrections and is_broken(text)
+
+    def _ranges(self, text: str) -> list[Range]:
+        ranges = self._tokens(text)
+        return self.cut(text, self.joins(text, ranges) if self.joins else ranges)
 
     def cut(self, text: str, tokens: list[Range]) -> list[Range]:
         """Cut any affixes off the tokens of a text."""
@@ -56,7 +85,8 @@ class Segmenter:
 
     def pieces(self, lines: Iterable[str]) -> Iterator[Piece]:
         """Yield the text and the place of each sentence of `lines`, which keep their ends."""
-        return sentence_ranges(lines, self.ends)
+        wraps = corrected_wraps if self.rules.has_corrections else find_wraps
+        return sentence_ranges(lines, self._ends, wraps)
 
     def sentence_at(self, text: str, ranges: list[Range], start: int = 0) -> Sentence:
         """Make a sentence of the tokens at `ranges` in a text that stands at `start` in the input.
@@ -64,26 +94,35 @@ class Segmenter:
         A token that runs across a line break is spelled as it would be on one line.
         """
         sentence = sentence_of(text, ranges, start)
-        if "\n" in text or "\r" in text or "\t" in text or "  " in text:
-            _mend_white_space(sentence.tokens)
+        if _ODD_SPACE.search("".join(sentence.tokens)):
+            sentence.tokens = [self._on_one_line(token) for token in sentence.tokens]
         return sentence
+
+    def _on_one_line(self, token: str) -> str:
+        return _ODD_SPACE.sub(" ", Unbroken(token).text if self._is_broken(token) else token)
 
     def sentence(self, text: str, start: int = 0) -> Sentence:
         """Make one sentence of a text that stands at `start` in the input.
 
         The words of a multiword token all have that token's range.
         """
-        sentence = self.sentence_at(text, self(text), start)
+        cutter = self._tokens
+        if isinstance(cutter, ChunkCutter) and not (
+            self.joins or self.affixes or self._is_broken(text)
+        ):
+            tokens, offsets = cutter.tokens_and_ranges(text, start)  # the same, but faster
+            sentence = Sentence(tokens, text=text, offsets=offsets, text_start=start)
+        else:
+            sentence = self.sentence_at(text, self(text), start)
         if self.multiwords is not None and (found := self.multiwords(sentence.tokens)):
             _expand(sentence, found)
         return sentence
 
     def sentences(self, lines: Iterable[str], document: str | None = None) -> Iterator[Sentence]:
         """Yield the sentences of `lines`, which keep their ends. Offsets count from the first."""
-        for piece in self.pieces(lines):
-            sentence = self.sentence(piece.text, piece.start)
-            sentence.line, sentence.document = piece.line, document
-            sentence.space_after = piece.space_after
+        for text, start, line, space_after in self.pieces(lines):
+            sentence = self.sentence(text, start)
+            sentence.line, sentence.document, sentence.space_after = line, document, space_after
             yield sentence
 
     def split(self, text: str, document: str | None = None) -> list[Sentence]:
@@ -91,10 +130,14 @@ class Segmenter:
         return list(self.sentences(io.StringIO(text, newline=""), document))
 
 
-def _mend_white_space(tokens: list[str]) -> None:
-    """Spell a token with one space where it runs across a line break or several spaces."""
-    if _ODD_SPACE.search("".join(tokens)):
-        tokens[:] = [_ODD_SPACE.sub(" ", token) for token in tokens]
+def _corrected(cutter: ChunkCutter, rules: Rules) -> ChunkCutter:
+    return ChunkCutter(CorrectedCuts(cutter.cut, rules), cutter.find)
+
+
+@lru_cache(maxsize=4)
+def _tokenizer_of(rules: Rules) -> ChunkCutter:
+    """Give one tokeniser to all segmenters with these rules, so that they share its memory."""
+    return _corrected(tokenize, rules)
 
 
 def _expand(sentence: Sentence, found: dict[int, tuple[str, ...]]) -> None:

@@ -58,6 +58,8 @@ _MOST_WRAPPED = 500  # lines; when so many end with no stop, the text has none
 
 # Gives the offset after each sentence in a run of text. The last one's may be left out.
 FindEnds = Callable[[str], Iterable[int]]
+# Says of each line of a paragraph but the last whether its sentence runs on into the next.
+FindWraps = Callable[[list[str]], list[bool]]
 
 
 class Piece(NamedTuple):
@@ -71,7 +73,7 @@ class Piece(NamedTuple):
 
 def find_ends(text: str) -> Iterator[int]:
     """Yield the offset after each mark that ends a sentence."""
-    gaps = [gap for gap in _GAP.finditer(text) if not _is_abbreviation(text, gap.end("stop"))]
+    gaps = [gap for gap in _GAP.finditer(text) if not is_abbreviation(text, gap.end("stop"))]
     lower = [bool(gap["next"]) and gap["next"].islower() for gap in gaps]
     is_mostly_lower = sum(lower) > max(2, len(gaps) / 2)
     start = 0
@@ -86,9 +88,9 @@ def find_ends(text: str) -> Iterator[int]:
         yield start
 
 
-def sentence_ranges(lines: Iterable[str], ends: FindEnds = find_ends) -> Iterator[Piece]:
+def sentence_ranges(lines: Iterable[str], ends: FindEnds, wraps: FindWraps) -> Iterator[Piece]:
     """Give each sentence's text, with no white space around it, and where it starts."""
-    for block, start, line, _ in _unwrapped(lines):
+    for block, start, line, _ in _unwrapped(lines, wraps):
         for begin, end in pairwise(chain([0], ends(block), [len(block)])):
             piece = block[begin:end]
             indent = len(piece) - len(piece.lstrip())
@@ -100,7 +102,7 @@ def sentence_ranges(lines: Iterable[str], ends: FindEnds = find_ends) -> Iterato
             line += piece.count("\n")
 
 
-def _is_abbreviation(text: str, stop: int) -> bool:
+def is_abbreviation(text: str, stop: int) -> bool:
     """Say whether the mark that ends at `stop` belongs to the word before it."""
     if text[stop - 1] != ".":
         return False
@@ -111,11 +113,11 @@ def _is_abbreviation(text: str, stop: int) -> bool:
     return any(_GERMAN_DATE.match(text, max(stop - width, 0)) for width in (2, 3))
 
 
-def _unwrapped(lines: Iterable[str]) -> Iterator[Piece]:
+def _unwrapped(lines: Iterable[str], wraps: FindWraps) -> Iterator[Piece]:
     """Give the runs of lines that were wrapped, and each other line alone."""
     block: list[str] = []
     start, first = 0, 1
-    for line, runs_on in _weighed(lines):
+    for line, runs_on in _weighed(lines, wraps):
         block.append(line)
         if not runs_on or len(block) == _MOST_WRAPPED:
             text = "".join(block)
@@ -123,18 +125,18 @@ def _unwrapped(lines: Iterable[str]) -> Iterator[Piece]:
             start, first, block = start + len(text), first + len(block), []
 
 
-def _weighed(lines: Iterable[str]) -> Iterator[tuple[str, bool]]:
+def _weighed(lines: Iterable[str], wraps: FindWraps) -> Iterator[tuple[str, bool]]:
     """Give each line, and whether its sentence runs on into the next."""
     paragraph: list[str] = []
     for line in lines:
         paragraph.append(line)
         if line.isspace() or len(line) > 100 * _WIDEST or len(paragraph) == _MOST_LINES:
-            yield from zip(paragraph, _wraps(paragraph), strict=False)
+            yield from zip(paragraph, wraps(paragraph), strict=False)
             paragraph = [line]  # what follows it is not yet known
-    yield from zip(paragraph, [*_wraps(paragraph), False], strict=False)
+    yield from zip(paragraph, [*wraps(paragraph), False], strict=False)
 
 
-def _wraps(paragraph: list[str]) -> list[bool]:
+def find_wraps(paragraph: list[str]) -> list[bool]:
     """Say of each line but the last whether it was wrapped.
 
     Before a capital letter, a line was wrapped if it is full and the lines around it are prose.
@@ -169,7 +171,7 @@ def _wraps(paragraph: list[str]) -> list[bool]:
             continue
         elif ended[i]:
             may_wrap = full[i] and (is_prose or not overlong)
-            wraps[i] = may_wrap and _is_abbreviation(f"{line} {after}", len(line))
+            wraps[i] = may_wrap and is_abbreviation(f"{line} {after}", len(line))
         elif is_prose:
             wraps[i] = full[i] or hinted[i]
         else:

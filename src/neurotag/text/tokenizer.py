@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import regex
 
-from neurotag.text.chunks import ChunkCutter
+from neurotag.text.chunks import ChunkCutter, find_chunks
 from neurotag.text.sentence import Sentence
 
 Range = tuple[int, int]
@@ -85,7 +85,8 @@ _SIMPLE = rf"""(?!{_RUN_TOGETHER})(?P<word>[\p{{L}}--[{UNSPACED}\p{{GCB=Prepend}
     (?:[,;:!?)"”]|(?<=..)(?<!^(?:{ABBREVIATIONS}|www))\.)?"""
 # The rules look past a space only in such as "z. B.", which is therefore taken as one chunk.
 _PAIRED_LETTERS = re.compile(r"\.\s\w\.")
-_CHUNK_OR_PAIR = re.compile(r"\S++(?:(?<=\.)\s(?=\w\.)\S++)*+\s*")
+_CHUNK_OR_PAIR = re.compile(r"(\S++(?:(?<=\.)\s(?=\w\.)\S++)*+(?:\s{2,}+|[^\S ])?) ?")
+ADDRESS = re.compile(r"://|www\.|\w@\w")
 
 
 @cache
@@ -94,9 +95,8 @@ def _compiled(pattern: str) -> "regex.Pattern[str]":
     return regex.compile(pattern, regex.VERBOSE | regex.IGNORECASE | regex.V1)
 
 
-def tokenize(text: str) -> list[Range]:
-    """Give each token's range. Every character that is not white space lies in exactly one."""
-    return _BY_CHUNKS(text, _CHUNK_OR_PAIR) if _PAIRED_LETTERS.search(text) else _BY_CHUNKS(text)
+def _chunks_and_pairs(text: str) -> list[str]:
+    return _CHUNK_OR_PAIR.findall(text) if _PAIRED_LETTERS.search(text) else find_chunks(text)
 
 
 def cut_by_rules(chunk: str, is_last: bool) -> list[Range]:
@@ -122,7 +122,7 @@ def _matches(chunk: str, start: int, end: int, is_last: bool) -> list[Range]:
     return [match.span() for match in pattern.finditer(f"{chunk} x", start)][:-1]
 
 
-_BY_CHUNKS = ChunkCutter(cut_by_rules)
+tokenize = ChunkCutter(cut_by_rules, _chunks_and_pairs)
 
 
 def split_at_spaces(text: str) -> list[Range]:

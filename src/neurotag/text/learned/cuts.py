@@ -15,7 +15,7 @@ from neurotag.text.chunks import ChunkCutter
 from neurotag.text.learned.classifier import RULES_SAY, Example, Weights, fit, jackknife, score
 from neurotag.text.learned.spelling import classes, folded, squeezed
 from neurotag.text.sentence import Sentence, normalise
-from neurotag.text.tokenizer import LONGEST_RUN, Range, cut_by_rules
+from neurotag.text.tokenizer import ADDRESS, LONGEST_RUN, Range, cut_by_rules
 
 _CHUNK = re.compile(r"\S+")
 # These three are matched against the classes of a chunk's characters.
@@ -23,7 +23,6 @@ _LETTERS = re.compile("[Aaom]+")
 _EDGE = re.compile("(?<=[^Aaomd])(?=.)|(?<=.)(?=[^Aaomd])|(?<=d)(?=[Aao])|(?<=[Aaom])(?=d)")
 _UNSPACED = re.compile("[HKU]")
 _JOINING = regex.compile(r"\P{GCB=Other}")  # without these, each code point is a character
-_ADDRESS = re.compile(r"://|www\.|\w@\w")
 _END_MARKS = {True: "\n", False: " "}  # by whether the chunk ends its sentence
 _COMMON_MARKS = frozenset(",.，。、،।")
 _PADDING = 3
@@ -75,13 +74,13 @@ class LearnedCuts:
     sure: frozenset[str]
     _affixes: tuple[tuple[str, ...], ...] = field(init=False, repr=False)
     _beginnings: frozenset[str] = field(init=False, repr=False)
-    _by_chunks: ChunkCutter = field(init=False, repr=False)
+    tokenize: ChunkCutter = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         unspaced = [w for w in self.words if not w.isascii() and _UNSPACED.match(classes(w[0]))]
         self._beginnings = frozenset(w[:n] for w in unspaced for n in range(1, len(w) + 1))
         self._affixes = tuple(self.prefixes), tuple(self.suffixes)
-        self._by_chunks = ChunkCutter(self._cut)
+        self.tokenize = ChunkCutter(self._cut)
 
     @classmethod
     def learn(cls, sentences: Sequence[Sentence]) -> Self | None:
@@ -102,10 +101,6 @@ class LearnedCuts:
                             yield features, start + at in cuts, seen
 
         return cls(fit(examples(), _PENALTY), frozenset(_word_counts(sentences)), *lists)
-
-    def __call__(self, text: str) -> list[Range]:
-        """Give each token's range. Every character that is not white space lies in exactly one."""
-        return self._by_chunks(text)
 
     def _cut(self, chunk: str, is_last: bool) -> list[Range]:
         if self._is_one_word(chunk):
@@ -169,7 +164,7 @@ class LearnedCuts:
             return
         end_mark = _END_MARKS[is_last]
         by_rule = {start for start, _ in cut_by_rules(chunk, is_last)[1:]}
-        if _ADDRESS.search(chunk):
+        if ADDRESS.search(chunk):
             places = set()
         elif not chunk.isascii() and _JOINING.search(chunk):
             places &= {start for start, _ in character_ranges(chunk)}

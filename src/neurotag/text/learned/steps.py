@@ -15,7 +15,7 @@ from neurotag.text.learned.multiwords import LearnedMultiwords
 from neurotag.text.rules import FIRST_RULES, NEWEST_RULES, NEWEST_VERSION, Rules
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence_ends import find_ends
-from neurotag.text.tokenizer import Range, tokenize
+from neurotag.text.tokenizer import tokenize
 
 _CLASSES = {
     "ends": LearnedEnds,
@@ -47,12 +47,8 @@ class LearnedSteps:
 
     def segmenter(self) -> Segmenter:
         """Give the segmenter that takes these steps."""
-        tokens = self._joined_tokens if self.joins else self.cuts or tokenize
-        return Segmenter(self.ends or find_ends, tokens, self.multiwords, self.affixes, self.rules)
-
-    def _joined_tokens(self, text: str) -> list[Range]:
-        assert self.joins is not None
-        return self.joins(text, (self.cuts or tokenize)(text))
+        ends, tokens = self.ends or find_ends, self.cuts.tokenize if self.cuts else tokenize
+        return Segmenter(ends, tokens, self.multiwords, self.affixes, self.rules, self.joins)
 
     def describe(self) -> str:
         """List the steps that were learned, for a message."""
