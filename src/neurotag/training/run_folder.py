@@ -3,10 +3,11 @@
 import itertools
 import json
 import logging
+import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ from neurotag.system.files import (
     write_error,
     write_json,
 )
+from neurotag.system.locks import LOCK, locked
+from neurotag.system.signals import interruptions_deferred
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +40,12 @@ FOLDS = "folds"
 FIRST_MODEL = "first"  # the model that teaches the second, in self-training
 TEACHER = "teacher"  # the model that the run makes of a pretrained encoder
 _CHILDREN = (FIRST_MODEL, TEACHER)
-# What a command replaces waits here until the command has written a checkpoint of its own.
-_REPLACED = ".replaced"
+# A run that is being overwritten waits in a subfolder until the new one has a best model. Its own
+# stays in place too, so the folder always holds one. The subfolder's name tells a later command
+# how far a killed one had come.
+_MOVING = ".replaced.moving"  # it is on its way out or back, and nothing here is the new run's
+_REPLACED = ".replaced"  # it is whole, and the rest of the folder is the new run's
+_DISCARDED = ".replaced.discarded"  # it is being deleted
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,16 @@ class Progress:
             )
 
 
+@dataclass(frozen=True)
+class _Before:
+    """What a command found in its folder, once any run that it overwrites was set aside."""
+
+    paths: set[Path]
+    checkpoints: set[str]  # their identities
+    is_overwritten: bool
+    records: dict[Path, bytes] = field(default_factory=dict)  # the settings and scores it changes
+
+
 def new_folder(parent: Path, stem: str) -> Path:
     """Give the first of STEM-1, STEM-2, ... that does not exist."""
     numbered = (parent / f"{stem}-{number}" for number in itertools.count(1))
@@ -93,9 +110,13 @@ class RunFolder:
         self._read: dict[str, Checkpoint] = {}  # by the identity of the file
         self._progress: dict[str, Progress] = {}  # likewise
         self._is_begun = False  # whether this command has taken the folder over
-        self._overwrites = False
         self._has_settings = False  # whether it has written config.yaml
-        self._kept: set[Path] | None = None  # what was left in place when the command began
+        self._held: ExitStack | None = None  # it holds the lock, once that is taken
+        self._before: _Before | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The process that starts others keeps the lock."""
+        return vars(self) | {"_held": None}
 
     def child(self, name: str) -> "RunFolder":
         """Give the folder of a run that this one starts, such as a fold."""
@@ -137,8 +158,11 @@ class RunFolder:
         """Give the file that `init_from` meant when the run began, even if that was its own."""
         root, named = self.root, Path(init_from).expanduser()
         is_own = root.holds(named / BEST if named.is_dir() else named)
-        if not is_own or not (resume or root._is_begun):
+        if not is_own:
             return find_checkpoint(init_from)
+        if not resume and not root._is_begun:  # an interrupted command may have set it aside
+            aside = root.path / _REPLACED / named.resolve().relative_to(root.path.resolve())
+            return find_checkpoint(aside if aside.exists() and root._has_old_run() else init_from)
         if not (root.path / START).is_file():
             raise NeurotagError(
                 f"init_from={init_from} is this run's own folder, and the model that the run "
@@ -153,14 +177,26 @@ class RunFolder:
         return any(file.is_relative_to(place) for place in places)
 
     def require_free(self, resume: bool, overwrite: bool) -> None:
-        """Refuse a folder whose content this run would harm, or could not carry on from."""
+        """Refuse a folder that is in use, or that this run would harm or could not resume."""
         folder = self.path
         blocker = next((p for p in (folder, *folder.parents) if p.exists()), folder)
         if not blocker.is_dir():
             raise NeurotagError(f"output_dir={folder}: {blocker} is a file. Name a folder.")
+        around = [path for path in folder.resolve().parents[:2] if RunFolder(path).holds(folder)]
+        for other in (*around, *self._places()):  # one run's folder may be a child's of another
+            if (other / LOCK).exists():
+                with locked(other):
+                    pass
+        if any((folder / name).exists() for name in (LOCK, _MOVING, _REPLACED)):
+            with locked(folder):
+                self._settle()
+        self._require_room(resume, overwrite)
+
+    def _require_room(self, resume: bool, overwrite: bool) -> None:
+        folder = self.path
         if overwrite or not folder.exists():
             return
-        content = [path for path in folder.iterdir() if path.suffix != PARTIAL_SUFFIX]
+        content = [p for p in folder.iterdir() if p.suffix != PARTIAL_SUFFIX and p.name != LOCK]
         has_checkpoint = self.best.exists() or self.last.exists() or any(folder.glob(f"*/{LAST}"))
         if not resume and self.config.exists() and not has_checkpoint:
             raise NeurotagError(
@@ -191,27 +227,28 @@ class RunFolder:
 
     @contextmanager
     def changed_safely(self, writes_files: bool) -> Iterator[None]:
-        """Put the folder back as it was, if the command fails before it has written a checkpoint.
+        """Lock the folder, and put it back as it was if the command ends with no checkpoint.
 
-        After Ctrl-C that is done only for a run that was being replaced, so that a new run keeps
-        the settings by which it can resume.
+        A folder that does not exist yet is made and locked by `begin`.
         """
         missing = [path for path in (self.path, *self.path.parents) if not path.exists()]
-        had_model = self.best.exists()
         try:
+            if writes_files and not missing:
+                self._lock()
             yield
-        except KeyboardInterrupt:
-            if self._overwrites and had_model and self._undo():
-                log.info(f"Stopped before the first checkpoint, so {self.path} is as it was.")
-            self._commit()
+            self._discard_old_run()
+        except BaseException as stop:
+            if self._held is not None:
+                with interruptions_deferred(), _writing(self.path):
+                    self._give_up(wants_resuming=isinstance(stop, KeyboardInterrupt))
             raise
-        except Exception:
-            if self._undo():
+        finally:
+            if self._held is not None:
+                self._held.close()
+                self._held = None
                 for path in missing:
-                    with suppress(OSError):
+                    with suppress(OSError):  # it is not empty
                         path.rmdir()
-            raise
-        self._commit()
 
     def begin(
         self, resume: bool, overwrite: bool, init_from: str | None, writes_files: bool
@@ -222,31 +259,19 @@ class RunFolder:
         start = None
         if overwrite and init_from is not None:
             start = self.starting_checkpoint(init_from, resume)
-        if writes_files and self.config.exists():  # another command may have come meanwhile
-            self.require_free(resume, overwrite)
-        self._is_begun, self._overwrites = True, overwrite
+        self._is_begun = True
         if not writes_files:
             return
-        replaced = self.path / _REPLACED
+        if self._held is None:
+            self._lock()
+        if self.config.exists():  # another command may have come and gone meanwhile
+            self._require_room(resume, overwrite)
         with _writing(self.path):
-            if replaced.exists():  # a command was killed before its first checkpoint
-                shutil.rmtree(replaced)
-            replaced.mkdir(parents=True)
-            self._kept = set(_with_content(self._places()))
-            if not overwrite:
-                return
-            own_start = start.resolve() if start is not None and self.holds(start) else None
-            entries = self._own_entries()
-            if own_start is not None:  # folds and a resumed run need it again
-                _copy(own_start, replaced / f"{START}.new")
-            for entry in entries:
-                self._set_aside(entry)
-            if own_start is not None:
-                (replaced / f"{START}.new").replace(self.path / START)
-                log.info(f"The model that is fine-tuned is kept as {self.path / START}.")
-            for shared in ("csv", FOLDS):  # these may hold the user's files too
-                with suppress(OSError):
-                    (self.path / shared).rmdir()
+            if overwrite:
+                self._make_room(start)
+            self._before = _Before(
+                set(_with_content(self._places())), self._checkpoints(), overwrite
+            )
 
     def write_settings(self, settings: Mapping[str, Any]) -> None:
         """Record the settings of a run that is about to train, and so is not finished."""
@@ -255,17 +280,19 @@ class RunFolder:
                 partial.unlink()
             for file in (self.metrics, self.config):
                 if file.exists():
-                    self.root._set_aside(file)
+                    self.root._remember(file)
+            self.metrics.unlink(missing_ok=True)
         with atomic_text(self.config) as text:
             yaml.safe_dump(dict(settings), text, sort_keys=False, allow_unicode=True)
         self._has_settings = True
 
     def write_checkpoint(self, path: Path, content: dict[str, Any]) -> None:
-        """Write one of Lightning's checkpoints. With that, what the command replaces is gone."""
+        """Write one of Lightning's checkpoints. A best model ends the run that it replaces."""
         write_file(path, content)
         if path.resolve() == self.last.resolve():
             self._progress = {file_identity(path): Progress.of(content, path)}
-        self.root._commit()
+        if self.root is self and path.resolve() == self.best.resolve():
+            self._discard_old_run()
 
     def adopt(self, child: "RunFolder") -> None:
         """Make a child's best model this run's, and report the child's progress from now on."""
@@ -289,38 +316,125 @@ class RunFolder:
         ]
         return [place for place in self._places() if place not in others]
 
-    def _set_aside(self, entry: Path) -> None:
-        """Take an entry out of the way, so that `_undo` can bring it back while there is need."""
-        replaced = self.path / _REPLACED
-        if self._kept is None or entry not in self._kept or not replaced.exists():
-            entry.unlink()
-            return
-        target = replaced / entry.relative_to(self.path)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        entry.replace(target)
-        self._kept = {path for path in self._kept if not path.is_relative_to(entry)}
+    def _checkpoints(self) -> set[str]:
+        """Give the identities of the checkpoints here, which other processes may write too."""
+        files = _with_content(self._places())
+        return {file_identity(file) for file in files if file.name in (BEST, LAST)}
 
-    def _commit(self) -> None:
-        if self._is_begun:
-            shutil.rmtree(self.path / _REPLACED, ignore_errors=True)
+    def _remember(self, file: Path) -> None:
+        """Keep what a small file held before the command, which is about to change it."""
+        if self._before is not None and file in self._before.paths:
+            self._before.records.setdefault(file, file.read_bytes())
 
-    def _undo(self) -> bool:
-        """Remove what the command wrote and bring back what it replaced. Tell if that was done."""
-        replaced = self.path / _REPLACED
-        if self._kept is None or not replaced.exists():
-            return False
+    def _lock(self) -> None:
         with _writing(self.path):
-            for path in _with_content(self._own_entries()):
-                if path in self._kept:
-                    continue
-                if path.is_dir():
-                    path.rmdir()
-                else:
-                    path.unlink()
+            self.path.mkdir(parents=True, exist_ok=True)
+        held = ExitStack()
+        held.enter_context(locked(self.path))
+        self._held = held
+
+    def _has_old_run(self) -> bool:
+        """Tell whether a run that has a checkpoint is waiting to be replaced."""
+        return any((self.path / _REPLACED).rglob("*.ckpt"))
+
+    def _make_room(self, start: Path | None) -> None:
+        """Set the run in the folder aside. `start` is the model to fine-tune, if there is one."""
+        copy = self.path / f".{START}{PARTIAL_SUFFIX}"
+        is_own = start is not None and (self.holds(start) or self.child(_REPLACED).holds(start))
+        try:
+            if start is not None and is_own:  # folds and a resumed run need it again
+                _copy(start, copy)
+            self._settle()
+            self._bring_old_run_back()  # an unfinished replacement does not take its place
+            self._set_run_aside()
+            if is_own:
+                copy.replace(self.path / START)
+                log.info(f"The model that is fine-tuned is kept as {self.path / START}.")
+        finally:
+            copy.unlink(missing_ok=True)
+
+    def _set_run_aside(self) -> None:
+        moving = self.path / _MOVING
+        moving.mkdir()
+        for entry in self._own_entries():
+            target = moving / entry.relative_to(self.path)
+            target.parent.mkdir(exist_ok=True)
+            if entry == self.best and not entry.is_symlink():  # a link would be written through
+                _link(entry, target)
+            else:
+                entry.replace(target)
+        moving.replace(self.path / _REPLACED)
+        self._remove_empty_folders()
+
+    def _bring_old_run_back(self) -> None:
+        """Put the run that was set aside, if there is one, in place of the new one."""
+        if (self.path / _REPLACED).exists():
+            self._remove_own_entries(but={self.best})
+            (self.path / _REPLACED).replace(self.path / _MOVING)
+        if (self.path / _MOVING).exists():
+            _move_into(self.path / _MOVING, self.path)
+
+    def _discard_old_run(self) -> None:
+        if self._before is not None and (self.path / _REPLACED).exists():
+            with _writing(self.path):
+                (self.path / _REPLACED).replace(self.path / _DISCARDED)
+            shutil.rmtree(self.path / _DISCARDED, ignore_errors=True)
+
+    def _settle(self) -> None:
+        """Finish what was cut short. An old run goes on waiting only if the new one can resume."""
+        with _writing(self.path):
+            if (self.path / _DISCARDED).exists():
+                shutil.rmtree(self.path / _DISCARDED)
+            old = self.child(_REPLACED)
+            if old.path.exists() and not self._has_old_run():
+                shutil.rmtree(old.path)
+            elif (self.path / _MOVING).exists() or not self.config.exists():
+                self._bring_old_run_back()
+            elif old.best.exists() and not self.best.exists():
+                _link(old.best, self.best)
+
+    def _give_up(self, wants_resuming: bool) -> None:
+        """Undo a command that has written no checkpoint.
+
+        After Ctrl-C a run keeps the settings by which it can resume, unless it replaced another.
+        """
+        before = self._before
+        if before is not None and self._checkpoints() <= before.checkpoints:
+            replaces_a_run = before.is_overwritten and self._has_old_run()
+            if replaces_a_run or not wants_resuming:
+                self._undo(before)
+            if replaces_a_run and wants_resuming:
+                log.info(f"Stopped before the first checkpoint, so {self.path} is as it was.")
+        self._settle()
+        if before is not None and self._has_old_run():
+            log.info(
+                f"The new run has no model yet, so the old one is still in {self.path}, and all of "
+                f"its run is in {self.path / _REPLACED}."
+            )
+
+    def _undo(self, before: _Before) -> None:
+        if before.is_overwritten:
+            self._bring_old_run_back()
+            return
+        self._remove_own_entries(but=before.paths)
+        for path, content in before.records.items():
+            with atomic_write(path) as file:
+                file.write(content)
+
+    def _remove_own_entries(self, but: set[Path]) -> None:
+        for path in _with_content(self._own_entries()):
+            if path in but:
+                continue
+            if path.is_dir() and not path.is_symlink():
+                path.rmdir()
+            else:
+                path.unlink()
+        self._remove_empty_folders()
+
+    def _remove_empty_folders(self) -> None:
+        for shared in ("csv", FOLDS):  # these may hold the user's files too
             with suppress(OSError):
-                (self.path / "csv").rmdir()
-            _move_into(replaced, self.path)
-        return True
+                (self.path / shared).rmdir()
 
 
 class SweepFolder:
@@ -356,7 +470,15 @@ def _move_into(source: Path, folder: Path) -> None:
             _move_into(entry, folder / entry.name)
         else:
             entry.replace(folder / entry.name)
-    source.rmdir()
+    shutil.rmtree(source)  # a file that was linked to its place is not moved
+
+
+def _link(source: Path, target: Path) -> None:
+    """Give a file a second name, or a copy where the file system has no links."""
+    try:
+        os.link(source.resolve(), target)
+    except OSError:
+        _copy(source, target)
 
 
 def _copy(source: Path, target: Path) -> None:
