@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -85,6 +86,26 @@ def test_damage_is_noticed():
             neurotag.load("bad.ckpt")
     with pytest.raises(NeurotagError, match="damaged"):
         neurotag.load(edited(lambda content: content["weights"].popitem()))
+
+
+def test_a_file_of_another_kind_is_not_called_damaged(cli):
+    Path("terms.txt").write_text("aspirin\nibuprofen\n")
+    with zipfile.ZipFile("terms.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+    torch.save({"weight": torch.zeros(1)}, "weights.pt")
+    for name in ("terms.txt", "terms.xlsx", "weights.pt"):
+        for command in (
+            ["train", f"teacher={name}", "data.unlabelled=terms.txt"],
+            ["train", f"init_from={name}"],
+            ["predict", f"checkpoint={name}", "text=Hello"],
+        ):
+            said = cli(*command, status=2).err
+            assert f"{name} is not a neurotag checkpoint" in said and "damaged" not in said
+    said = cli("train", "teacher=terms.txt", "data.unlabelled=terms.txt", status=2).err
+    assert "model.features.gazetteers" in said
+    Path("model.bin").write_bytes((FORMAT_1 / "hmm_trigram.ckpt").read_bytes()[:-200])
+    with pytest.raises(NeurotagError, match=r"model\.bin is damaged"):
+        neurotag.load("model.bin")
 
 
 class MakesAFolder:

@@ -1,6 +1,7 @@
 """One self-contained file of tensors and plain types. docs/checkpoints.md has the format."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from neurotag.system.terminal import quoted
 
 FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."  # of the weights' names, since the LightningModule holds the network
+_WHAT_TO_NAME = "Name a run's folder, a .ckpt file of one, or a tagger on the Hub as hf:OWNER/NAME."
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,16 @@ def read_file(path: Path) -> dict[str, Any]:
         raise NeurotagError(
             f"{path} is an exported model, which can only tag. Name the run that it came from."
         )
+    require_checkpoint(path)
     with wrap_load_errors(path):
         with zipfile.ZipFile(path) as archive:  # torch does not check the checksums
             if archive.testzip() is not None:
                 raise ValueError("a checksum is wrong")
         content = torch.load(path, map_location="cpu", weights_only=True)
+        if not isinstance(content, dict) or not {"neurotag_format", "reading"} & content.keys():
+            raise NeurotagError(
+                f"{path} is not a neurotag checkpoint, though PyTorch wrote it. {_WHAT_TO_NAME}"
+            )
         version = content.get("neurotag_format", FORMAT_VERSION)
         if version > FORMAT_VERSION:
             raise NeurotagError(
@@ -69,6 +76,21 @@ def read_file(path: Path) -> dict[str, Any]:
                 f"to {FORMAT_VERSION}. It is from a newer release: upgrade neurotag."
             )
         return from_format_1(content) if version == 1 else content
+
+
+def require_checkpoint(path: Path, hint: str = "") -> None:
+    """Refuse a file that has neither a checkpoint's name nor its form, and so is not one."""
+    with wrap_load_errors(path):
+        if path.suffix == ".ckpt":
+            return
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                has_the_form = any(name.endswith("/data.pkl") for name in archive.namelist())
+        else:  # one that is cut short lacks the archive's index, but starts with this member
+            with path.open("rb") as file:
+                has_the_form = re.match(rb"PK.*/data\.pkl", file.read(512), re.DOTALL) is not None
+    if not has_the_form:
+        raise NeurotagError(f"{path} is not a neurotag checkpoint. {_WHAT_TO_NAME} {hint}".strip())
 
 
 def write_file(path: Path, content: dict[str, Any]) -> None:

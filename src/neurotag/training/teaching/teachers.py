@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from neurotag.checkpoints.file import require_checkpoint
 from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.checkpoints.info import is_exported
 from neurotag.data.corpus import Corpus
@@ -27,6 +28,10 @@ _MOST_STRANGE = 0.02
 _MOST_STRANGE_BUNDLES = 0.3
 _MANY_TAGS = 40
 _SAMPLE = 200  # sentences
+_NO_MODEL = (
+    "A teacher is a model: a list of terms goes in model.features.gazetteers, labelled sentences "
+    "in data.train, and text in data.unlabelled."
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ def tagger_paths(setting: Any) -> list[Path]:
             raise NeurotagError(
                 f"An exported model cannot teach. Name the run that {path} came from."
             )
+        require_checkpoint(path, _NO_MODEL)
     return paths
 
 
