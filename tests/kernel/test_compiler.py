@@ -1,16 +1,19 @@
 """When the kernel is compiled, where it is kept, and what happens without it."""
 
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from support import records
 
 import neurotag
 from neurotag.inference import torch_engine
-from neurotag.inference.kernel import compiler
+from neurotag.inference.kernel import compiler, jit
 
 TAGS = ["B-PER", "O", "B-LOC", "O"]
 # The kernel's own functions take long to compile, so these processes compile a small one.
@@ -68,6 +71,46 @@ def test_tagging_works_without_numba(ner_run, fresh, monkeypatch, caplog):
     assert caplog.text.count("numba cannot be imported") == 1
 
 
+def test_any_error_in_compiling_leaves_the_tagging_to_torch(ner_run, fresh, monkeypatch, caplog):
+    broken = Mock(signatures=[], compile=Mock(side_effect=RuntimeError("LLVM cannot select")))
+    monkeypatch.setattr(jit, "SIGNATURES", {broken: ()})
+    tagger = neurotag.load(ner_run)
+    for _ in range(2):
+        tagger.engine.warm_up()
+        assert tagger.predict_text("Ada left Lima.")[0].tags == TAGS
+    assert caplog.text.count("LLVM cannot select") == 1
+    assert not compiler.Compiler().is_quick()
+
+
+def test_ctrl_c_while_compiling_is_neither_lost_nor_taken_for_a_failure(fresh, monkeypatch):
+    def compile_as_llvm_does(_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(jit, "SIGNATURES", {Mock(signatures=[], compile=compile_as_llvm_does): ()})
+    with pytest.raises(KeyboardInterrupt):
+        torch_engine.COMPILER.get_ready()
+    monkeypatch.setattr(jit, "SIGNATURES", {})
+    assert torch_engine.COMPILER.get_ready()
+
+
+def test_ctrl_c_within_the_kernel_comes_out_as_itself(ner_run):
+    tagger = neurotag.load(ner_run)
+    tagger.engine.warm_up()
+    sentences = [["Ada", "left", "Lima", "."] * 100] * 20
+    earlier = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        for _ in range(40):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.001)
+                for _ in range(10_000):
+                    tagger.predict(sentences)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, earlier)
+    assert tagger.predict_text("Ada left Lima.")[0].tags == TAGS
+
+
 @pytest.mark.slow
 def test_a_small_command_does_not_import_numba(ner_run):
     script = "import sys; from neurotag.cli.main import main; main(sys.argv[1:]); "
@@ -84,7 +127,10 @@ def test_of_processes_that_start_at_once_one_compiles_and_damage_is_mended():
     [code] = Path("kept").rglob("*.nbc")
     code.write_bytes(code.read_bytes()[:100])
     assert printed(start(ONE_FUNCTION, folder="kept")) == "True [5, 7] 0"
-    assert len(code.read_bytes()) > 100
+    whole = code.read_bytes()
+    code.write_bytes(whole[:1000] + bytes(2000) + whole[3000:])  # which numba reads without a word
+    assert printed(start(ONE_FUNCTION, folder="kept")) == "True [5, 7] 0"
+    assert bytes(2000) not in code.read_bytes()
 
 
 @pytest.mark.slow

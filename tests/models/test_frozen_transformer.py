@@ -218,10 +218,6 @@ def test_writers_and_readers_may_share_a_cache():
 
 def test_a_cache_that_cannot_be_used_says_what_to_do(bert, monkeypatch):
     part = part_of()
-    part.prepare([DEV], CPU)
-    part.featurizer.cache.path.write_bytes(b"not a database" * 100)
-    with pytest.raises(NeurotagError, match=r"\.sqlite is damaged.*Delete it"):
-        part.prepare([DEV], CPU)
     monkeypatch.setenv("NEUROTAG_CACHE", os.path.abspath("bert/config.json"))
     with pytest.raises(NeurotagError, match="NEUROTAG_CACHE"):
         part.prepare([DEV], CPU)

@@ -20,6 +20,7 @@ from neurotag.data.options import ReadOptions
 from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.reading.sentences import read_sentences
 from neurotag.errors import NeurotagError
+from neurotag.system.checksums import are_intact, write_checksums
 from neurotag.system.files import atomic_write, cache_folder, file_identity, write_json
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.sentence import NO_DOCUMENT, Sentence, normalise
@@ -27,6 +28,7 @@ from neurotag.text.sentence import NO_DOCUMENT, Sentence, normalise
 log = logging.getLogger(__name__)
 
 _RECORD = np.dtype([("end", "<i8"), ("digest", "<u8"), ("document", "<i8")])  # of a sentence
+_SUFFIXES = (".ids", ".sentences", ".json")
 _CHUNK = 10_000  # sentences
 _TOKENS_A_MESSAGE = 5_000_000
 
@@ -82,19 +84,19 @@ class UnlabelledCorpus:
                 record_file.write(records.tobytes())
                 content.update(ids.tobytes() + records.tobytes())
                 tokens, rows = tokens + len(ids), rows + len(records)
-        about = {"words": list(map(normalise, numbers)), "sentences": rows, "tokens": tokens}
+        words = list(map(normalise, numbers))
+        about = {"words": words, "sentences": rows, "tokens": tokens}
         content.update(json.dumps(about).encode())
         write_json(stem.with_suffix(".json"), about | {"fingerprint": content.hexdigest()})
-        return cls.open(stem)
+        write_checksums(stem.with_suffix(".checksums"), map(stem.with_suffix, _SUFFIXES))
+        return cls(stem, words, rows, tokens, content.hexdigest())
 
     @classmethod
-    def open(cls, stem: Path) -> "UnlabelledCorpus":
-        """Give the text at `stem`. Raise OSError or ValueError if it is missing or damaged."""
-        text = cls(stem, **json.loads(stem.with_suffix(".json").read_text(encoding="utf-8")))
-        sizes = [stem.with_suffix(suffix).stat().st_size for suffix in (".ids", ".sentences")]
-        if sizes != [4 * text.tokens, _RECORD.itemsize * text.sentences]:
-            raise ValueError("a file is cut short")
-        return text
+    def open(cls, stem: Path) -> "UnlabelledCorpus | None":
+        """Give the text at `stem`, or None if it is missing or damaged."""
+        if not are_intact(stem.with_suffix(".checksums"), map(stem.with_suffix, _SUFFIXES)):
+            return None
+        return cls(stem, **json.loads(stem.with_suffix(".json").read_text(encoding="utf-8")))
 
     def part(self, start: int, stop: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Give the word numbers, [tokens], and the lengths of the sentences in a range."""
@@ -183,9 +185,8 @@ def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) 
     if all(isinstance(item, Path) and item.is_file() for item in inputs):
         identity = repr([__version__, steps.pack(), options, *map(file_identity, inputs)])
         stem = cache_folder() / "text" / hashlib.sha256(identity.encode()).hexdigest()
-    try:
-        text = UnlabelledCorpus.open(stem)
-    except (OSError, ValueError, TypeError):
+    text = UnlabelledCorpus.open(stem)
+    if text is None:
         return UnlabelledCorpus.write(
             _with_progress(read_sentences(source, options, steps.segmenter())), stem
         )

@@ -8,7 +8,6 @@ Representations".
 
 import hashlib
 import logging
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +20,7 @@ from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.features.kmeans import kmeans
 from neurotag.features.vocabulary import Vocabulary, pack, unpack
 from neurotag.features.words import WordTypes
+from neurotag.system.checksums import are_intact, write_checksums
 from neurotag.system.files import atomic_write, cache_folder
 
 log = logging.getLogger(__name__)
@@ -51,16 +51,16 @@ def learn_word_space(texts: Sequence[UnlabelledCorpus]) -> WordSpace | None:
     """Give what these texts tell together, or None if they are too short. It is cached."""
     key = hashlib.sha256(repr([_RECIPE, *(text.fingerprint for text in texts)]).encode())
     path = cache_folder() / "word_spaces" / f"{key.hexdigest()}.npz"
-    try:
+    if are_intact(path.with_suffix(".checksums"), [path]):
         with np.load(path) as saved:
             words = unpack(saved["words"].tobytes().decode())
             return WordSpace(words, saved["vectors"], saved["classes"])
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        space = _learn(texts)
+    space = _learn(texts)
     if space is not None:
         with atomic_write(path) as file:
             packed = np.frombuffer(pack(space.words).encode(), np.uint8)
             np.savez(file, words=packed, vectors=space.vectors, classes=space.classes)
+        write_checksums(path.with_suffix(".checksums"), [path])
     return space
 
 

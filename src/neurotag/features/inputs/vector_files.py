@@ -19,6 +19,7 @@ from tqdm import tqdm
 from neurotag.data.source import expand, open_bytes
 from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import pack, unpack
+from neurotag.system.checksums import are_intact, write_checksums
 from neurotag.system.files import atomic_write, cache_folder, file_identity
 from neurotag.text.sentence import SEPARATOR, normalise
 
@@ -45,8 +46,9 @@ def load_vectors(name: str) -> tuple[list[str], Vectors]:
         cache_folder() / "vectors" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()
     )
     keys, rows = cached.with_suffix(".words"), cached.with_suffix(".f32")
-    if not (keys.is_file() and rows.is_file()):
+    if not are_intact(cached.with_suffix(".checksums"), [keys, rows]):
         _convert(path, keys, rows)
+        write_checksums(cached.with_suffix(".checksums"), [keys, rows])
     words = unpack(keys.read_bytes().decode())
     return words, np.memmap(rows, np.float32, "r").reshape(len(words), -1)
 

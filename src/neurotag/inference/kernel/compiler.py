@@ -8,7 +8,6 @@ import hashlib
 import importlib.metadata
 import logging
 import os
-import pickle
 import shutil
 import sys
 import threading
@@ -17,7 +16,10 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
+from neurotag.system.checksums import are_intact, write_checksums
 from neurotag.system.files import cache_folder
+from neurotag.system.signals import interruptions_deferred
+from neurotag.system.terminal import plain, shortened
 
 log = logging.getLogger(__name__)
 
@@ -56,13 +58,11 @@ class Compiler:
         with self._lock:
             if not self.is_ready and not self._has_failed:
                 try:
-                    import numba  # noqa: F401
-                except (ImportError, OSError) as error:  # the second is llvmlite's, for its library
-                    log.warning(f"Tagging is slower, since numba cannot be imported ({error}).")
-                    self._has_failed = True
-                else:
                     self.is_ready = _compile()
-                    self._has_failed = not self.is_ready
+                except Exception as error:  # numba and LLVM raise errors of many kinds
+                    cause = shortened(plain(f"{type(error).__name__}: {error}"), 300)
+                    log.warning(f"Tagging is slower, since compiling the kernel failed ({cause}).")
+                self._has_failed = not self.is_ready
         return self.is_ready
 
     def _after_fork(self) -> None:
@@ -123,8 +123,12 @@ def _is_writable(folder: Path) -> bool:
 def _compile() -> bool:
     """Give every function its machine code. Tell whether that was done."""
     import filelock
-    import numba
 
+    try:
+        import numba
+    except (ImportError, OSError) as error:  # the second is llvmlite's, for its library
+        log.warning(f"Tagging is slower, since numba cannot be imported ({error}).")
+        return False
     import neurotag.inference.kernel.network  # noqa: F401  which marks every function
 
     if numba.config.DISABLE_JIT:  # the loops would run in Python
@@ -137,7 +141,7 @@ def _compile() -> bool:
                 raise PermissionError(f"{folder} cannot be written")
             # Of several processes that start at once, one compiles and the others read.
             with filelock.FileLock(folder.with_suffix(".lock")):
-                _compile_in(folder)
+                _compile_and_keep(folder)
             return True
         except (OSError, NotImplementedError) as error:  # the second, where files cannot be locked
             log.info(
@@ -146,6 +150,28 @@ def _compile() -> bool:
             )
     _compile_in(None)
     return True
+
+
+def _compile_and_keep(folder: Path) -> None:
+    """Read what the folder has, and add what it lacks. numba would run damaged code unchecked."""
+    record, kept = folder / "checksums", _code_in(folder)
+    is_intact = are_intact(record, kept)
+    if not is_intact:  # it is damaged, or the process that was filling it has been stopped
+        shutil.rmtree(folder)
+        folder.mkdir()
+    try:
+        _compile_in(folder)
+    except Exception:
+        record.unlink(missing_ok=True)  # the next process starts afresh
+        raise
+    if not is_intact or _code_in(folder) != kept:
+        write_checksums(record, _code_in(folder))
+    _mark(folder).touch()
+
+
+def _code_in(folder: Path) -> set[Path]:
+    """Give numba's files of machine code, and its indexes of them."""
+    return set(folder.rglob("*.nb[ci]"))
 
 
 def _compile_in(folder: Path | None) -> None:
@@ -164,14 +190,9 @@ def _compile_in(folder: Path | None) -> None:
                 function._cache = NullCache()  # numba has no call that undoes enable_caching
             else:
                 function.enable_caching()
-            try:
-                function.compile(signature)
-            except (pickle.UnpicklingError, EOFError):  # a damaged file, which is made again
-                shutil.rmtree(function.stats.cache_path)
+            with interruptions_deferred():  # LLVM calls back into Python, and drops its exceptions
                 function.compile(signature)
     finally:
         numba.config.CACHE_DIR = usual
     for function in SIGNATURES:
         function.disable_compile()  # an argument of another type is a mistake, not a new version
-    if folder is not None:
-        _mark(folder).touch()

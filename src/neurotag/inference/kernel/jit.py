@@ -1,7 +1,8 @@
 """The decorators that hand a function to numba, and the types of its arguments."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
@@ -49,10 +50,30 @@ def in_any_order(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Mark a function that Python calls, with the GIL released. `compiler.py` compiles it."""
     hints = get_type_hints(function, include_extras=True)
-    hints.pop("return")
+    result = hints.pop("return")
     marked = inner(function)
     SIGNATURES[marked] = tuple(hint.__metadata__[0] for hint in hints.values())
-    return marked
+    return marked if result is type(None) else _interruptible(marked)
+
+
+def _interruptible(function: Function) -> Function:
+    """Let Ctrl-C out as itself.
+
+    numba runs Python code as it returns an array. A signal that came meanwhile is answered there,
+    and the handler's exception is then only the cause of a SystemError.
+    """
+
+    @wraps(function, updated=())
+    def call(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except SystemError as error:
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__ is not None:
+                cause = cause.__cause__
+            raise cause from None
+
+    return cast(Function, call)
 
 
 def as_array(weights: "Tensor") -> NDArray[np.float32]:

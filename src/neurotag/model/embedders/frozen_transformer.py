@@ -18,7 +18,7 @@ from neurotag.config.rules import Count, Flag, Positive
 from neurotag.errors import NeurotagError
 from neurotag.features.buckets import by_length
 from neurotag.features.featurizer import Inputs
-from neurotag.features.inputs.state_cache import CachedStates, StateCache
+from neurotag.features.inputs.state_cache import CachedStates, DamagedCacheError, StateCache
 from neurotag.features.text_batch import text_batch
 from neurotag.model.embedders.transformer import (
     describe,
@@ -134,7 +134,11 @@ class FrozenTransformer(TokenEmbedder):
         """Encode what the cache lacks, and from now on read it. The first corpus is trained on."""
         path = cache_folder() / "states" / f"{self._fingerprint}.sqlite"
         cache = StateCache(path, self.width)
-        self._fill(cache, corpora, device)
+        try:
+            self._fill(cache, corpora, device)
+        except DamagedCacheError:
+            log.warning(f"The cache {path} is damaged or has no checksums, so it is made again.")
+            self._fill(cache, corpora, device)
         self._running = {}  # its memory is of more use to training
         self.featurizer.cache = cache
         if not self.factor.any():

@@ -13,7 +13,6 @@ from typing import Any
 from neurotag import __version__
 from neurotag.data.documents import document_parts
 from neurotag.data.unlabelled import UnlabelledCorpus
-from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_text, atomic_write
 from neurotag.system.progress_bar import ProgressBar
 from neurotag.system.terminal import plural
@@ -56,7 +55,7 @@ def taught_sentences(
     sources = [(teacher.fingerprint(), teacher.tasks) for teacher in teachers]
     key = repr([__version__, text.fingerprint, passages, wanted, sources])
     path = cache / f"{hashlib.sha256(key.encode()).hexdigest()}.jsonl.gz"
-    if path.is_file():
+    if _is_whole(path, sum(map(len, passages))):
         log.info(f"The teacher's tags are taken from {path.parent}.")
     else:
         _tag(sentences, teachers, tasks, path)
@@ -80,7 +79,7 @@ def _tag(
     with ProgressBar("Tagging", count, "sentences") as progress:
         for number, chunk in enumerate(_chunks(sentences)):
             files.append(path.with_name(f"{number}.{path.name}"))
-            if files[-1].is_file():
+            if _is_whole(files[-1], len(chunk)):
                 progress.skip(len(chunk))
                 continue
             with atomic_text(files[-1]) as file:
@@ -109,15 +108,19 @@ def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
         yield chunk
 
 
-def _read(sentences: Iterable[Sentence], path: Path) -> Iterator[Sentence]:
+def _is_whole(path: Path, sentences: int) -> bool:
+    """Tell whether a file has the labels of so many sentences, and gzip's checksums are right."""
     try:
-        with gzip.open(path, "rt", encoding="utf-8") as lines:
-            for sentence, line in zip(sentences, lines, strict=True):
-                yield _with_labels(sentence, json.loads(line))
-    except (gzip.BadGzipFile, zlib.error, EOFError, ValueError):
-        raise NeurotagError(
-            f"{path} is damaged. Delete it, and the teacher will run again."
-        ) from None
+        with gzip.open(path, "rb") as lines:
+            return sum(1 for _ in lines) == sentences
+    except (OSError, zlib.error, EOFError):
+        return False
+
+
+def _read(sentences: Iterable[Sentence], path: Path) -> Iterator[Sentence]:
+    with gzip.open(path, "rt", encoding="utf-8") as lines:
+        for sentence, line in zip(sentences, lines, strict=True):
+            yield _with_labels(sentence, json.loads(line))
 
 
 def _with_labels(sentence: Sentence, labels: dict[str, Any]) -> Sentence:
