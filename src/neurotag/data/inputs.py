@@ -11,6 +11,8 @@ from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, too_long
 
+_MOST_LISTED = 4_000  # tokens; a longer sentence may have to be tagged in parts
+
 Pins = Sequence[Any] | Mapping[int, Any] | None
 
 
@@ -42,11 +44,11 @@ def as_sentence(item: Any, number: int) -> Sentence:
 
 
 def are_token_lists(items: Any) -> TypeGuard[list[list[str]]]:
-    """Tell whether this is a list of lists of tokens, none of which is empty or too long."""
+    """Tell whether this is a list of lists of tokens, none of which is empty or very long."""
     if type(items) is not list:
         return False
     for item in items:
-        if type(item) is not list or not 0 < len(item) <= MAX_SENTENCE_TOKENS:
+        if type(item) is not list or not 0 < len(item) <= _MOST_LISTED:
             return False
         if type(item[0]) is not str:
             return False

@@ -1,8 +1,9 @@
 """What is the same for any way of running a model: windows, checks and empty sentences."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from itertools import tee
+from itertools import accumulate, tee
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,17 @@ import numpy as np
 
 from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.documents import with_document_columns
+from neurotag.inference.concatenation import concatenated
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural
 from neurotag.text.sentence import Sentence
+from neurotag.text.tokenizer import LONGEST_RUN
 
 _WINDOW_TOKENS = 32_768  # sorted by length together, and sharing the work on each distinct word
+_USUAL_CHARACTERS = 8  # of a token. Each further one takes about as much memory as a token does.
+_MOST_CHARACTERS = 32_768  # of a sentence that a network reads whole, with a space for each token
+_LOOK_BACK = 100  # tokens among which a part of a longer one may end at one of these:
+_MARKS = frozenset(".!?;:。")
 
 
 def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
@@ -22,12 +29,45 @@ def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
     window, size = [], 0
     for sentence in sentences:
         window.append(sentence)
-        size += len(sentence.tokens) or 1
+        size += size_of(sentence)
         if size >= _WINDOW_TOKENS:
             yield window
             window, size = [], 0
     if window:
         yield window
+
+
+def size_of(sentence: Sentence) -> int:
+    """Count a sentence's tokens, and its characters too if it holds data, such as a picture."""
+    tokens = len(sentence.tokens)
+    characters = _characters(sentence) if sentence.text is None else len(sentence.text)
+    return max(tokens, characters - _USUAL_CHARACTERS * tokens, 1)
+
+
+def _characters(sentence: Sentence) -> int:
+    try:
+        return len(" ".join(sentence.tokens))
+    except TypeError:
+        raise sentence.error("Tokens must be strings.") from None
+
+
+def _parts(sentence: Sentence) -> Iterator[Sentence]:
+    """Cut a sentence into parts that a network can read whole. A huge token loses its middle."""
+    half = LONGEST_RUN // 2
+    tokens = [t if len(t) <= LONGEST_RUN else t[:half] + t[-half:] for t in sentence.tokens]
+    ends = [0, *accumulate(len(token) + 1 for token in tokens)]
+    start = 0
+    while start < len(tokens):
+        end = bisect_right(ends, ends[start] + _MOST_CHARACTERS) - 1
+        if end < len(tokens):  # a name is less likely to run across a mark
+            recent = range(end, max(end - _LOOK_BACK, (start + end) // 2), -1)
+            end = next((i for i in recent if tokens[i - 1] in _MARKS), end)
+        features = [column[start:end] for column in sentence.features]
+        vectors = None if sentence.vectors is None else sentence.vectors[start:end]
+        yield Sentence(
+            tokens[start:end], None, features, vectors, source=sentence.source, line=sentence.line
+        )
+        start = end
 
 
 class Engine:
@@ -39,6 +79,7 @@ class Engine:
     def __init__(self, info: ModelInfo, path: Path) -> None:
         self.info = info
         self.path = path  # of the file that the model was read from
+        self._is_neural = info.spec.is_neural
 
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
@@ -58,10 +99,25 @@ class Engine:
         for window in in_windows(sentences):
             self._check_inputs(window)
             results: list[Any] = [None] * len(window)
-            for rows, predictions in self.tag_batches(window, pin_tags):
+            ordinary = window
+            if self._is_neural and not pin_tags:
+                ordinary = window.copy()
+                for i, sentence in enumerate(window):
+                    if _characters(sentence) > _MOST_CHARACTERS:
+                        ordinary[i], results[i] = Sentence([]), self._in_parts(sentence)
+            for rows, predictions in self.tag_batches(ordinary, pin_tags):
                 for i, prediction in zip(rows, predictions, strict=True):
                     results[i] = prediction
-            yield from [r or self._of_empty(s) for r, s in zip(results, window, strict=True)]
+            yield from [r or self.of_empty(s) for r, s in zip(results, window, strict=True)]
+
+    def _in_parts(self, sentence: Sentence) -> Prediction:
+        """Tag a sentence that would take too much memory at once."""
+        whole = concatenated(sentence, list(self._stream(_parts(sentence), pin_tags=False)))
+        huge = [i for i, token in enumerate(sentence.tokens) if len(token) > LONGEST_RUN]
+        for name, task in self.info.spec.tasks.items():
+            for i in [] if task.has_tagset else huge:  # its lemma would lack the middle too
+                whole.tasks[name].tags[i] = sentence.tokens[i]
+        return whole
 
     def tag_batches(
         self, sentences: list[Sentence], pin_tags: bool
@@ -91,7 +147,8 @@ class Engine:
         """Draw tagged sentences from an HMM."""
         raise NotImplementedError
 
-    def _of_empty(self, sentence: Sentence) -> Prediction:
+    def of_empty(self, sentence: Sentence) -> Prediction:
+        """Give the prediction for a sentence that has no tokens."""
         if len(self.info.spec.tasks) == 1:
             return Prediction(sentence, [], None, 0)
         tasks = {name: Prediction(sentence, [], None, 0) for name in self.info.spec.tasks}
@@ -116,6 +173,5 @@ class Engine:
 
 
 def _with_strings(sentence: Sentence) -> Sentence:
-    if not all(isinstance(token, str) for token in sentence.tokens):
-        raise sentence.error("Tokens must be strings.")
+    _characters(sentence)  # which refuses anything else
     return sentence

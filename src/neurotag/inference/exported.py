@@ -3,7 +3,7 @@
 import ctypes
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -85,6 +85,7 @@ class OnnxEngine(Engine):
         self._tokens = _TRANSFORMER_BATCH_TOKENS if self._pieces else _BATCH_TOKENS
         self._most = max(_STEP_SCORES // about["scores_per_sentence"], 1)
         self.expects_probabilities = bool(self._pieces)  # beside such a network they cost nothing
+        self.probabilities_were_read = False
 
     @classmethod
     def load(
@@ -117,9 +118,12 @@ class OnnxEngine(Engine):
         if pin_tags:
             raise NeurotagError("An exported model takes no pins. Use its checkpoint for those.")
         lengths = np.array([len(sentence.tokens) for sentence in sentences], np.int64)
+        # Running the graph twice is dear, so it guesses that the caller does as it did last time.
+        eager = self.expects_probabilities or self.probabilities_were_read
+        self.probabilities_were_read = False
         for rows in by_length(lengths, self._tokens, self._most):
             batch = [sentences[i] for i in rows.tolist()]
-            outputs = _Outputs(self._run, self._feed(text_batch(batch)), self.expects_probabilities)
+            outputs = _Outputs(self, self._feed(text_batch(batch)), eager)
             decoded = {
                 name: task.read_outputs(_TaskOutputs(outputs, name, task, batch), batch)
                 for name, task in self.info.spec.tasks.items()
@@ -148,7 +152,8 @@ class OnnxEngine(Engine):
             feed |= {f"{name}/{key}": value for key, value in featurize(text).items()}
         return {name: value for name, value in feed.items() if name in self._inputs}
 
-    def _run(self, feed: Arrays, probabilities: bool) -> Arrays:
+    def run(self, feed: Arrays, probabilities: bool) -> Arrays:
+        """Give the graph's outputs for a batch."""
         if self._session is None:
             self._session = _start_session(self._content, self.path, self.threads)
         values = self._session.run(self._outputs, feed | {"probabilities": _FLAGS[probabilities]})
@@ -174,13 +179,14 @@ if hasattr(os, "register_at_fork"):
 class _Outputs:
     """A batch's outputs. The graph runs again for the probabilities, if they are ever read."""
 
-    def __init__(self, run: Callable[[Arrays, bool], Arrays], feed: Arrays, eager: bool) -> None:
-        self._run, self._feed, self._eager = run, feed, eager
-        self.tags = run(feed, eager)
+    def __init__(self, engine: OnnxEngine, feed: Arrays, eager: bool) -> None:
+        self._engine, self._feed, self._eager = engine, feed, eager
+        self.tags = engine.run(feed, eager)
 
     @cached_property
     def probabilities(self) -> Arrays:
-        return self.tags if self._eager else self._run(self._feed, True)
+        self._engine.probabilities_were_read = True
+        return self.tags if self._eager else self._engine.run(self._feed, True)
 
 
 class _TaskOutputs(NamedTuple):

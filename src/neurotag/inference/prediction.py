@@ -56,7 +56,7 @@ class Prediction:
         Prediction(tokens=['Maria', 'left'], tags=['B-PER', 'O'])
     """
 
-    __slots__ = ("_decoded", "_given", "_row", "_tasks", "tags")
+    __slots__ = ("_decoded", "_given", "_row", "_spans", "_tasks", "tags")
 
     def __init__(
         self, sentence: Sentence | list[str], tags: list[str], decoded: Decoded | None, row: int
@@ -64,6 +64,7 @@ class Prediction:
         self._given, self.tags = sentence, tags
         self._decoded, self._row = decoded, row  # nothing is decoded for an empty sentence
         self._tasks: dict[str, Prediction] | None = None
+        self._spans: list[Span] | None = None
 
     @classmethod
     def of_tasks(
@@ -89,7 +90,7 @@ class Prediction:
 
     @sentence.setter
     def sentence(self, sentence: Sentence) -> None:
-        self._given = sentence
+        self._given, self._spans = sentence, None
 
     @property
     def tasks(self) -> dict[str, "Prediction"]:
@@ -161,12 +162,17 @@ class Prediction:
             >>> [(span.text, span.type) for span in prediction.spans]
             [('Maria', 'PER'), ('Lima', 'LOC')]
         """
-        if self._decoded is None:
+        if self._spans is None:
+            self._spans = self._find_spans()
+        return self._spans.copy()
+
+    def _find_spans(self) -> list[Span]:
+        found = self.bare_spans
+        if self._decoded is None or not found:
             return []
         spans, sentence = [], self.sentence
-        found = self.bare_spans
         depth_of = depths(found) if self._decoded.may_nest else {}
-        ranges = word_ranges(sentence) if found else []
+        ranges = word_ranges(sentence)
         for span in found:
             kind, start, end = span
             text, first, last = " ".join(sentence.tokens[start:end]), None, None

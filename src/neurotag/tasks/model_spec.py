@@ -13,6 +13,7 @@ from neurotag.tasks.nested import NestedSpec
 from neurotag.tasks.spec import TaskSpec
 
 _TASK_KINDS = {spec.kind: spec for spec in (TaskSpec, NestedSpec, LemmaSpec)}
+_SCORERS = ("SparseFeatures", "TagFrequencies", "WordClasses", "WordEmissions")
 Arguments = dict[str, Any]  # only plain types and tensors, since they go into the checkpoint
 
 
@@ -32,6 +33,11 @@ class ModelSpec:
     @property
     def main_task_name(self) -> str:
         return next(iter(self.tasks))
+
+    @property
+    def is_neural(self) -> bool:
+        """Whether it makes vectors of its tokens, which neither a linear model nor an HMM does."""
+        return any(part.target.rpartition(".")[2] not in _SCORERS for part in self.parts.values())
 
     @property
     def targets(self) -> list[str]:

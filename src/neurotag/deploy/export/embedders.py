@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from neurotag.deploy.export.characters import character_cnn, character_rnn
-from neurotag.deploy.export.graph import DOUBLE, FLOAT, INT64, Graph, Value
+from neurotag.deploy.export.graph import BOOL, DOUBLE, FLOAT, INT64, Graph, Value
 from neurotag.deploy.export.inputs import EXAMPLE_MASK, GraphBatch, cannot_export, example
 from neurotag.deploy.export.words import first_found, nfc_index
 from neurotag.model import (
@@ -27,6 +27,8 @@ from neurotag.model.network import Embedder
 
 if TYPE_CHECKING:
     from transformers import PreTrainedModel
+
+_PIECES_AT_ONCE = 768  # in a transformer, whose attention takes much memory
 
 
 def require_known(embedders: Mapping[str, Embedder]) -> None:
@@ -130,9 +132,37 @@ def _word_states(
 
     network.set_attn_implementation("eager")
     sample = torch.full(EXAMPLE_MASK.shape, unknown)
-    [states] = g.trace(network, encode, (ids, sample), (mask, EXAMPLE_MASK.long()))
-    pieces = g.Gather(g.Reshape(states, [-1, width]), places)
-    return _mean_of_pieces(g, pieces, offsets)
+    starts = g.Reshape(offsets, [-1])
+    owners = _owners(g, ids, places, starts)
+
+    def next_group(g: Graph, _: Value, going: Value, sums: Value, first: Value) -> list[Value]:
+        """Add the states of some windows to their words' sums. The longest window comes first."""
+        length = g.ReduceSum(g.Gather(mask, first), [1], keepdims=0)
+        end = g.Add(first, g.Max(g.Div(_PIECES_AT_ONCE, length), 1))
+        corners = g.Concat(first, [0], axis=0), g.Concat(end, length, axis=0)
+        inputs = (g.Slice(ids, *corners), sample), (g.Slice(mask, *corners), EXAMPLE_MASK.long())
+        states = g.Reshape(g.trace(network, encode, *inputs)[0], [-1, width])
+        rows = g.Expand(g.Reshape(g.Slice(owners, *corners), [-1, 1]), g.Shape(states))
+        sums = g.ScatterElements(sums, rows, states, reduction="add")
+        return [g.Less(g.Squeeze(end), g.size(ids, 0)), sums, end]
+
+    body = g.body(next_group, [INT64, BOOL, FLOAT, INT64], [BOOL, FLOAT, INT64])
+    for scalar in body.input[:2]:  # the round's number, and whether to go on
+        scalar.type.tensor_type.shape.SetInParent()
+    zeros = g.Expand(0.0, g.Concat(g.Add(g.Shape(starts), 1), [width], axis=0))
+    sums, _ = g.Loop(g.size(ids, 0), True, zeros, [0], body=body, outputs=2)
+    sizes = g.Max(g.Sub(g.shift(starts, -1, g.size(places, 0)), starts), 1)
+    means = g.Div(g.Slice(sums, [0], [-1]), g.Unsqueeze(g.Cast(sizes, to=FLOAT), [1]))
+    return g.Reshape(means, g.Concat(g.Shape(offsets), [width], axis=0))
+
+
+def _owners(g: Graph, ids: Value, places: Value, starts: Value) -> Value:
+    """Give the word of each position, [windows, pieces], or for none the number of words."""
+    zeros, ones = g.Expand(0, g.Add(g.Shape(places), 1)), g.Expand(1, g.Shape(starts))
+    begun = g.CumSum(g.ScatterElements(zeros, starts, ones, reduction="add"), 0)
+    nobody = g.Reshape(g.Expand(g.Shape(starts), g.Shape(ids)), [-1])
+    owners = g.ScatterElements(nobody, places, g.Sub(g.Slice(begun, [0], [-1]), 1))
+    return g.Reshape(owners, g.Shape(ids))
 
 
 def _mean_of_pieces(g: Graph, pieces: Value, offsets: Value) -> Value:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import embedding_bag, pad
 
 from neurotag.config.rules import Amount, Count, Flag
 from neurotag.errors import NeurotagError
@@ -145,17 +144,27 @@ def word_states(
 ) -> Tensor:
     """Run a transformer on what WordPieces gives, and average each word's: [batch, time, width]."""
     budget = _CPU_PIECES_AT_ONCE if ids.is_cpu else _GPU_PIECES_AT_ONCE
-    states, first = [], 0
+    starts, pieces = offsets.flatten(), torch.arange(len(places), device=ids.device)
+    # The word of each position of the windows. Those of no word are given one after the last.
+    owners = torch.full_like(ids, len(starts)).flatten()
+    owners = owners.index_copy(0, places, torch.searchsorted(starts, pieces, right=True) - 1)
+    owners = owners.view_as(ids)
+
+    # Each group's states are added up at once: all of a long text's would take gigabytes.
+    sums, first = None, 0
     while first < len(lengths):  # the windows come longest first
         length = lengths[first]
         group = slice(first, first + max(budget // length, 1)), slice(length)
         with onednn_products(ids.device):
             last_layer = network(ids[group], attention_mask=attention_mask[group])[0]
-        states.append(pad(last_layer, (0, 0, 0, ids.shape[1] - length)))
+        states = last_layer.flatten(0, 1).float()
+        if sums is None:
+            sums = states.new_zeros(len(starts) + 1, states.shape[1])
+        sums.index_add_(0, owners[group].flatten(), states)
         first = group[0].stop
-    pieces = torch.cat(states).flatten(0, 1).float()
-    words = embedding_bag(places, pieces, offsets.flatten(), mode="mean")
-    return words.unflatten(0, offsets.shape)
+    assert sums is not None
+    sizes = starts.diff(append=pieces[-1:] + 1).clamp_min(1)
+    return (sums[:-1] / sizes[:, None]).unflatten(0, offsets.shape)
 
 
 def find_transformer(name: str) -> HubModel:
