@@ -11,6 +11,7 @@ from neurotag.config.request import Request
 from neurotag.data.presets import DataSettings, locate
 from neurotag.evaluation.comparison import Rules, find_scheme
 from neurotag.evaluation.counts import TaggingCounts, headline
+from neurotag.text.sentence import Labels
 
 
 def path_of(preset: str, split: str) -> Any:
@@ -35,7 +36,7 @@ def score(gold: list[neurotag.Sentence], predicted: Iterable[list[str]]) -> floa
     """F1 for span tags and accuracy for others, in percent."""
     scheme, counts = find_scheme(gold, None), TaggingCounts()
     for sentence, tags in zip(gold, predicted, strict=True):
-        counts.add(Rules(scheme, scheme).compare(sentence.tags, tags))
+        counts.add(Rules(scheme, scheme).compare(Labels(sentence.tags), Labels(tags)))
     metrics = counts.metrics(scheme is not None)
     return 100 * metrics[headline(metrics)]
 

@@ -41,7 +41,7 @@ def test_tasks_may_cut_a_word_in_different_places(tmp_path):
     record = {"text": "서울역에서 왔다", "city": [[0, 2, "LOC"]], "stop": [[0, 3, "FAC"]]}
     read = list(neurotag.read([record], label=["city", "stop"]))
     [kept] = Corpus.write(read, tmp_path / "a.arrow")
-    assert [kept] == read and kept.given_boundaries == read[0].given_boundaries
+    assert [kept] == read and kept.origin.text == record["text"]
     assert kept.tokens == ["서울", "역", "에서", "왔다"]
     assert kept.tasks == {"city": ["B-LOC", "O", "O", "O"], "stop": ["B-FAC", "I-FAC", "O", "O"]}
 

@@ -20,6 +20,7 @@ from neurotag.evaluation.induced import best_matching, induced_scores
 from neurotag.evaluation.reports.mistakes import classify
 from neurotag.evaluation.significance import Row, intervals, paired_test
 from neurotag.tags.schemes import Scheme
+from neurotag.text.sentence import Labels
 
 BIO = Scheme("bio")
 
@@ -27,7 +28,7 @@ BIO = Scheme("bio")
 def scores(gold, predicted, rules):
     counts = TaggingCounts()
     for pair in zip(gold, predicted, strict=True):
-        counts.add(rules.compare(*pair))
+        counts.add(rules.compare(*map(Labels, pair)))
     return counts.metrics(rules.spans)
 
 
@@ -70,7 +71,7 @@ def test_what_is_unknown_is_left_out():
 
 def test_kinds_of_error():
     gold, predicted = "B-A O B-A I-A O B-A O O B-A", "B-B O B-A O O O O B-B B-A"
-    errors = classify(Rules(BIO, BIO).compare(gold.split(), predicted.split()))
+    errors = classify(Rules(BIO, BIO).compare(Labels(gold.split()), Labels(predicted.split())))
     expected = [("wrong type", 0), ("wrong boundary", 2), ("missed", 5), ("spurious", 7)]
     assert [(kind, span.start) for kind, span in errors] == expected
 

@@ -14,6 +14,7 @@ from neurotag.evaluation.comparison import Rules
 from neurotag.evaluation.counts import TaggingCounts
 from neurotag.evaluation.partial_match import halves_earned
 from neurotag.tags.schemes import Scheme, TagSpan, find_spans
+from neurotag.text.sentence import Labels
 
 TAG = st.sampled_from(["O", "B-A", "I-A", "I-A", "B-B", "I-B"])
 THEIR_NAMES = {"overlap": "ent_type", "boundaries": "exact", "half_credit": "partial"}
@@ -24,7 +25,7 @@ def test_the_scores_agree_with_nervaluate(both):
     gold, predicted = ([[pair[i] for pair in sentence] for sentence in both] for i in (0, 1))
     counts, rules = TaggingCounts(), Rules(Scheme("bio"), Scheme("bio"))
     for pair in zip(gold, predicted, strict=True):
-        counts.add(rules.compare(*pair))
+        counts.add(rules.compare(*map(Labels, pair)))
 
     def entities(sentences):  # its ends are inclusive
         spans = map(find_spans, sentences)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pickle
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
 import datasets
@@ -19,7 +21,10 @@ from numpy.typing import NDArray
 from neurotag.data.scratch import map_dataset
 from neurotag.data.shape import Shape
 from neurotag.tags.schemes import TagCounts, TagSpan
-from neurotag.text.sentence import NO_DOCUMENT, SEPARATOR, GivenBoundaries, Sentence
+from neurotag.text.dividing import Divide
+from neurotag.text.document import CharSpan, Document
+from neurotag.text.origins import divided_again
+from neurotag.text.sentence import NO_DOCUMENT, SEPARATOR, Sentence
 from neurotag.text.treebank_text import records_text, with_text
 
 # Tokens and tags are joined into one string a sentence, which is quick to fetch at random.
@@ -34,11 +39,14 @@ _SCHEMA = pa.schema(
         ("source", pa.int32()),
         ("line", pa.int64()),
         ("text", pa.large_string()),  # the raw text, and all that counts its characters, as JSON
-        ("conllu", pa.large_string()),  # the lines, which only `with_text` reads
+        # `take` does not read these two.
+        ("conllu", pa.large_string()),  # the lines
+        ("origin", pa.large_binary()),  # the Document, pickled, in the row of its first sentence
     ]
 )
 _CHUNK = 2_000  # sentences
 _SAMPLE = 200  # sentences
+_NO_ORIGIN = -1
 Rows = NDArray[np.int64]
 
 
@@ -58,7 +66,7 @@ class Corpus:
     shape: Shape | None  # of the first file
     task_rows: dict[str, Rows]  # with several tasks, the dataset's rows that have each
     has_text: bool  # whether it is a treebank that records its raw text
-    has_offsets: bool  # whether any sentence was given as text with the offsets of its spans
+    origin_rows: Rows  # for each of the dataset's rows, the one with its origin, or _NO_ORIGIN
     task: str | None = None  # the one whose labels the sentences' tags are
 
     @classmethod
@@ -71,12 +79,11 @@ class Corpus:
         documents = array("i")
         numbers: dict[tuple[str, str], int] = {}
         task_rows: dict[str, array[int]] = {}
-        first, has_text, has_offsets = Sentence([]), False, False
+        first, has_text, origins = Sentence([]), False, _Origins()
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_stream(file, _SCHEMA) as writer:
             while chunk := list(islice(stream, _CHUNK)):
                 first = first if lengths else chunk[0]
                 has_text = has_text or any(map(records_text, chunk[:_SAMPLE]))
-                has_offsets = has_offsets or any(s.given_boundaries is not None for s in chunk)
                 if odd := next((s for s in chunk if _shape(s) != _shape(first)), None):
                     raise odd.error(
                         "it has {} extra columns and vectors of width {}, but the first sentence "
@@ -88,7 +95,8 @@ class Corpus:
                 for number, sentence in enumerate(chunk, len(documents)):
                     for name in sentence.tasks:
                         task_rows.setdefault(name, array("q")).append(number)
-                writer.write_batch(pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA))
+                columns = [*zip(*rows, strict=True), [origins.cell(s.origin) for s in chunk]]
+                writer.write_batch(pa.record_batch(columns, schema=_SCHEMA))
                 lengths.append(np.array([len(s.tokens) for s in chunk], np.int32))
                 documents.extend(_document_number(sentence, numbers) for sentence in chunk)
         sizes = np.concatenate(lengths or [np.zeros(0, np.int32)])
@@ -106,8 +114,19 @@ class Corpus:
             shape=first.shape,
             task_rows={name: np.array(rows, np.int64) for name, rows in task_rows.items()},
             has_text=has_text,
-            has_offsets=has_offsets,
+            origin_rows=np.array(origins.rows, np.int64),
         )
+
+    def rewritten(self, sentences: Iterable[Sentence], scratch: Path) -> "Corpus":
+        """Give a corpus of sentences that were made from this one's. Its file is in `scratch`."""
+        written = Corpus.write(sentences, Path(mkdtemp(dir=scratch), "rewritten.arrow"))
+        return replace(written, from_conllu=self.from_conllu, shape=self.shape)
+
+    def divided(self, divide: Divide, scratch: Path) -> "Corpus":
+        """Give the corpus with the documents that it was cut from, if any, divided by `divide`."""
+        if not self.has_offsets:
+            return self
+        return self.rewritten(divided_again(self, divide), scratch)
 
     def select(self, rows: Rows) -> "Corpus":
         """Give a corpus of these rows, which shares this one's storage."""
@@ -139,11 +158,16 @@ class Corpus:
     def tokens(self) -> int:
         return int(self.lengths.sum())
 
+    @property
+    def has_offsets(self) -> bool:
+        """Whether the data gave any spans by their offsets in a text, which may be divided anew."""
+        return bool((self.origin_rows != _NO_ORIGIN).any())
+
     def take(self, rows: Rows) -> list[Sentence]:
         """Read the sentences with these numbers."""
         places = (divmod(row, _CHUNK) for row in self.rows[rows].tolist())
         # A table's own `take` would join its chunks in memory.
-        columns = self.dataset.data.columns[:-1]
+        columns = self.dataset.data.columns[:-2]
         sentences = [self._from_row([c.chunk(n)[i].as_py() for c in columns]) for n, i in places]
         for sentence, number in zip(sentences, self.documents[rows].tolist(), strict=True):
             sentence.document = None if number == NO_DOCUMENT else str(number)
@@ -155,14 +179,21 @@ class Corpus:
             yield self.take(np.arange(start, min(start + _CHUNK, len(self))))
 
     def __iter__(self) -> Iterator[Sentence]:
-        return (sentence for chunk in self.chunks() for sentence in chunk)
+        """Yield all the sentences in order, each with its `origin`."""
+        sentences = (sentence for chunk in self.chunks() for sentence in chunk)
+        origin, latest = None, _NO_ORIGIN
+        for sentence, row in zip(sentences, self.origin_rows[self.rows], strict=True):
+            if row != latest:
+                latest, pickled = row, self.dataset.data.columns[-1]
+                origin = None if row == _NO_ORIGIN else pickle.loads(_cell(pickled, int(row)))
+            sentence.origin = origin
+            yield sentence
 
     def with_text(self) -> Iterator[Sentence]:
         """Yield the sentences. If the corpus `has_text`, those from CoNLL-U get theirs."""
-        column = self.dataset.data.columns[-1]
+        column = self.dataset.data.columns[-2]
         for sentence, row in zip(self, self.rows, strict=True):
-            chunk, place = divmod(int(row), _CHUNK)
-            if self.has_text and (lines := column.chunk(chunk)[place].as_py()):
+            if self.has_text and (lines := _cell(column, int(row))):
                 sentence.conllu = lines.split(SEPARATOR)
             yield with_text(sentence)
 
@@ -203,10 +234,32 @@ class Corpus:
             tasks, inner, task_spans = json.loads(more)
             sentence.tasks = {name: _from_text(own) or [] for name, own in tasks.items()}
             sentence.inner_spans = [TagSpan(*span) for span in inner]
-            sentence.task_spans = _spans_by_task(task_spans)
+            sentence.task_spans = {k: [TagSpan(*span) for span in v] for k, v in task_spans.items()}
         if text:
             _restore_text(sentence, text)
         return sentence if self.task is None else sentence.for_task(self.task)
+
+
+class _Origins:
+    """Keeps each document once, however many sentences in a row were cut from it."""
+
+    def __init__(self) -> None:
+        self.rows = array("q")
+        self._latest: Document | None = None
+
+    def cell(self, origin: Document | None) -> bytes:
+        """Take note of the next sentence's origin, and give what its row is to hold."""
+        previous, self._latest = self._latest, origin
+        if origin is None or origin is previous:
+            self.rows.append(_NO_ORIGIN if origin is None else self.rows[-1])
+            return b""
+        self.rows.append(len(self.rows))
+        return pickle.dumps(replace(origin, tasks={}, record=None))  # the tags have the spans
+
+
+def _cell(column: pa.ChunkedArray, row: int) -> Any:
+    chunk, place = divmod(row, _CHUNK)
+    return column.chunk(chunk)[place].as_py()
 
 
 def _shape(sentence: Sentence) -> tuple[int, int]:
@@ -238,24 +291,18 @@ def _text_cell(sentence: Sentence) -> str:
         return ""
     edges = [edge for token in sentence.offsets for edge in token]
     around = sentence.text_start, sentence.space_after, sentence.starts_paragraph
-    return json.dumps(
-        [sentence.text, edges, *around, sentence.given_boundaries, sentence.char_spans]
-    )
+    exact = {
+        name: [(span.type, span.start_char, span.end_char) for span in spans]
+        for name, spans in sentence.char_spans.items()
+    }
+    return json.dumps([sentence.text, edges, *around, exact])
 
 
 def _restore_text(sentence: Sentence, cell: str) -> None:
-    sentence.text, edges, *around, boundaries, char_spans = json.loads(cell)
+    sentence.text, edges, *around, exact = json.loads(cell)
     sentence.offsets = list(zip(edges[::2], edges[1::2], strict=True))
     sentence.text_start, sentence.space_after, sentence.starts_paragraph = around
-    sentence.char_spans = _spans_by_task(char_spans)
-    if boundaries is not None:
-        parts, tokens = boundaries
-        own_tokens = None if tokens is None else [(a, b) for a, b in tokens]
-        sentence.given_boundaries = GivenBoundaries([(a, b) for a, b in parts], own_tokens)
-
-
-def _spans_by_task(plain: dict[str, list[Any]]) -> dict[str, list[TagSpan]]:
-    return {name: [TagSpan(*span) for span in spans] for name, spans in plain.items()}
+    sentence.char_spans = {name: [CharSpan(*span) for span in own] for name, own in exact.items()}
 
 
 def _to_text(tags: Any) -> str:

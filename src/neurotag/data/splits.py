@@ -1,7 +1,7 @@
 """Read the train, dev and test data of a run."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,9 @@ from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
 from neurotag.system.files import is_write_failure, write_error
 from neurotag.system.terminal import plural
+from neurotag.text.dividing import Divide
 from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.origins import divided_again
 from neurotag.text.sentence import NO_DOCUMENT
 
 log = logging.getLogger(__name__)
@@ -40,6 +42,7 @@ class Splits:
     augmented_train: Corpus | None = None
     agreement: Corpus | None = None  # for a student with no labels: held-out text, as it was taught
     segmentation: LearnedSteps = field(default_factory=LearnedSteps)  # of raw text, for the model
+    is_released: bool = False  # whether the data is divided as by the release that began the run
 
     @property
     def examples(self) -> Corpus:
@@ -58,6 +61,11 @@ class Splits:
         return Splits(
             self.train.for_task(name), self.dev.for_task(name), test, augmented_train=mixed
         )
+
+    def changed(self, change: Callable[[Corpus], Corpus]) -> "Splits":
+        """Give the splits with a change made to train and to dev, which may be one corpus."""
+        train = change(self.train)
+        return replace(self, train=train, dev=train if self.dev is self.train else change(self.dev))
 
     def fingerprints(self) -> dict[str, str]:
         """Give a digest of each piece of data, by which a resumed run knows that it is the same."""
@@ -127,19 +135,20 @@ def _hides_labels(source: Any, role: str, data: DataSettings) -> bool:
 def read_splits(
     sources: Mapping[str, Any],
     options: ReadOptions,
+    divide: Divide,
     holdout: float,
     seed: int,
     scratch: Path,
     by_document: bool = True,
 ) -> Splits:
-    """Copy each split into an Arrow file in `scratch`.
+    """Copy each split into an Arrow file in `scratch`. `divide` finds a document's sentences.
 
     If there is no dev split, the share `holdout` of train takes its place, drawn with `seed`.
     It is made of whole documents, if there are enough and `by_document` allows it.
     """
     corpora = {}
     for name, source in sources.items():
-        corpora[name] = corpus = read_split(name, source, options, scratch)
+        corpora[name] = corpus = read_split(name, source, options, scratch, divide)
         first = corpora["train"]
         if (corpus.feature_count, corpus.vector_width) != (first.feature_count, first.vector_width):
             raise NeurotagError(f"data.{name} and data.train differ in their columns or vectors.")
@@ -152,9 +161,13 @@ def read_splits(
     return Splits(corpora["train"], corpora["dev"], corpora.get("test"))
 
 
-def read_split(name: str, source: Any, options: ReadOptions, scratch: Path) -> Corpus:
+def read_split(
+    name: str, source: Any, options: ReadOptions, scratch: Path, divide: Divide | None = None
+) -> Corpus:
     """Copy the split `name`, such as "dev", into an Arrow file in `scratch`."""
-    sentences = read_sentences(source, replace(options, default_split=name))
+    sentences = read_sentences(source, replace(options, default_split=name), divide)
+    if divide and not isinstance(find_inputs(source)[0], str | Path):
+        sentences = divided_again(sentences, divide)
     try:
         corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
     except OSError as error:

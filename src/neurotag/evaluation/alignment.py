@@ -1,16 +1,18 @@
 """Line predicted sentences up with the gold ones, token for token or character for character."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
-from neurotag.evaluation.comparison import CharacterSpans, Comparison, Rules
+from neurotag.evaluation.comparison import Comparison, Rules
 from neurotag.system.terminal import quoted
-from neurotag.tags.schemes import Scheme, TagSpan, find_spans
+from neurotag.tags.schemes import Scheme
+from neurotag.text.document import CharSpan
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.retokenising import by_characters, spelled
-from neurotag.text.sentence import Range, Sentence, normalise, place
+from neurotag.text.offsets import BIO, by_characters, spelled
+from neurotag.text.sentence import Labels, Range, Sentence, normalise, place
 from neurotag.text.treebank_text import records_text
 
 _SHOWN = 20  # characters, from the first that differs
@@ -56,14 +58,24 @@ def require_aligned(gold: list[Sentence], predicted: list[Sentence]) -> None:
                 )
 
 
-def predicted_task(sentence: Sentence, task: str) -> Sentence:
-    """Give a predicted sentence with one task for its tags. It must have a tag for each token."""
-    if sentence.tasks and task not in sentence.tasks:
+def predicted_labels(sentence: Sentence, task: str) -> Labels:
+    """Give one task's labels of a predicted sentence. It must have a tag for each token."""
+    labels = sentence.labels_of(task)
+    if labels is None:
         raise sentence.error(f"it has no {task}. Predict it, or leave it out of data.label.")
-    own = sentence.for_task(task)
-    if not all(isinstance(tag, str) for tag in own.tags or []):
+    if not all(isinstance(tag, str) for tag in labels.tags):
         raise sentence.error("a predicted tag is unknown or is a list. Give one tag a token.")
-    return own
+    return labels
+
+
+def compare_by_tokens(
+    gold: list[Sentence], predicted: list[Sentence], task: str, rules: Rules
+) -> Iterator[Comparison]:
+    """Compare one task in each gold sentence that has it. Both sides must have the same tokens."""
+    require_aligned(gold, predicted)
+    for ours, theirs in zip(gold, predicted, strict=True):
+        if (labels := ours.labels_of(task)) is not None:
+            yield rules.compare(labels, predicted_labels(theirs, task))
 
 
 class UnspacedText(NamedTuple):
@@ -96,7 +108,7 @@ def _squeezed(text: str) -> str:
 
 def compare_by_characters(
     gold: list[Sentence], predicted: list[Sentence], task: str, rules: Rules
-) -> list[Comparison]:
+) -> Iterator[Comparison]:
     """Compare one task's spans in each gold sentence, however the prediction divides the text.
 
     A predicted span belongs to the sentence in which it starts. For the scores of tokens, it
@@ -106,20 +118,16 @@ def compare_by_characters(
     _require_same_text(gold, predicted, ours, theirs)
     found = []
     for sentence, own in zip(predicted, theirs, strict=True):
-        found += _spans(predicted_task(sentence, task), own, rules.predicted, rules.strict)
-    found.sort(key=lambda span: span.start)
-    starts = [span.start for span in found]
-    comparisons, end = [], 0
+        found += _spans(predicted_labels(sentence, task), own, rules.predicted, rules.strict)
+    found.sort(key=lambda span: span.start_char)
+    starts, end = [span.start_char for span in found], 0
     for sentence, own in zip(gold, ours, strict=True):
         start, end = end, end + len(own.text)
-        if sentence.tasks and task not in sentence.tasks:
-            continue
-        labelled = sentence.for_task(task)
-        inside = found[bisect_left(starts, start) : bisect_left(starts, end)]
-        tags, _ = spelled(inside, own.tokens, rules.predicted or Scheme("bio"))
-        exact = CharacterSpans(own.tokens, _spans(labelled, own, rules.gold, rules.strict), inside)
-        comparisons.append(rules.compare(labelled.tags or [], tags, exact=exact))
-    return comparisons
+        if (labels := sentence.labels_of(task)) is not None:
+            labels = labels._replace(char_spans=_spans(labels, own, rules.gold, rules.strict))
+            inside = found[bisect_left(starts, start) : bisect_left(starts, end)]
+            prediction = spelled(inside, own.tokens, rules.predicted or BIO)
+            yield rules.compare(labels, prediction._replace(char_spans=inside), own.tokens)
 
 
 def _with_running_offsets(sentences: list[Sentence]) -> list[UnspacedText]:
@@ -131,12 +139,11 @@ def _with_running_offsets(sentences: list[Sentence]) -> list[UnspacedText]:
 
 
 def _spans(
-    sentence: Sentence, own: UnspacedText, scheme: Scheme | None, strict: bool
-) -> list[TagSpan]:
-    tags = sentence.tags or []
-    spans = {*find_spans(tags), *sentence.inner_spans}
+    labels: Labels, own: UnspacedText, scheme: Scheme | None, strict: bool
+) -> list[CharSpan]:
+    spans = set(labels.spans)
     if strict and scheme is not None:
-        spans -= set(scheme.ill_formed(tags))
+        spans -= set(scheme.ill_formed(labels.tags))
     return [by_characters(span, own.tokens) for span in spans]
 
 

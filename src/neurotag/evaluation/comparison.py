@@ -4,13 +4,13 @@ import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural, quoted
 from neurotag.tags.roles import Role
 from neurotag.tags.schemes import (
     OUTSIDE,
-    Label,
     Scheme,
     StrayTagError,
     TagCounts,
@@ -19,8 +19,9 @@ from neurotag.tags.schemes import (
     split_tag,
 )
 from neurotag.tags.tagset import TagSet
-from neurotag.text.retokenising import by_characters, tokens_under
-from neurotag.text.sentence import ONLY_TASK, Range, Sentence, normalise, place
+from neurotag.text.document import CharSpan
+from neurotag.text.offsets import tokens_under
+from neurotag.text.sentence import ONLY_TASK, Labels, Range, Sentence, normalise, place
 
 log = logging.getLogger(__name__)
 
@@ -47,14 +48,17 @@ _LENIENT: dict[Role, Callable[[str, str], bool]] = {
 
 
 class Comparison(NamedTuple):
-    """One sentence's gold and predicted tags, and the spans that they mark."""
+    """One sentence's gold and predicted tags, and the spans that they mark.
+
+    The spans' positions are tokens. With `offsets`, each character is a position of its own.
+    """
 
     gold: list[str | None]  # None where it is unknown, and so not scored
     predicted: Sequence[str]
     gold_spans: set[TagSpan]
     predicted_spans: set[TagSpan]
     nested: bool = False  # whether the spans inside others are to be scored on their own too
-    offsets: Sequence[Range] | None = None  # of the tokens, if the spans count characters
+    offsets: Sequence[Range] | None = None  # of the tokens
 
     def over_tokens(self, span: TagSpan) -> TagSpan:
         """Give one of these spans as the tokens that it touches."""
@@ -64,15 +68,9 @@ class Comparison(NamedTuple):
 
     def as_counted(self, span: TagSpan) -> TagSpan:
         """Give a span of tokens as these spans are counted."""
-        return span if self.offsets is None else by_characters(span, self.offsets)
-
-
-class CharacterSpans(NamedTuple):
-    """A sentence's spans as ranges of characters, which need not end where its tokens do."""
-
-    offsets: Sequence[Range]  # of the tokens
-    gold: Sequence[TagSpan]
-    predicted: Sequence[TagSpan] | None = None  # None if they are those that the tags spell
+        if self.offsets is None:
+            return span
+        return TagSpan(span.type, self.offsets[span.start][0], self.offsets[span.end - 1][1])
 
 
 @dataclass(frozen=True)
@@ -95,51 +93,54 @@ class Rules:
         return gold == predicted or (self.role in _LENIENT and _LENIENT[self.role](gold, predicted))
 
     def compare(
-        self,
-        labels: Sequence[Label],
-        predicted: Sequence[str],
-        gold_inner: Iterable[TagSpan] = (),
-        predicted_inner: Iterable[TagSpan] = (),
-        exact: CharacterSpans | None = None,
+        self, labels: Labels, prediction: Labels, offsets: Sequence[Range] | None = None
     ) -> Comparison:
-        """Compare one sentence's tags.
+        """Compare one sentence's predicted labels with its gold ones.
 
-        Args:
-            labels: The gold tags.
-            predicted: The predicted tags.
-            gold_inner: Any gold spans that the tags do not spell.
-            predicted_inner: Any such predicted spans.
-            exact: The spans by characters, if they are to be compared so.
+        If the gold labels have `char_spans`, spans are compared by characters. `offsets` must then
+        give the range of each token.
         """
-        gold = [label if isinstance(label, str) else None for label in labels]
+        predicted = cast(Sequence[str], prediction.tags)
+        gold = [label if isinstance(label, str) else None for label in labels.tags]
         if self.predicted is None:
             if self.role in _LENIENT:
                 pairs = zip(gold, predicted, strict=True)
                 gold = [b if a and self.is_right(a, b) else a for a, b in pairs]
             return Comparison(gold, predicted, set(), set())
-        if unscored := self.unscored_types:
-            predicted = [OUTSIDE if split_tag(tag)[1] in unscored else tag for tag in predicted]
-            predicted_inner = [span for span in predicted_inner if span.type not in unscored]
         scheme, spans = self.gold or self.predicted, find_spans(gold)
-        gold_spans, found = {*spans, *gold_inner}, {*find_spans(predicted), *predicted_inner}
+        gold_spans, found = {*spans, *labels.inner_spans}, set(prediction.spans)
         if self.strict:
             gold_spans -= set(scheme.ill_formed(gold))
             found -= set(self.predicted.ill_formed(predicted))
-        offsets = None
-        if exact is not None:
-            offsets, gold_spans = exact.offsets, set(exact.gold)
-            if exact.predicted is None:
-                found = {by_characters(span, offsets) for span in found}
-            else:
-                found = set(exact.predicted)
+        if unscored := self.unscored_types:
+            predicted = [OUTSIDE if split_tag(tag)[1] in unscored else tag for tag in predicted]
+            found = {span for span in found if span.type not in unscored}
         # A tag is right if it is the gold one as written, or as repaired and respelled.
         respelled = self.predicted.write(spans, len(gold))
         for i, tag in enumerate(gold):
             if tag is not None and (tag != predicted[i] or scheme != self.predicted):
                 as_written = scheme == self.predicted and None in gold[max(i - 1, 0) : i + 2]
                 gold[i] = tag if as_written else respelled[i]
-        comparison = Comparison(gold, predicted, gold_spans, found, self.nested, offsets)
+        comparison = Comparison(gold, predicted, gold_spans, found, self.nested)
+        if labels.char_spans is not None:
+            comparison = comparison._replace(offsets=offsets)
+            comparison = _by_characters(comparison, labels.char_spans, prediction.char_spans)
         return _without_doubtful(comparison) if None in gold else comparison
+
+
+def _by_characters(
+    comparison: Comparison, gold: Sequence[CharSpan], predicted: Sequence[CharSpan] | None
+) -> Comparison:
+    """Put the very spans in place of those of tokens. With no `predicted`, the tags spell them."""
+
+    def positions(spans: Sequence[CharSpan]) -> set[TagSpan]:
+        return {TagSpan(span.type, span.start_char, span.end_char) for span in spans}
+
+    if predicted is None:
+        found = set(map(comparison.as_counted, comparison.predicted_spans))
+    else:
+        found = positions(predicted)
+    return comparison._replace(gold_spans=positions(gold), predicted_spans=found)
 
 
 def _without_doubtful(comparison: Comparison) -> Comparison:
@@ -151,6 +152,18 @@ def _without_doubtful(comparison: Comparison) -> Comparison:
     blurred.update(i for span in doubtful for i in range(gold[span].start, gold[span].end))
     judged = {span for span, at in found.items() if blurred.isdisjoint(range(at.start, at.end))}
     return comparison._replace(gold_spans=gold.keys() - doubtful, predicted_spans=judged)
+
+
+def labels_in(prediction: Prediction) -> Labels:
+    """Give what a tagger has predicted for one task as labels."""
+    spans = prediction.bare_spans
+    inner = sorted(set(spans) - set(find_spans(prediction.tags))) if spans else []
+    return Labels(prediction.tags, inner)
+
+
+def with_task(sentences: Iterable[Sentence], task: str) -> list[Sentence]:
+    """Give those of the sentences that have a task, with its labels for their tags."""
+    return [s.for_task(task) for s in sentences if not s.tasks or task in s.tasks]
 
 
 def count_tags(sentences: Iterable[Sentence]) -> TagCounts:

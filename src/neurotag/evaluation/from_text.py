@@ -12,12 +12,13 @@ from itertools import tee
 from typing import NamedTuple
 
 from neurotag.evaluation.alignment import unspaced
-from neurotag.evaluation.comparison import Rules
+from neurotag.evaluation.comparison import Rules, labels_in
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger
-from neurotag.tags.schemes import Label, TagSpan, find_spans
-from neurotag.text.retokenising import by_characters
-from neurotag.text.sentence import Range, Sentence
+from neurotag.tags.schemes import Label
+from neurotag.text.document import CharSpan
+from neurotag.text.offsets import by_characters
+from neurotag.text.sentence import Labels, Range, Sentence
 from neurotag.text.treebank_text import records_text, running_text
 
 SEGMENTATION = ("sentences", "tokens", "words")
@@ -49,19 +50,19 @@ class _SpanTally(_Tally):
 
     def __init__(self) -> None:
         super().__init__()
-        self._waiting: tuple[set[TagSpan], set[TagSpan]] = set(), set()
-        self._arrivals: tuple[deque[TagSpan], deque[TagSpan]] = deque(), deque()
+        self._waiting: tuple[set[CharSpan], set[CharSpan]] = set(), set()
+        self._arrivals: tuple[deque[CharSpan], deque[CharSpan]] = deque(), deque()
 
-    def add(self, side: int, spans: set[TagSpan], reach: int) -> None:
+    def add(self, side: int, spans: set[CharSpan], reach: int) -> None:
         """Count a sentence's spans. That side will give no other that starts before `reach`."""
         self.gold += len(spans) if side == _GOLD else 0
         self.found += len(spans) if side == _FOUND else 0
         others, arrivals = self._waiting[1 - side], self._arrivals[1 - side]
         self.correct += len(spans & others)
-        while arrivals and arrivals[0].start < reach:
+        while arrivals and arrivals[0].start_char < reach:
             others.discard(arrivals.popleft())
         self._waiting[side].update(spans)
-        self._arrivals[side].extend(sorted(spans, key=lambda span: span.start))
+        self._arrivals[side].extend(sorted(spans, key=lambda span: span.start_char))
 
 
 def score_from_text(
@@ -85,17 +86,8 @@ def score_from_text(
 
 def labelled_by(prediction: Prediction) -> Sentence:
     """Give the sentence that was tagged, with the predicted labels in place of any that it had."""
-    tasks = prediction.tasks
-    inner = {
-        name: sorted(set(task.bare_spans) - set(find_spans(task.tags))) if task.bare_spans else []
-        for name, task in tasks.items()
-    }
-    main = next(iter(inner.values()))
-    sentence = replace(prediction.sentence, tags=prediction.tags, inner_spans=main, char_spans={})
-    sentence.tasks, sentence.task_spans = {}, {}
-    if len(tasks) > 1:
-        sentence.tasks = {name: task.tags for name, task in tasks.items()}
-        sentence.task_spans = inner
+    sentence = replace(prediction.sentence, tasks={}, origin=None)
+    sentence.set_labels({name: labels_in(task) for name, task in prediction.tasks.items()})
     return sentence
 
 
@@ -115,14 +107,13 @@ def aligned_scores(
         for sentence in stream:
             text, ranges = unspaced(sentence, end)
             start, end = end, end + len(text)
-            sentences.add(side, {TagSpan("", start, end)}, end)
-            tokens.add(side, {TagSpan("", *token) for token in ranges}, end)
+            sentences.add(side, {CharSpan("", start, end)}, end)
+            tokens.add(side, {CharSpan("", *token) for token in ranges}, end)
             for name, tally in of_spans.items():
-                own = sentence.for_task(name)
-                if not all(isinstance(tag, str) for tag in own.tags or []):
+                own = _labels(sentence, name)
+                if not all(isinstance(tag, str) for tag in own.tags):
                     incomplete.add(name)
-                spans = [*find_spans(own.tags or []), *own.inner_spans]
-                spans = [span for span in spans if span.type not in rules[name].unscored_types]
+                spans = [span for span in own.spans if span.type not in rules[name].unscored_types]
                 tally.add(side, {by_characters(span, ranges) for span in spans}, end)
             yield from _words(sentence, ranges, list(word_tasks))
 
@@ -148,9 +139,12 @@ def aligned_scores(
     return scores | {name: tallies[name].f1() for name in scored}
 
 
+def _labels(sentence: Sentence, task: str) -> Labels:
+    return sentence.labels_of(task) or Labels([None] * len(sentence.tokens))
+
+
 def _words(sentence: Sentence, ranges: list[Range], tasks: list[str]) -> Iterator[_Word]:
-    unknown = [None] * len(ranges)
-    columns = [sentence.for_task(name).tags or unknown for name in tasks]
+    columns = [_labels(sentence, name).tags for name in tasks]
     for i, (word, where) in enumerate(zip(sentence.tokens, ranges, strict=True)):
         is_part = where[0] < where[1] and ranges[max(i - 1, 0) : i + 2].count(where) > 1
         yield _Word(

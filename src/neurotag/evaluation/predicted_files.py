@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,17 +14,17 @@ from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.alignment import (
     compare_by_characters,
+    compare_by_tokens,
     is_divided_otherwise,
-    predicted_task,
-    require_aligned,
+    predicted_labels,
 )
 from neurotag.evaluation.comparison import (
-    Comparison,
     Rules,
     count_tags,
     find_scheme,
     wanted_scheme,
     warn_of_repairs,
+    with_task,
 )
 from neurotag.evaluation.counts import Metrics, TaggingCounts, headline, row_of, task_metrics
 from neurotag.evaluation.from_text import aligned_scores, labelled_by
@@ -32,7 +33,10 @@ from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE, PREFIXES, split_tag
-from neurotag.text.retokenising import is_cut_at_spans
+from neurotag.text.dividing import to_sentences
+from neurotag.text.offsets import BIO
+from neurotag.text.origins import divided_again, is_cut_at_spans
+from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import ONLY_TASK, Sentence
 
 log = logging.getLogger(__name__)
@@ -60,16 +64,24 @@ def score_predictions(
         that has other sentences or words than a treebank gets only `from_text` scores.
     """
     options = ReadOptions.of(vars(data), tags=Tags.REQUIRED, default_split="test")
-    gold = read_labelled(gold_source, options)
+    # Bare lists of tags go with the sentences that `neurotag.read` gives. The counts go
+    # by the sentences that a model would be trained on.
+    as_read = read_labelled(gold_source, options)
+    divide = partial(to_sentences, segmenter=Segmenter(), keep_whole=bool(options.keep_whole))
+    gold = list(divided_again(as_read, divide))
     names = [str(task) for task in options.tasks if any(str(task) in s.tasks for s in gold)]
-    nested = options.overlaps == KEEP or any(s.inner_spans or s.task_spans for s in gold)
+    nested = options.overlaps == KEEP or any(
+        labels.inner_spans for sentence in gold for labels in sentence.labels.values()
+    )
     rules = {}
     for name in names or [ONLY_TASK]:
         role = role_of(name if names else options.label, _is_conllu(gold))
-        own, scheme = _of_task(gold, name), None
+        own, scheme = with_task(gold, name), None
         if role is not Role.LEMMAS:
             counts = count_tags(own)
             scheme = find_scheme(own, wanted_scheme(data.scheme, counts, name), counts)
+            if _has_offsets(own) and set(counts.tags()) == {OUTSIDE}:
+                scheme = BIO  # the text has no span, yet it is spans that are labelled
         warn_of_repairs(own, scheme, "gold", strict)
         rules[name] = Rules(scheme, scheme, strict, nested and scheme is not None, role)
 
@@ -88,7 +100,7 @@ def score_predictions(
         trained_label=options.label or ("NER" if rules[main].gold else None),
     )
     results = [
-        _score_one(gold, source, predicted_options, rules, data.scheme)
+        _score_one(gold, _with_tokens(source, as_read), predicted_options, rules, data.scheme)
         for source in predicted_sources
     ]
     if len(results) == 1:
@@ -109,11 +121,7 @@ def _is_conllu(sentences: list[Sentence]) -> bool:
 
 
 def _has_offsets(sentences: list[Sentence]) -> bool:
-    return any(sentence.given_boundaries is not None for sentence in sentences)
-
-
-def _of_task(sentences: list[Sentence], name: str) -> list[Sentence]:
-    return [s.for_task(name) for s in sentences if not s.tasks or name in s.tasks]
+    return any(sentence.origin is not None for sentence in sentences)
 
 
 def _score_one(
@@ -125,27 +133,22 @@ def _score_one(
 ) -> tuple[Metrics, list[Row]]:
     """Give one prediction's metrics, and the first task's counts in each sentence."""
     try:
-        predicted = read_labelled(_with_tokens(source, gold), options)
+        predicted = read_labelled(source, options)
     except NeurotagError as error:
         raise NeurotagError(
             f"{error}\nThis is a prediction: its tag column is set with predicted_label, and "
             "settings such as data.label and data.token describe the gold file alone."
         ) from None
     by_characters = _has_offsets(gold) or _has_offsets(predicted)
-    if not by_characters:
-        if is_divided_otherwise(gold, predicted):
-            return _from_text(gold, predicted, gold_rules), []
-        require_aligned(gold, predicted)
+    if not by_characters and is_divided_otherwise(gold, predicted):
+        return _from_text(gold, predicted, gold_rules), []
     counts, rules, rows = {}, {}, {}
     for name, own_rules in gold_rules.items():
-        ours, theirs = _of_task(gold, name), _of_task(predicted, name)
+        ours, theirs = with_task(gold, name), with_task(predicted, name)
         rules[name] = _rules(own_rules, ours, theirs, wanted if name == ONLY_TASK else None)
-        if by_characters and rules[name].spans:
-            comparisons = compare_by_characters(gold, predicted, name, rules[name])
-        else:
-            if by_characters:  # tags that mark no spans have nothing but their tokens to go by
-                require_aligned(gold, predicted)
-            comparisons = _compare_by_tokens(gold, predicted, name, rules[name])
+        # Tags that mark no spans have nothing but their tokens to go by.
+        align = compare_by_characters if by_characters and rules[name].spans else compare_by_tokens
+        comparisons = list(align(gold, predicted, name, rules[name]))
         if isinstance(source, str):
             _warn_of_wrong_column(ours, theirs, source)
         counts[name], rows[name] = TaggingCounts(), list(map(row_of, comparisons))
@@ -157,22 +160,9 @@ def _score_one(
 def _from_text(gold: list[Sentence], predicted: list[Sentence], rules: dict[str, Rules]) -> Metrics:
     """Give the gold data's size, and the scores that `evaluate` gives for its raw text."""
     for sentence, task in product(predicted, rules):
-        predicted_task(sentence, task)  # which refuses one that lacks it
+        predicted_labels(sentence, task)  # which refuses one that lacks it
     size = {"sentences": len(gold), "tokens": sum(len(sentence.tokens) for sentence in gold)}
     return size | {"from_text": aligned_scores(gold, predicted, rules)}
-
-
-def _compare_by_tokens(
-    gold: list[Sentence], predicted: list[Sentence], task: str, rules: Rules
-) -> list[Comparison]:
-    comparisons = []
-    for ours, theirs in zip(gold, predicted, strict=True):
-        if not ours.tasks or task in ours.tasks:
-            a, b = ours.for_task(task), predicted_task(theirs, task)
-            comparisons.append(
-                rules.compare(a.tags or [], b.tags or [], a.inner_spans, b.inner_spans)
-            )
-    return comparisons
 
 
 def _as_sentences(predictions: Sequence[Prediction]) -> list[Sentence]:
@@ -182,12 +172,7 @@ def _as_sentences(predictions: Sequence[Prediction]) -> list[Sentence]:
             f"In {plural(cut, 'sentence')} the tagger was given words cut at the edges of the gold "
             "spans, which flatters it. Use evaluate, or tag the text with predict_text."
         )
-    return [
-        replace(
-            labelled_by(prediction), features=[], vectors=None, conllu=None, given_boundaries=None
-        )
-        for prediction in predictions
-    ]
+    return [replace(labelled_by(p), features=[], vectors=None, conllu=None) for p in predictions]
 
 
 def _with_tokens(predicted: Any, gold: list[Sentence]) -> Any:

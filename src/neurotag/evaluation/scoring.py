@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ from neurotag.data.presets import DataSettings
 from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import (
-    CharacterSpans,
     Comparison,
     Rules,
     count_tags,
     find_scheme,
+    labels_in,
     split_name,
     warn_of_new_tags,
     warn_of_repairs,
+    with_task,
 )
 from neurotag.evaluation.counts import Metrics, TaggingCounts, task_metrics
 from neurotag.evaluation.from_text import score_from_text
@@ -31,9 +33,10 @@ from neurotag.inference.tagger import Tagger
 from neurotag.system.files import atomic_text
 from neurotag.tags.roles import role_of
 from neurotag.tags.schemes import Scheme
+from neurotag.text.dividing import to_sentences
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.retokenising import resegment
-from neurotag.text.sentence import ONLY_TASK, Sentence, normalise
+from neurotag.text.origins import divided_again
+from neurotag.text.sentence import ONLY_TASK, Labels, Sentence, normalise
 
 log = logging.getLogger(__name__)
 
@@ -73,13 +76,11 @@ class Scoring:
 def compare(prediction: Prediction, rules: Rules) -> Comparison:
     """Compare one task's prediction with the gold labels of its sentence."""
     sentence = prediction.sentence
-    gold = sentence.tags or [None] * len(sentence.tokens)
-    exact = None
-    if ONLY_TASK in sentence.char_spans:
-        exact = CharacterSpans(word_ranges(sentence), sentence.char_spans[ONLY_TASK])
-    if not rules.nested:
-        return rules.compare(gold, prediction.tags, exact=exact)
-    return rules.compare(gold, prediction.tags, sentence.inner_spans, prediction.bare_spans, exact)
+    gold = sentence.labels.get(ONLY_TASK) or Labels([None] * len(sentence.tokens))
+    offsets = None if gold.char_spans is None else word_ranges(sentence)
+    if rules.nested:
+        return rules.compare(gold, labels_in(prediction), offsets)
+    return rules.compare(Labels(gold.tags, (), gold.char_spans), Labels(prediction.tags), offsets)
 
 
 def task_rules(info: ModelInfo, task: str, gold: Scheme | None, strict: bool = False) -> Rules:
@@ -108,7 +109,11 @@ def evaluate_tagger(
     if data.unknown_tag is None:
         data = replace(data, unknown_tag=info.settings["data"]["unknown_tag"])
     options = _with_tasks(options_for(info, data, Tags.REQUIRED), info)
-    sentences = read_labelled(source, options, tagger.segmenter)
+    keep_whole = bool(options.keep_whole)
+    divide = partial(to_sentences, segmenter=tagger.segmenter, keep_whole=keep_whole, blind=True)
+    sentences = read_labelled(source, options, None if options.tasks else divide)
+    if any(s.origin and not s.char_spans for s in sentences):
+        sentences = list(divided_again(sentences, divide))
     present = {name for sentence in sentences for name in sentence.tasks}
     names = [name for name in info.spec.tasks if name in present] or [info.spec.main_task_name]
     rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
@@ -117,7 +122,7 @@ def evaluate_tagger(
     mistakes = {name: Mistakes() for name in names}
     is_observed = report is not None and not info.spec.main_task.induced
     observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
-    counts = scoring.count(tagger.stream(resegment(sentences, tagger.segmenter)), observers)
+    counts = scoring.count(tagger.stream(sentences), observers)
     metrics = scoring.metrics(counts)
     if from_text := score_from_text(tagger, sentences, rules):
         metrics = {**metrics, "from_text": from_text}
@@ -150,7 +155,7 @@ def _checked_rules(
 ) -> Rules:
     """Give a task's rules, and warn of what is odd in its gold labels."""
     task = info.spec.tasks[name]
-    sentences = [s.for_task(name) for s in sentences if not s.tasks or name in s.tasks]
+    sentences = with_task(sentences, name)
     if not task.has_tagset:
         return task_rules(info, name, None)
     tag_counts = count_tags(sentences)

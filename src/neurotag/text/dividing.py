@@ -1,65 +1,113 @@
-"""Turn a document into sentences of tokens, whose tags spell its spans."""
+"""Turn a document into sentences of tokens: to learn from, to score, or to tag."""
 
 import io
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
-from neurotag.tags.schemes import OUTSIDE, Label, TagSpan
-from neurotag.text.document import CharSpan, Document
-from neurotag.text.retokenising import cut_at, spelled, tokens_under
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.text.document import Boundaries, CharSpan, Document
+from neurotag.text.multiwords import word_ranges
+from neurotag.text.offsets import cut_at, shifted, spelled, tokens_under
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import ONLY_TASK, GivenBoundaries, Range, Sentence
+from neurotag.text.sentence import Labels, Range, Sentence
+from neurotag.text.sentence_ends import Piece
+
+Divide = Callable[[Document], Iterable[Sentence]]
 
 
-def to_sentences(document: Document, segmenter: Segmenter) -> Iterator[Sentence]:
-    """Yield a document's sentences. None ends inside a span, and no token crosses a span's edge."""
+def to_sentences(
+    document: Document, segmenter: Segmenter, keep_whole: bool = True, blind: bool = False
+) -> Iterator[Sentence]:
+    """Yield a document's sentences, with tags for any spans that it has.
+
+    Args:
+        document: The text. The boundaries that its file gave are kept.
+        segmenter: Finds the other boundaries.
+        keep_whole: Whether to follow the file's layout: a record or a cell is one sentence, and a
+            text that looks tokenised has a sentence on each line and a token between spaces.
+        blind: For training, no sentence ends inside a span, and words are cut at the spans' edges.
+            For scoring, set this: the text is divided as if it had no spans. The tags then come as
+            near to the spans as they can, and the labels' `char_spans` are the spans themselves.
+    """
     given = document.boundaries
-    is_one_text = given.sentences is None and not given.is_record and not given.breaks
-    if is_one_text and not document.tasks:
-        yield from _running_text(document, segmenter)
-        return
-    found = _sentence_ranges(document, segmenter)
-    spans = [(s.start_char, s.end_char) for own in document.tasks.values() for s in own]
-    spans = sorted([*spans, *document.left_out, *document.unusable])
-    tasks = {name: sorted(own, key=_start) for name, own in document.tasks.items()}
-    for start, end in _joined_under(found, spans):
-        if any(start <= first < end for first, _ in document.unusable):
-            continue
-        inside = spans[bisect_left(spans, (start,)) : bisect_left(spans, (end,))]
-        parts = found if len(found) == 1 else found[slice(*tokens_under(start, end, found))]
-        sentence = _tokenised(document, (start, end), parts, inside, segmenter)
-        own = {name: _within(all_spans, start, end) for name, all_spans in tasks.items()}
-        _label(sentence, document, own)
-        yield sentence
+    if given.is_guessed and not keep_whole:
+        given = replace(given, sentences=None, tokens=None)
+    if given.is_record and keep_whole:
+        given = replace(given, sentences=[(0, len(document.text))])
+    elif given.is_record and document.name in (None, document.source):
+        document = replace(document, name=f"{document.source}, record {abs(document.line)}")
+    if document.tasks:
+        return _labelled(document, given, segmenter, blind)
+    return _unlabelled(document, given, segmenter)
 
 
-def _running_text(document: Document, segmenter: Segmenter) -> Iterator[Sentence]:
-    for piece in segmenter.pieces(io.StringIO(document.text, newline="")):
-        sentence = segmenter.sentence(piece.text, document.start + piece.start)
-        _place(sentence, document)
-        sentence.line += piece.line - 1 if document.line > 0 else 0
-        sentence.space_after = piece.space_after
-        yield sentence
+def as_read(document: Document, segmenter: Segmenter) -> Iterator[Sentence]:
+    """Yield the sentences that `neurotag.read` gives, of which a record is one."""
+    return to_sentences(document, segmenter, keep_whole=True)
 
 
-def _sentence_ranges(document: Document, segmenter: Segmenter) -> list[Range]:
-    given, text = document.boundaries, document.text
-    if given.is_record:
-        return [(0, len(text))]
+def _pieces(text: str, given: Boundaries, segmenter: Segmenter) -> Iterator[Piece]:
+    """Yield the text and the place of each sentence."""
     if given.sentences is not None:
-        return given.sentences
-    return [
-        (begin + piece.start, begin + piece.start + len(piece.text))
-        for begin, end in pairwise([0, *given.breaks, len(text)])
-        for piece in segmenter.pieces(io.StringIO(text[begin:end], newline=""))
-    ]
+        yield from (Piece(text[start:end], start, 1) for start, end in given.sentences)
+        return
+    for start, end in pairwise([0, *given.breaks, len(text)]):
+        for piece in segmenter.pieces(io.StringIO(text[start:end], newline="")):
+            yield piece._replace(start=start + piece.start) if start else piece
 
 
-def _joined_under(ranges: list[Range], spans: list[Range]) -> list[Range]:
+def _unlabelled(document: Document, given: Boundaries, segmenter: Segmenter) -> Iterator[Sentence]:
+    is_file_text = given == Boundaries() and document.line > 0  # its lines are those of its file
+    for piece in _pieces(document.text, given, segmenter):
+        sentence = _sentence(document, given, piece.text, piece.start, segmenter)
+        if given.sentences is None:
+            sentence.space_after = piece.space_after
+        if is_file_text:
+            sentence.line += piece.line - 1
+        if document.token_tags:
+            sentence.set_labels(_token_labels(sentence, document))
+        yield sentence
+
+
+def _labelled(
+    document: Document, given: Boundaries, segmenter: Segmenter, blind: bool
+) -> Iterator[Sentence]:
+    found = _pieces(document.text, given, segmenter)
+    places = [(piece.start, piece.start + len(piece.text)) for piece in found]
+    uncrossed: list[Range] = []
+    if not blind:
+        uncrossed = [(s.start_char, s.end_char) for own in document.tasks.values() for s in own]
+        uncrossed += [*document.left_out, *document.unusable]
+        places = _joined_under(places, uncrossed)
+    edges: list[list[int]] = [[] for _ in places]
+    for span in uncrossed:
+        edges[_touched(*span, places)[0]] += span
+    spans = {name: _by_sentence(own, places) for name, own in document.tasks.items()}
+    unusable = {number for span in document.unusable for number in _touched(*span, places)}
+
+    for number, (start, end) in enumerate(places):
+        if number in unusable:
+            continue
+        text = document.text[start:end]
+        sentence = _sentence(document, given, text, start, segmenter, edges[number])
+        tokens = shifted(word_ranges(sentence), -document.start)
+        labels = {}
+        for name, each in spans.items():
+            labels[name] = _span_labels(each[number], tokens, document.unjudged)
+            if blind:  # a span that runs on belongs to the sentence in which it starts
+                own = [s for s in each[number] if _touched(*_range(s), places)[0] == number]
+                labels[name] = labels[name]._replace(char_spans=_in_input(own, document.start))
+        sentence.set_labels(labels | _token_labels(sentence, document))
+        lines = (span.line for each in spans.values() for span in each[number] if span.line)
+        sentence.line, sentence.origin = next(lines, sentence.line), document
+        yield sentence
+
+
+def _joined_under(places: list[Range], spans: list[Range]) -> list[Range]:
     """Join the sentences that a span runs across."""
     joined: list[Range] = []
-    for start, end in sorted([*ranges, *spans]):
+    for start, end in sorted([*places, *spans]):
         if joined and start < joined[-1][1]:
             joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
         else:
@@ -67,71 +115,79 @@ def _joined_under(ranges: list[Range], spans: list[Range]) -> list[Range]:
     return joined
 
 
-def _tokenised(
-    document: Document, place: Range, parts: list[Range], spans: list[Range], segmenter: Segmenter
+def _touched(start: int, end: int, places: list[Range]) -> range:
+    """Number the sentences that these characters touch. Between two, they count for the second."""
+    first, stop = tokens_under(start, end, places)
+    first = min(first, len(places) - 1)
+    return range(first, max(stop, first + 1)) if places else range(0)
+
+
+def _by_sentence(spans: list[CharSpan], places: list[Range]) -> list[list[CharSpan]]:
+    """List the spans that touch each sentence, in the order of the text."""
+    touching: list[list[CharSpan]] = [[] for _ in places]
+    for span in sorted(spans, key=lambda span: span.start_char):
+        for number in _touched(*_range(span), places):
+            touching[number].append(span)
+    return touching
+
+
+def _range(span: CharSpan) -> Range:
+    return span.start_char, span.end_char
+
+
+def _in_input(spans: list[CharSpan], start: int) -> list[CharSpan]:
+    """Count spans from the start of the input, as a sentence's offsets are counted."""
+    return [CharSpan(span.type, span.start_char + start, span.end_char + start) for span in spans]
+
+
+def _sentence(
+    document: Document,
+    given: Boundaries,
+    text: str,
+    start: int,
+    segmenter: Segmenter,
+    edges: Iterable[int] = (),
 ) -> Sentence:
-    """Make a sentence of the text at `place`, with its tokens cut at the edges of `spans`."""
-    start, end = place
-    text, given = document.text[start:end], document.boundaries.tokens
-    if given is None and not document.tasks:
-        return _place(segmenter.sentence(text, document.start + start), document)
-    if given is None:
-        ranges = segmenter(text)
+    """Make a sentence of the text at `start` in a document, with its words cut at `edges`."""
+    in_input = document.start + start
+    if given.tokens is None:
+        sentence = segmenter.sentence(text, in_input)
     else:
-        given = _shifted(given[slice(*tokens_under(start, end, given))], -start)
-        ranges = segmenter.cut(text, given)
-    ranges = cut_at(ranges, (edge - start for span in spans for edge in span))
-    sentence = _place(segmenter.sentence_at(text, ranges, document.start + start), document)
-    sentence.given_boundaries = GivenBoundaries(_shifted(parts, -start), given)
-    return sentence
-
-
-def _place(sentence: Sentence, document: Document) -> Sentence:
+        own = given.tokens[slice(*tokens_under(start, start + len(text), given.tokens))]
+        sentence = segmenter.sentence_at(text, segmenter.cut(text, shifted(own, -start)), in_input)
+    if edges:
+        words = shifted(dict.fromkeys(word_ranges(sentence)), -in_input)
+        cut = cut_at(words, (edge - start for edge in edges))
+        if cut != words:
+            sentence = segmenter.sentence_at(text, cut, in_input)
     sentence.id, sentence.record, sentence.document = document.id, document.record, document.name
     sentence.source, sentence.line = document.source, document.line
-    sentence.features, sentence.vectors = document.features, document.vectors
+    if document.features or document.vectors is not None:
+        sentence.features = [_column(each, sentence, document) for each in document.features]
+        sentence.vectors = document.vectors
     return sentence
 
 
-def _label(sentence: Sentence, document: Document, spans: dict[str, list[CharSpan]]) -> None:
-    """Give a sentence the tags that spell these spans, and its share of the document's columns."""
-    tokens = _shifted(sentence.offsets or [], -document.start)
-    tags: dict[str, list[Label]] = {}
-    inner: dict[str, list[TagSpan]] = {}
-    for name, own in spans.items():
-        written, inner[name] = spelled(
-            (TagSpan(s.type, s.start_char, s.end_char) for s in own), tokens
-        )
-        tags[name] = list(written)
-        for start, end in document.unjudged:
-            for position in range(*tokens_under(start, end, tokens)):
-                if written[position] == OUTSIDE:
-                    tags[name][position] = None
-    if (given := document.boundaries.tokens) is not None and (
-        document.features or document.token_tags
-    ):
-        origins = [tokens_under(start, end, given)[0] for start, end in tokens]
-        sentence.features = [[column[i] for i in origins] for column in document.features]
-        tags |= {name: [own[i] for i in origins] for name, own in document.token_tags.items()}
-    else:
-        tags |= document.token_tags
-    if not tags:
-        return
-    main = next(iter(tags))
-    sentence.tags, sentence.inner_spans = tags[main], inner.get(main, [])
-    if main != ONLY_TASK:
-        sentence.tasks = tags
-        sentence.task_spans = {name: own for name, own in inner.items() if own}
-    sentence.line = next((span.line for span in spans.get(main, ()) if span.line), sentence.line)
+def _span_labels(spans: list[CharSpan], tokens: list[Range], unjudged: list[Range]) -> Labels:
+    labels = spelled(spans, tokens)
+    if not unjudged:
+        return labels
+    unknown = {i for start, end in unjudged for i in range(*tokens_under(start, end, tokens))}
+    tags = [None if i in unknown and tag == OUTSIDE else tag for i, tag in enumerate(labels.tags)]
+    return labels._replace(tags=tags)
 
 
-def _within(spans: list[CharSpan], start: int, end: int) -> list[CharSpan]:
-    return spans[bisect_left(spans, start, key=_start) : bisect_right(spans, end - 1, key=_start)]
+def _token_labels(sentence: Sentence, document: Document) -> dict[str, Labels]:
+    return {
+        name: Labels(_column(tags, sentence, document))
+        for name, tags in document.token_tags.items()
+    }
 
 
-def _start(span: CharSpan) -> int:
-    return span.start_char
-
-
-def _shifted(ranges: Iterable[Range], by: int) -> list[Range]:
-    return [(start + by, end + by) for start, end in ranges]
+def _column(values: list[str], sentence: Sentence, document: Document) -> list[str]:
+    """Give each of a sentence's tokens the value of the file's token that it was cut from."""
+    given = document.boundaries.tokens
+    if given is None:
+        return values
+    tokens = shifted(sentence.offsets or [], -document.start)
+    return [values[tokens_under(start, end, given)[0]] for start, end in tokens]

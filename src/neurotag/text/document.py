@@ -32,6 +32,9 @@ class Boundaries:
     tokens: list[Range] | None = None
     breaks: tuple[int, ...] = ()  # offsets at which a sentence ends, such as after a title
     is_record: bool = False  # whether the text is a field of a record, or a cell of a table
+    # Whether the file did not give `sentences` and `tokens`, but only looks as if it were
+    # tokenised. They count only with `keep_whole`, since the same text alone would lack them.
+    is_guessed: bool = False
 
 
 @dataclass

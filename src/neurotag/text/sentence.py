@@ -1,13 +1,17 @@
 """A sentence as the user's file spells it."""
 
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError
 from neurotag.tags.layers import outer_first
 from neurotag.tags.schemes import Label, TagSpan, find_spans, marks_spans
+
+if TYPE_CHECKING:
+    from neurotag.text.document import CharSpan, Document
 
 MAX_SENTENCE_TOKENS = 100_000
 MAX_SENTENCE_CHARACTERS = 10_000_000  # of raw text
@@ -27,14 +31,20 @@ ONLY_TASK = "tags"  # the name of the task when there is just one
 Range = tuple[int, int]
 
 
-class GivenBoundaries(NamedTuple):
-    """How a reader would have divided a sentence's text if it had not been shown the spans.
+class Labels(NamedTuple):
+    """All that one task says of a sentence."""
 
-    Ranges count characters from the start of that text.
-    """
+    tags: Sequence[Label]
+    inner_spans: Sequence[TagSpan] = ()  # those that the tags cannot spell
+    # The very spans, counted as the sentence's offsets are, if its tokens were found without
+    # them. The tags and the inner spans then come only as near to these as the tokens allow.
+    char_spans: "Sequence[CharSpan] | None" = None
 
-    sentences: list[Range]
-    tokens: list[Range] | None = None  # None if they are the tokeniser's, and not the file's
+    @property
+    def spans(self) -> list[TagSpan]:
+        """The spans of tokens, each before any inside it, if the tags are known to mark spans."""
+        outermost = find_spans(self.tags)
+        return outer_first([*outermost, *self.inner_spans]) if self.inner_spans else outermost
 
 
 @dataclass(slots=True)
@@ -82,10 +92,12 @@ class Sentence:
     # What follows `text` in a treebank's running text, and whether a paragraph starts with it.
     space_after: str | None = field(default=None, compare=False, repr=False)
     starts_paragraph: bool = field(default=False, compare=False, repr=False)
-    # Set if the source gives spans by offsets, at whose edges the reader may have cut the tokens.
-    given_boundaries: GivenBoundaries | None = field(default=None, compare=False, repr=False)
-    # By task, all its spans, counted as `offsets` are, if the tokens cannot spell some of them.
-    char_spans: dict[str, list[TagSpan]] = field(default_factory=dict, compare=False, repr=False)
+    # The labelled document that it was cut from, so that it can be divided in another way.
+    origin: "Document | None" = field(default=None, compare=False, repr=False)
+    # Each task's `Labels.char_spans`.
+    char_spans: "dict[str, Sequence[CharSpan]]" = field(
+        default_factory=dict, compare=False, repr=False
+    )
     # All the fields of the record or the table's row that it was read from, if they were wanted.
     record: dict[str, Any] | None = field(default=None, compare=False, repr=False)
 
@@ -96,8 +108,41 @@ class Sentence:
         Tags that mark no spans, such as parts of speech, give none.
         """
         tags: list[Label] = self.tags or []
-        outermost = find_spans(tags) if marks_spans(tags) else []
-        return outer_first([*outermost, *self.inner_spans]) if self.inner_spans else outermost
+        return Labels(tags if marks_spans(tags) else [], self.inner_spans).spans
+
+    @property
+    def given_boundaries(self) -> "Document | None":
+        return self.origin
+
+    @property
+    def labels(self) -> dict[str, Labels]:
+        # For neurotag's own use: the labels of each task, whether there is one or several.
+        exact = self.char_spans
+        if self.tasks:
+            return {
+                name: Labels(tags, self.task_spans.get(name, ()), exact.get(name))
+                for name, tags in self.tasks.items()
+            }
+        if self.tags is None:
+            return {}
+        return {ONLY_TASK: Labels(self.tags, self.inner_spans, exact.get(ONLY_TASK))}
+
+    def labels_of(self, task: str) -> Labels | None:
+        # For neurotag's own use. A sentence with a lone task gives it under any name.
+        return self.labels.get(task if self.tasks else ONLY_TASK)
+
+    def set_labels(self, labels: Mapping[str, Labels]) -> None:
+        # For neurotag's own use: the inverse of `labels`. The first task gives `tags` too.
+        first = next(iter(labels.values()))
+        self.tags, self.inner_spans = list(first.tags), list(first.inner_spans)
+        several = labels if self.tasks or list(labels) != [ONLY_TASK] else {}
+        self.tasks = {name: list(own.tags) for name, own in several.items()}
+        self.task_spans = {
+            name: list(own.inner_spans) for name, own in several.items() if own.inner_spans
+        }
+        self.char_spans = {
+            name: own.char_spans for name, own in labels.items() if own.char_spans is not None
+        }
 
     def for_task(self, name: str) -> "Sentence":
         """Give the sentence with one of its `tasks` for its tags, or itself if it has no tasks.
@@ -106,12 +151,9 @@ class Sentence:
         """
         if not self.tasks:
             return self
-        tags = self.tasks.get(name) or [None] * len(self.tokens)
-        inner = self.task_spans.get(name, [])
-        exact = {ONLY_TASK: self.char_spans[name]} if name in self.char_spans else {}
-        return replace(
-            self, tags=tags, inner_spans=inner, tasks={}, task_spans={}, char_spans=exact
-        )
+        own = replace(self, tasks={})
+        own.set_labels({ONLY_TASK: self.labels_of(name) or Labels([None] * len(self.tokens))})
+        return own
 
     def error(self, problem: str) -> NeurotagError:
         """Give an error that names the sentence's file and line, and then the problem."""

@@ -1,7 +1,6 @@
 """Train one model on splits that are already read: build it, fit it, and calibrate it."""
 
 import logging
-from dataclasses import replace
 
 import pytorch_lightning as pl
 
@@ -13,17 +12,13 @@ from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.tagger import Tagger
-from neurotag.inference.torch_engine import TorchEngine
 from neurotag.inference.workers import can_fork
 from neurotag.model.classes import any_class, needs_trust
 from neurotag.system.terminal import plural
 from neurotag.system.threads import Threads, choose_threads, torch_threads
-from neurotag.text.retokenising import is_cut_at_spans
-from neurotag.training.build.documents import reads_documents, with_documents
+from neurotag.training.build.documents import reads_documents
 from neurotag.training.build.labels import scoring_for
-from neurotag.training.build.network import new_network, resumed_network
-from neurotag.training.build.offsets import corpus_as_found
-from neurotag.training.build.recasing import with_recased_copies
+from neurotag.training.build.network import new_network, resumed_network, tagger_of
 from neurotag.training.build.trainer import build_trainer
 from neurotag.training.calibration import calibrate
 from neurotag.training.context import Run
@@ -31,15 +26,14 @@ from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.launch import launch
 from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.modules.base import Job
+from neurotag.training.preparing import for_network
 from neurotag.training.run_folder import Progress
 from neurotag.training.schedules import Plan, limited
 from neurotag.training.settings.checks import check_network
 from neurotag.training.settings.resuming import (
-    DEV_AS_FOUND,
     fingerprints,
     require_same_data,
     require_same_settings,
-    scores_dev_as_found,
 )
 from neurotag.training.settings.unused import warn_of_unused
 
@@ -92,12 +86,6 @@ def fit(run: Run, splits: Splits) -> Tagger | None:
     return tagger_of(best, device, trust_code)
 
 
-def tagger_of(saved: Checkpoint, device: str, trust_code: bool) -> Tagger:
-    """Give what `neurotag.load` would give for a checkpoint that has been read already."""
-    network = saved.network(trust_code).requires_grad_(False).to(device)
-    return Tagger(TorchEngine(network, saved.info, saved.path, "float32"))
-
-
 def build(
     run: Run, splits: Splits, start: Checkpoint | None, last: Checkpoint | None, progress: Progress
 ) -> tuple[TaggerModule, TaggingDataModule]:
@@ -115,19 +103,7 @@ def build(
     labelled = learner.tags is Tags.REQUIRED
     saved = last or start
     by_document = saved.info.reading.document_columns if saved else reads_documents(config, splits)
-    if last is None or scores_dev_as_found(last):
-        dev = corpus_as_found(splits.dev, splits.segmentation.segmenter(), run.scratch)
-        splits, digests = replace(splits, dev=dev), digests | DEV_AS_FOUND
-    elif splits.dev.has_offsets and any(map(is_cut_at_spans, splits.dev)):
-        # Scores of another kind could not be compared with the best one so far.
-        log.warning(
-            "An earlier release began this run, so each epoch's dev score still has the words cut "
-            "at the gold spans, which flatters it. The final scores do not. Train it afresh to let "
-            "the model learn where to cut."
-        )
-    splits = with_recased_copies(config, splits, run.scratch)
-    if by_document:
-        splits = with_documents(splits, config.seed, run.scratch)
+    splits, marks = for_network(run, splits, by_document)
     if last is not None:
         network, info, loss = resumed_network(run, last)
     else:
@@ -143,7 +119,7 @@ def build(
     threads = choose_threads(network, config.trainer.threads, run.cores)
     data = TaggingDataModule(
         splits=splits,
-        fingerprints=digests,
+        fingerprints=digests | marks,
         featurizer=network.featurizer(),
         plan=plan,
         dev_batches=dev_batches,

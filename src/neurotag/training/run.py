@@ -7,20 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from neurotag.config.schema import TrainConfig
-from neurotag.data.options import ReadOptions
 from neurotag.data.scratch import scratch_folder
-from neurotag.data.splits import Splits, find_sources, read_splits
+from neurotag.data.splits import Splits
 from neurotag.inference.tagger import Tagger
-from neurotag.model.classes import any_class
 from neurotag.system.files import write_json
 from neurotag.system.terminal import shell_word
 from neurotag.system.threads import available_cores
-from neurotag.training.build.offsets import with_affixes_cut
 from neurotag.training.caveats import caveats
 from neurotag.training.context import Run
-from neurotag.training.fit import fit, tagger_of
+from neurotag.training.fit import fit
 from neurotag.training.launch import isolated_globals
+from neurotag.training.preparing import prepare_data, read_data
 from neurotag.training.recipes.distillation import distil, open_teachers
 from neurotag.training.recipes.encoder_teacher import open_own_teacher, train_teacher
 from neurotag.training.recipes.folds import cross_validate, plan_folds
@@ -32,13 +29,10 @@ from neurotag.training.recipes.label_free_distillation import (
 from neurotag.training.recipes.self_training import can_self_train, self_train
 from neurotag.training.run_folder import RunFolder
 from neurotag.training.scores import from_text, note_small_dev, score
-from neurotag.training.segmentation import as_words, segmentation_for
 from neurotag.training.settings.checks import check_run
 from neurotag.training.settings.resolve import as_recorded
 from neurotag.training.teaching.comparison import compare_with_teachers
-from neurotag.training.teaching.old_types import with_old_types
 from neurotag.training.teaching.teachers import Teacher
-from neurotag.training.teaching.text import read_unlabelled
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +67,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         if has_no_labels(run):
             run, splits, teachers = label_text(run, config.data)
         else:
-            splits = _read(run, config)
+            splits = read_data(run, config.data)
             teachers = open_teachers(run, splits)
         folds = plan_folds(run, splits)
         warnings = caveats(config, splits)
@@ -81,7 +75,9 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
             log.warning(warning)
 
         recipe = partial(_train_model, teachers=teachers)
-        tagger = recipe(run, splits)
+        prepared = prepare_data(run, splits, config.data)
+        splits.unlabelled = prepared.unlabelled  # the folds share it
+        tagger = recipe(run, prepared)
         across_folds = cross_validate(run, splits, folds, recipe)
         if tagger is None:
             return None
@@ -111,37 +107,13 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
 
 def _train_model(run: Run, splits: Splits, teachers: Sequence[Teacher]) -> Tagger | None:
     """Train by the recipe that the settings and the data call for, and give the best model."""
-    splits = with_affixes_cut(splits, run.scratch)
     if splits.agreement is not None:
         return distil_without_labels(run, splits, teachers)
-    if run.config.keep_old_types:
-        splits = with_old_types(splits, _old_tagger(run), run.config.data.scheme, run.scratch)
     if run.config.teacher is not None:
         return distil(run, splits, [*teachers, *train_teacher(run, splits)])
     if can_self_train(run, splits):
         return self_train(run, splits)
     return fit(run, splits)
-
-
-def _read(run: Run, config: TrainConfig) -> Splits:
-    """Read the data. `config` still holds any sentences that were passed from Python."""
-    data, last = config.data, run.last_checkpoint()
-    sources = find_sources(data)
-    options = ReadOptions.of(vars(data), tags=any_class(config.learner.target).tags)
-    # A run that began with dev drawn by sentence must go on with the same split.
-    by_document = last is None or last.info.reading.dev_by_document
-    splits = read_splits(sources, options, data.holdout, config.seed, run.scratch, by_document)
-    words = as_words(splits, sources, options, run.scratch) if data.characters else splits
-    splits.segmentation = segmentation_for(run, words.train, words.dev)
-    if data.unlabelled is not None:
-        splits.unlabelled = read_unlabelled(data, splits, splits.segmentation, run.scratch)
-    return splits
-
-
-def _old_tagger(run: Run) -> Tagger:
-    start = run.starting_checkpoint()
-    assert start is not None  # the settings were checked
-    return tagger_of(start, run.layout.device, run.config.trust_code)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import logging
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 
 from neurotag.data.corpus import Corpus
 from neurotag.evaluation.counts import Metrics
@@ -11,8 +12,8 @@ from neurotag.evaluation.scoring import Observer, Scoring
 from neurotag.inference.tagger import Tagger
 from neurotag.system.terminal import plural
 from neurotag.system.threads import choose_threads, torch_threads
+from neurotag.text.dividing import to_sentences
 from neurotag.training.build.labels import scoring_for, unlabelled_types
-from neurotag.training.build.offsets import corpus_as_found
 from neurotag.training.context import Run
 
 log = logging.getLogger(__name__)
@@ -35,13 +36,20 @@ def score(
         observe: It is called with each comparison of the main task.
     """
     network, scoring = tagger.network, _scoring(run, tagger, corpus, train)
-    corpus = corpus_as_found(corpus, tagger.segmenter, run.scratch)
+    corpus = as_annotated(run, tagger, corpus)
     observers = None if observe is None else {tagger.info.spec.main_task_name: observe}
     with torch_threads(run.config.trainer.threads or run.cores):
         for part in network.parts().values():
             part.prepare([corpus], network.device)
     with _tagging_threads(run, tagger):
         return scoring.metrics(scoring.count(tagger.stream(corpus), observers))
+
+
+def as_annotated(run: Run, tagger: Tagger, corpus: Corpus) -> Corpus:
+    """Give a corpus with its documents divided as a tagger divides any text, blind to the spans."""
+    keep_whole = bool(run.config.data.keep_whole)
+    divide = partial(to_sentences, segmenter=tagger.segmenter, keep_whole=keep_whole, blind=True)
+    return corpus.divided(divide, run.scratch)
 
 
 def from_text(run: Run, tagger: Tagger, corpus: Corpus, train: Corpus) -> Metrics:

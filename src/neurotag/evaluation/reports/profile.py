@@ -5,7 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from neurotag.evaluation.comparison import count_tags, find_ill_formed, find_scheme, wanted_scheme
+from neurotag.evaluation.comparison import (
+    count_tags,
+    find_ill_formed,
+    find_scheme,
+    wanted_scheme,
+    with_task,
+)
 from neurotag.system.terminal import percent, plain, table
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import Scheme, TagCounts
@@ -74,7 +80,7 @@ def describe_data(splits: dict[str, list[Sentence]], scheme: str | None) -> list
     for task in tasks or [ONLY_TASK]:
         profiles = {}
         for name, split in splits.items():
-            if own := [s.for_task(task) for s in split if not s.tasks or task in s.tasks]:
+            if own := with_task(split, task):
                 profiles[name] = Profile.of(own, wanted_scheme(scheme, count_tags(own), task))
         if tasks:
             sections.append(f"{plain(task)}:")

@@ -3,11 +3,13 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from neurotag.system.terminal import quoted
-from neurotag.tags.layers import outer_first
-from neurotag.tags.schemes import TagSpan
+from neurotag.text.dividing import to_sentences
+from neurotag.text.document import CharSpan
 from neurotag.text.learned.affixes import (
     LONGEST_AFFIX,
     LearnedAffixes,
@@ -16,7 +18,8 @@ from neurotag.text.learned.affixes import (
     places_in,
 )
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.retokenising import resegment, tokens_under
+from neurotag.text.offsets import tokens_under
+from neurotag.text.origins import divided_again
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
@@ -56,9 +59,11 @@ def learn_affixes(sentences: Iterable[Sentence], segmenter: Segmenter) -> Learne
     words: Counter[str] = Counter()
     edges: Counter[_Edge] = Counter()
     spans = inside = 0
-    for sentence in resegment((s for s in sentences if s.given_boundaries is not None), segmenter):
+    blind = partial(to_sentences, segmenter=segmenter, keep_whole=False, blind=True)
+    for sentence in divided_again((s for s in sentences if s.origin is not None), blind):
         words.update(sentence.tokens)
-        for span in outer_first({span for own in sentence.char_spans.values() for span in own}):
+        of_tasks = (labels.char_spans or () for labels in sentence.labels.values())
+        for span in dict.fromkeys(chain.from_iterable(of_tasks)):
             own_edges = list(_edges_inside(span, sentence))
             edges.update(own_edges)
             spans, inside = spans + 1, inside + bool(own_edges)
@@ -112,9 +117,9 @@ def _shown(edges: Counter[_Edge]) -> str:
     return ", ".join(quoted(affix) for affix, _ in outside.most_common(_EXAMPLES))
 
 
-def _edges_inside(span: TagSpan, sentence: Sentence) -> Iterator[_Edge]:
+def _edges_inside(span: CharSpan, sentence: Sentence) -> Iterator[_Edge]:
     tokens = word_ranges(sentence)
-    for offset, is_end in ((span.start, False), (span.end, True)):
+    for offset, is_end in ((span.start_char, False), (span.end_char, True)):
         first, stop = tokens_under(offset, offset, tokens)
         if first < stop and offset - tokens[first][0] < len(sentence.tokens[first]):
             yield _Edge(sentence.tokens[first], offset - tokens[first][0], is_end)

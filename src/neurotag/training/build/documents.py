@@ -5,7 +5,6 @@ import random
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from tempfile import mkdtemp
 
 import numpy as np
 
@@ -44,15 +43,14 @@ def _document_sizes(corpus: Corpus) -> np.ndarray:
 def with_documents(splits: Splits, seed: int, scratch: Path) -> Splits:
     """Give the splits as the network reads them. Test has no part in training, and stays."""
     log.info("The model also reads how each word appears elsewhere in its document.")
-    folder = Path(mkdtemp(dir=scratch))
-    examples = _with_columns(splits.examples, _HIDDEN, seed, folder / "examples.arrow")
-    dev = _with_columns(splits.dev, 0, seed, folder / "dev.arrow")
+    examples = _with_columns(splits.examples, _HIDDEN, seed, scratch)
+    dev = _with_columns(splits.dev, 0, seed, scratch)
     if splits.augmented_train is None:
         return replace(splits, train=examples, dev=dev)
     return replace(splits, augmented_train=examples, dev=dev)
 
 
-def _with_columns(corpus: Corpus, hidden: float, seed: int, path: Path) -> Corpus:
+def _with_columns(corpus: Corpus, hidden: float, seed: int, scratch: Path) -> Corpus:
     _, first, places = np.unique(corpus.rows, return_index=True, return_inverse=True)
     chance = random.Random(seed)
 
@@ -63,7 +61,5 @@ def _with_columns(corpus: Corpus, hidden: float, seed: int, path: Path) -> Corpu
                 sentence.features[-COLUMNS:] = [blank] * COLUMNS
             yield sentence
 
-    written = Corpus.write(sentences(), path).select(places)
-    return replace(
-        written, fingerprint=corpus.fingerprint, from_conllu=corpus.from_conllu, shape=corpus.shape
-    )
+    written = corpus.rewritten(sentences(), scratch).select(places)
+    return replace(written, fingerprint=corpus.fingerprint)

@@ -18,6 +18,8 @@ from neurotag.features.statistics import CorpusStatistics
 from neurotag.features.vocabulary import extend
 from neurotag.features.word_space import WordSpace, learn_word_space
 from neurotag.features.words import WordTypes
+from neurotag.inference.tagger import Tagger
+from neurotag.inference.torch_engine import TorchEngine
 from neurotag.model import LearnedVectors, SparseFeatures
 from neurotag.model.building import build_network
 from neurotag.model.classes import any_class
@@ -127,6 +129,12 @@ def _with_parts(task: TaskSpec, parts: dict[str, Component]) -> TaskSpec:
     if task.scorers is None:
         return task
     return replace(task, scorers=[name for name in task.scorers if name in parts])
+
+
+def tagger_of(saved: Checkpoint, device: str, trust_code: bool) -> Tagger:
+    """Give what `neurotag.load` would give for a checkpoint that has been read already."""
+    network = saved.network(trust_code).requires_grad_(False).to(device)
+    return Tagger(TorchEngine(network, saved.info, saved.path, "float32"))
 
 
 def _reading(

@@ -84,11 +84,10 @@ def _weight(sentence: Sentence, span_tasks: list[str]) -> float:
     Those that are rich in spans weigh most: without capitals, a model is too shy of spans.
     """
     text = "".join(sentence.tokens)
-    own = [name for name in span_tasks if not sentence.tasks or name in sentence.tasks]
+    own = [labels for name in span_tasks if (labels := sentence.labels_of(name)) is not None]
     if not own or text.lower() == text.upper():
         return 0.0
-    columns = [sentence.for_task(name).tags or [] for name in own]
-    inside = max(sum(tag not in (OUTSIDE, None) for tag in tags) for tags in columns)
+    inside = max(sum(tag not in (OUTSIDE, None) for tag in labels.tags) for labels in own)
     return (inside + 0.5) / (len(sentence.tokens) + 3)
 
 

@@ -18,9 +18,9 @@ from neurotag.inference.tagger import Tagger
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plural
 from neurotag.training.context import Run
+from neurotag.training.preparing import prepare_data
 from neurotag.training.run_folder import FOLDS, MISLABELLED
 from neurotag.training.scores import score
-from neurotag.training.segmentation import segmentation_for
 from neurotag.training.settings.resolve import IN_MEMORY
 
 log = logging.getLogger(__name__)
@@ -55,8 +55,7 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows], recipe: Recipe) 
         # The data is a part of a file, so a fold resumes only with the run that it belongs to.
         changes = {"data.train": IN_MEMORY, "data.test": None}
         fold = run.child(f"{FOLDS}/{number}-of-{len(folds)}", changes)
-        steps = segmentation_for(fold, train, dev)
-        own = Splits(train, dev, None, unlabelled=splits.unlabelled, segmentation=steps)
+        own = prepare_data(fold, Splits(train, dev, None, unlabelled=splits.unlabelled))
         tagger = recipe(fold, own)
         if tagger is not None:
             results.append(score(fold, tagger, whole.select(rows), train, suspects.add))

@@ -21,6 +21,7 @@ from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.sentence import ONLY_TASK
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
+from neurotag.training.preparing import first_division, is_released
 from neurotag.training.recipes.distillation import as_student, student_tasks, tag_text
 from neurotag.training.settings.checks import has_training_data
 from neurotag.training.teaching.teachers import Teacher, open_teacher, tagger_paths
@@ -66,9 +67,12 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
     options, gold = ReadOptions.of(vars(data), tags=Tags.REQUIRED), {}
     for name in ("dev", "test"):
         if (source := locate(data, name)) is not None:
-            gold[name] = read_split(name, source, options, run.scratch)
+            gold[name] = read_split(name, source, options, run.scratch, first_division(run))
     # The student reads the text as its teacher would, and later segments other text alike.
     steps = taggers[0].info.learned_steps if data.learn_segmentation else LearnedSteps()
+    if (last := run.last_checkpoint()) is not None:
+        steps = last.info.learned_steps
+    data = replace(data, keep_whole=data.keep_whole or is_released(run))
     text = read_unlabelled(data, None, steps, run.scratch)
     log.info("No data.train: learning from the teacher's tags alone.")
     if text.sentences < _FEWEST_SENTENCES:

@@ -55,14 +55,6 @@ _FREE = (
 _BOUND_IN_DATA = ("data.scheme", "data.holdout")
 # Each restart of an HMM is this long, so another length would move those that are done.
 _LENGTH_OF_A_RESTART = ("model.iterations", "trainer.max_epochs")
-# Kept among the fingerprints of a run whose dev is divided with no help from its spans.
-DEV_AS_FOUND = {"dev_tokens": "as found"}
-
-
-def scores_dev_as_found(last: Checkpoint) -> bool:
-    """Tell whether a run has scored dev on the tokens that its model finds, as new runs do."""
-    with wrap_load_errors(last.path):
-        return DEV_AS_FOUND.keys() <= last.content["TaggingDataModule"]["fingerprints"].keys()
 
 
 def require_same_settings(last: Checkpoint, settings: Mapping[str, Any]) -> None:

@@ -16,8 +16,8 @@ from neurotag.evaluation.scoring import compare
 from neurotag.inference.tagger import Tagger, load
 from neurotag.system.threads import torch_threads
 from neurotag.training.build.labels import scoring_for
-from neurotag.training.build.offsets import corpus_as_found
 from neurotag.training.context import Run
+from neurotag.training.scores import as_annotated
 from neurotag.training.teaching.teachers import Teacher
 
 
@@ -41,7 +41,7 @@ def compare_with_teachers(
         # class that it names has been imported already.
         tagger = load(path, device=run.layout.device, trust_code=True)
         tagger.engine.warm_up()  # or the speed would be that of a job too small for the kernel
-        own = corpus_as_found(corpus, tagger.segmenter, run.scratch)
+        own = as_annotated(run, tagger, corpus)
         with torch_threads(run.config.trainer.threads or 1):
             rows.append({"role": role, "split": split, **_measure(path, tagger, tasks, rules, own)})
     return rows

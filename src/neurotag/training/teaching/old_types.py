@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from tempfile import mkdtemp
 
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
@@ -40,23 +39,21 @@ def with_old_types(splits: Splits, old: Tagger, scheme: str | None, scratch: Pat
         return splits
     names = ", ".join(sorted(set().union(*kept.values())))
     log.info(f"The old model fills in {names}, which data.train does not label.")
-    folder = Path(mkdtemp(dir=scratch))
 
-    def filled(corpus: Corpus, types: Mapping[str, frozenset[str]], name: str) -> Corpus:
+    def filled(corpus: Corpus, types: Mapping[str, frozenset[str]]) -> Corpus:
         schemes = {}
         for task in types:
             own = corpus.for_task(task)
             schemes[task] = (
                 find_scheme(own, scheme, own.tag_counts) or spec.tasks[task].tagset.scheme
             )
-        written = Corpus.write(_filled(corpus, old, types, schemes), folder / f"{name}.arrow")
-        return replace(written, from_conllu=corpus.from_conllu, shape=corpus.shape)
+        return corpus.rewritten(_filled(corpus, old, types, schemes), scratch)
 
-    train = filled(splits.train, kept, "train")
+    train = filled(splits.train, kept)
     if splits.dev is splits.train:
         return replace(splits, train=train, dev=train)
     # Otherwise the best epoch would be the one that has forgotten most.
-    dev = filled(splits.dev, unlabelled_types(spec, [splits.train, splits.dev]), "dev")
+    dev = filled(splits.dev, unlabelled_types(spec, [splits.train, splits.dev]))
     return replace(splits, train=train, dev=dev)
 
 
@@ -68,7 +65,7 @@ def _filled(
 ) -> Iterator[Sentence]:
     for sentence, prediction in zip(corpus, old.stream(corpus), strict=True):
         for name, scheme in schemes.items():
-            if scheme is None or (sentence.tasks and name not in sentence.tasks):
+            if scheme is None or sentence.labels_of(name) is None:
                 continue
             found = [span for span in prediction.tasks[name].bare_spans if span.type in types[name]]
             may_nest = old.info.spec.tasks[name].may_nest

@@ -40,6 +40,7 @@ def read_unlabelled(
     settings.label = main_label(settings.label)
     options = ReadOptions(
         characters=data.characters,
+        keep_whole=bool(data.keep_whole),
         tags=Tags.IGNORED,
         trained_settings=settings,
         trained_shape=splits.train.shape if splits else None,
