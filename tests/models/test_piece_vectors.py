@@ -1,27 +1,35 @@
 """Word vectors from a transformer's table of pieces."""
 
+import base64
 import json
 import os
 import shutil
 import subprocess
 import sys
+import unicodedata
 
 import pytest
 import tokenizers
 import torch
-from support import toy_sentences, train_small, write_columns
+from support import ROOT, toy_sentences, train_small, write_columns
 from test_hub_models import COMMIT, publish
+from test_transformer_families import byte_level, save
 from tokenizers import implementations
 from torch.nn.functional import cosine_similarity, normalize
 
 import neurotag
 from neurotag import NeurotagError, Sentence
+from neurotag.features.inputs.piece_ids import piece_spellings
 from neurotag.features.words import WordTypes
 from neurotag.model import PieceVectors
 from neurotag.model.embedders.piece_vectors import table_arguments
+from neurotag.system.hub_models import HubModel
 
 TEXT = ["so see the Drake and the York walk - in New York , cafe s < > [ ] sep SEP / walking"] * 9
 TEXT += ["abcdefghijklmnopqrstuvwxyz"]
+# Words of one script each. The Maltese and Latvian letters are among those that stand for bytes.
+SCRIPTS = ["működő", "őket", "été", "Ġorġ", "Ċensu", "Ģirts", "правда", "राजधानी", "القانون"]
+SCRIPTS += ["서울", "中国", "日本語", "食べる", "お金", "コンピューター"]
 SPECIAL = ["[UNK]", "[SEP]", "<s>"]
 FAMILIES = {
     "WordPiece": lambda: implementations.BertWordPieceTokenizer(lowercase=False),
@@ -31,10 +39,10 @@ FAMILIES = {
 }
 
 
-def part_of(family, width=8):
-    """Give a part whose tokenizer knows TEXT's words, that tokenizer, and the original table."""
+def part_of(family, width=8, text=TEXT):
+    """Give a part whose tokenizer knows these words, that tokenizer, and the original table."""
     made = FAMILIES[family]()
-    made.train_from_iterator(TEXT, special_tokens=SPECIAL, show_progress=False)
+    made.train_from_iterator(text, special_tokens=SPECIAL, show_progress=False)
     tokenizer = tokenizers.Tokenizer.from_str(made.to_str())
     table = torch.randn(tokenizer.get_vocab_size(), 8, generator=torch.Generator().manual_seed(0))
     return PieceVectors(**table_arguments(table + 3, tokenizer, "x", width, 1, 0)), tokenizer, table
@@ -66,6 +74,91 @@ def test_how_words_are_cut(family):
     new, york, both = vectors_of(part, "New", "York", "New York")
     torch.testing.assert_close(both, (new + york) / 2)
     assert vectors_of(part, "", " ", "\u200b", "\ud800", "語", "ab" * 5_000).isfinite().all()
+
+
+def cuts_of(tokenizer, words):
+    """Give the pieces of each word by the table, and by the tokenizer after a space."""
+    table = torch.randn(tokenizer.get_vocab_size(), 2)
+    featurizer = PieceVectors(**table_arguments(table, tokenizer, "x", 2, 1, 0)).featurizer
+    ids = piece_spellings(tokenizer)
+    names = [
+        tokenizer.id_to_token(ids[p]) for p in base64.b64decode(featurizer.spellings).split(b"\0")
+    ]
+    ours = [[names[i - 1] for i in featurizer.cut(word) if i] for word in words]
+    theirs = [tokenizer.encode(" " + word, add_special_tokens=False).tokens for word in words]
+    return ours, [pieces[1:] if pieces[0] in "▁Ġ" else pieces for pieces in theirs]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_words_of_any_script_get_the_tokenizers_pieces(family):
+    text = [f"so {word}" for word in SCRIPTS * 9] + ["ĠĊĢ", "xĠ xĊ xĢ"]
+    unseen = ["soé", "soö", "soġ", "soд"]  # each ends in a piece that starts no word
+    ours, theirs = cuts_of(part_of(family, text=text)[1], SCRIPTS + unseen)
+    assert ours == theirs
+
+
+def test_berts_untrained_pieces_are_never_given():
+    pieces = ["[UNK]", "中", "国", "べ", "る", "«", "a", ".", "..."]
+    pieces += [f"##{piece}" for piece in pieces[1:]]
+    made = implementations.BertWordPieceTokenizer(
+        {piece: i for i, piece in enumerate([*pieces, "[SEP]", "[CLS]"])}, lowercase=False
+    )
+    words = ["中国", "国べる", "a中a", "«a«", "...", "a.a"]
+    ours, theirs = cuts_of(tokenizers.Tokenizer.from_str(made.to_str()), words)
+    assert ours == theirs and ours[1] == ["国", "べ", "##る"]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_word_that_was_added_to_the_tokenizer_is_one_piece(family):
+    tokenizer = part_of(family)[1]
+    tokenizer.add_tokens(["smørrebrød"])
+    assert cuts_of(tokenizer, ["smørrebrød"])[0] == [["smørrebrød"]]
+
+
+def test_text_is_composed_as_the_tokenizer_composes_it():
+    words = [unicodedata.normalize("NFD", "été"), "\N{FULLWIDTH LATIN SMALL LETTER S}o"]
+    ours, theirs = cuts_of(part_of("SentencePiece", text=["so été e t"] * 9)[1], words)
+    assert ours == theirs == [["▁été"], ["▁so"]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        (
+            "FacebookAI/xlm-roberta-base",
+            "házából városát kormányának mieszkańców Việt правда राजधानी 中国",
+        ),
+        ("google-bert/bert-base-multilingual-cased", " ".join([*SCRIPTS[:3], *SCRIPTS[6:], "«a»"])),
+        ("FacebookAI/roberta-base", "café правда 中国 서울 القانون"),
+        ("answerdotai/ModernBERT-base", "été café się 中国 서울 القانون"),
+    ],
+    ids=["Unigram", "WordPiece", "bytes", "bytes with added pieces"],
+)
+def test_real_tokenizers_give_the_same_pieces(name, words, monkeypatch):
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", False)
+    try:
+        model = HubModel.find(f"hf:{name}")
+    except NeurotagError as error:
+        pytest.skip(str(error))
+    ours, theirs = cuts_of(model.tokenizer().backend_tokenizer, words.split())
+    assert ours == theirs
+
+
+def test_a_table_of_the_first_release_cuts_as_it_was_trained_to():
+    kept = ROOT / "tests/checkpoints"
+    old, new = (
+        neurotag.load(kept / f"format2/{name}.ckpt").network.parts()["pieces"].featurizer.cut
+        for name in ("pieces", "pieces_standalone")
+    )
+    assert new("..") == new(".") * 2
+    assert old("..") != old(".") * 2
+
+
+def test_modernbert_gives_its_table():
+    save("modernbert", byte_level())
+    tagger = train_small("model.vectors=model", epochs=1, train=toy_sentences(8))
+    assert tagger.network.parts()["pieces"].width == 8
 
 
 def test_letters_outside_the_vocabulary():
@@ -113,7 +206,7 @@ def test_an_export_reads_new_words_with_no_torch_and_no_tokenizer(tiny_bert, cli
     train = list(map(with_column, toy_sentences(30)))
     tagger = train_small("model.vectors=bert", epochs=1, train=train, output_dir="run")
     cli("export", "checkpoint=run", "output=m.onnx", "compact=false")
-    new = with_column(Sentence(["Xqzw", "[SEP]", "語", "left", "Up-State"]))
+    new = with_column(Sentence(["Xqzw", "[SEP]", "語", "left", "Up-State", "a..", "a語a"]))
     script = (
         "import sys\n"
         "sys.modules.update(torch=None, transformers=None, tokenizers=None)\n"

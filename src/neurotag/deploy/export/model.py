@@ -45,7 +45,7 @@ def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
         if isinstance(part, Transformer | FrozenTransformer)
     }
     piece_ids = {
-        name: {"spellings": part.featurizer.spellings, "lowercase": part.featurizer.lowercase}
+        name: part.featurizer.arguments()
         for name, part in network.parts().items()
         if isinstance(part, PieceVectors)
     }

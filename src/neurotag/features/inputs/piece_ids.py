@@ -10,7 +10,7 @@ import string
 import unicodedata
 from collections.abc import Iterable
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ from neurotag.features.vocabulary import UNKNOWN
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
+
+NormalForm = Literal["NFC", "NFKC"]
 
 _MOST_REMEMBERED = 100_000  # runs of several pieces
 _PUNCTUATION = re.escape(string.punctuation)
@@ -33,10 +35,20 @@ class PieceIds:
     Args:
         spellings: What `pack_spellings` gives. Pieces are numbered from 1, in its order.
         lowercase: Whether the pieces are for text in lower case.
+        standalone: The characters that are words by themselves, as Chinese ones are for BERT.
+        normal_form: The form of Unicode that the pieces are for, "NFC" or "NFKC", if any.
     """
 
-    def __init__(self, spellings: str, lowercase: bool) -> None:
+    def __init__(
+        self,
+        spellings: str,
+        lowercase: bool,
+        standalone: str = "",
+        normal_form: NormalForm | None = None,
+    ) -> None:
         self.spellings, self.lowercase = spellings, lowercase
+        self.standalone, self.normal_form = standalone, normal_form
+        self._spaced = {ord(character): f" {character} " for character in standalone}
         pieces = base64.b64decode(spellings).split(b"\0")
         self._index = dict(zip(pieces, range(1, len(pieces) + 1), strict=True))
         # The pieces that start a word may be whole words, which are looked up as text.
@@ -49,6 +61,11 @@ class PieceIds:
         for piece in sorted(pieces, key=len):
             self._longest[piece[:2]] = len(piece)
         self._remembered: dict[str, list[int]] = {}
+
+    def arguments(self) -> dict[str, Any]:
+        """Give the constructor's arguments, as plain data."""
+        names = ("spellings", "lowercase", "standalone", "normal_form")
+        return {name: vars(self)[name] for name in names}
 
     def __call__(self, words: Iterable[str]) -> Inputs:
         pieces = list(map(self.cut, words))
@@ -63,6 +80,10 @@ class PieceIds:
         """
         if whole := self._words.get(word):
             return [whole]
+        if self.normal_form:
+            word = unicodedata.normalize(self.normal_form, word)
+        if self._spaced:
+            word = word.translate(self._spaced)
         if word.isalnum():
             return self._cut_run(word) or [UNKNOWN]
         return [piece for run in _RUNS.findall(word) for piece in self._cut_run(run)] or [UNKNOWN]
@@ -117,17 +138,32 @@ def pack_spellings(pieces: list[bytes]) -> str:
     return base64.b64encode(b"\0".join(pieces)).decode()
 
 
+def text_handling(tokenizer: "Tokenizer") -> dict[str, Any]:
+    """Give the arguments of PieceIds but `spellings`, by trying text on the tokenizer."""
+    normal_form = None
+    if _parts(tokenizer, "e\N{COMBINING ACUTE ACCENT}") == _parts(tokenizer, "é"):
+        is_compatible = _parts(tokenizer, "\N{LATIN SMALL LIGATURE FI}") == _parts(tokenizer, "fi")
+        normal_form = "NFKC" if is_compatible else "NFC"
+    return {
+        "lowercase": _parts(tokenizer, "A") == _parts(tokenizer, "a"),
+        "standalone": _standalone_characters(tokenizer),
+        "normal_form": normal_form,
+    }
+
+
 def piece_spellings(tokenizer: "Tokenizer") -> dict[bytes, int]:
     """Give a tokenizer's id of each piece, by its UTF-8. One that starts a word has a space first.
 
     Special pieces are left out, so that "[SEP]" and "<s>" in a text are cut as any other word is.
+    So are those that the tokenizer never gives, such as BERT's "##中", whose rows are untrained.
     """
-    special = {i for i, token in tokenizer.get_added_tokens_decoder().items() if token.special}
-    vocabulary = {piece: i for piece, i in tokenizer.get_vocab().items() if i not in special}
+    added = tokenizer.get_added_tokens_decoder()
+    own = tokenizer.get_vocab(with_added_tokens=False)
     inside = getattr(tokenizer.model, "continuing_subword_prefix", None)
     ending = getattr(tokenizer.model, "end_of_word_suffix", None) or ""
     byte_of = _byte_alphabet()
-    is_byte_level = all(letter in vocabulary for letter in "ĠĊĢ")
+    is_byte_level = _is_byte_level(tokenizer)
+    standalone = set(_standalone_characters(tokenizer) if inside else "")
 
     def spell(piece: str) -> bytes:
         if inside:  # WordPiece marks the pieces that do not start a word
@@ -140,9 +176,43 @@ def piece_spellings(tokenizer: "Tokenizer") -> dict[bytes, int]:
             return bytes.fromhex(byte[1])
         return _encode(piece.replace("▁", " "))  # SentencePiece
 
-    in_order = sorted(vocabulary, key=vocabulary.__getitem__)
-    spellings = {spell(piece): vocabulary[piece] for piece in in_order}
+    def is_ever_given(spelling: bytes) -> bool:
+        text = spelling.decode(errors="replace")
+        return standalone.isdisjoint(text) or (len(text) == 2 and text[0] == " ")
+
+    special = {i for i, token in added.items() if token.special}
+    in_order = sorted(own, key=own.__getitem__)
+    spellings = {spell(piece): own[piece] for piece in in_order if own[piece] not in special}
+    spellings = {piece: i for piece, i in spellings.items() if is_ever_given(piece)}
+    for i, token in sorted(added.items()):  # these are plain text, whatever the other pieces are
+        if not token.special and token.content not in own and token.content.strip():
+            spellings[_encode(" " + token.content.strip())] = i
     return {piece: i for piece, i in spellings.items() if piece and b"\0" not in piece}
+
+
+def _parts(tokenizer: "Tokenizer", text: str) -> list[str]:
+    """Give the parts of a text that the tokenizer cuts one by one, spelled as its pieces are."""
+    if tokenizer.normalizer is not None:
+        text = tokenizer.normalizer.normalize_str(text)
+    if tokenizer.pre_tokenizer is None:
+        return [text]
+    return [part for part, _ in tokenizer.pre_tokenizer.pre_tokenize_str(text)]
+
+
+def _is_byte_level(tokenizer: "Tokenizer") -> bool:
+    """Say whether a letter of a piece stands for a byte, so that the letter ж is spelled Ð¶."""
+    return "Ð¶" in "".join(_parts(tokenizer, "ж"))
+
+
+def _standalone_characters(tokenizer: "Tokenizer") -> str:
+    """Give the pieces' characters that the tokenizer treats as if spaces stood around them."""
+    characters = sorted(set("".join(tokenizer.get_vocab(with_added_tokens=False))))
+    return "".join(
+        character
+        for character in characters
+        if len(spaced := _parts(tokenizer, f"a {character} {character} a")) == 4
+        and spaced == _parts(tokenizer, f"a{character}{character}a")
+    )
 
 
 def _byte_alphabet() -> dict[str, int]:

@@ -9,7 +9,13 @@ from torch.nn.functional import embedding_bag, normalize, pad
 
 from neurotag.config.rules import Count, Positive, Share, Text
 from neurotag.errors import NeurotagError
-from neurotag.features.inputs.piece_ids import PieceIds, pack_spellings, piece_spellings
+from neurotag.features.inputs.piece_ids import (
+    NormalForm,
+    PieceIds,
+    pack_spellings,
+    piece_spellings,
+    text_handling,
+)
 from neurotag.features.vocabulary import UNKNOWN
 from neurotag.model.parts import WordEmbedder
 from neurotag.system.hub_models import HubModel, names_hub_model
@@ -33,7 +39,7 @@ class PieceVectors(WordEmbedder):
     """A word's vector is the mean of its pieces' vectors, which never change. Any word has one.
 
     Args:
-        spellings, lowercase: Those of PieceIds.
+        spellings, lowercase, standalone, normal_form: Those of PieceIds.
         codes: [pieces + 1, width / 2] bytes, with row 0 for a word that no piece spells. The high
             halves of a row's bytes are the levels of its first numbers, and the low ones the rest.
         steps: [width], how far apart the levels of each dimension are.
@@ -53,10 +59,12 @@ class PieceVectors(WordEmbedder):
         steps: Tensor,
         source: str,
         alone: float,
+        standalone: str = "",  # the first checkpoints were trained without these two
+        normal_form: NormalForm | None = None,
     ) -> None:
         super().__init__()
         self.width, self.alone = len(steps), alone
-        self.featurizer = PieceIds(spellings, lowercase)
+        self.featurizer = PieceIds(spellings, lowercase, standalone, normal_form)
         self.register_buffer("codes", codes, persistent=False)
         self.register_buffer("steps", steps, persistent=False)
 
@@ -83,9 +91,10 @@ class PieceVectors(WordEmbedder):
             return None
         model = HubModel.find(name, "model.vectors")
         tokenizer = model.tokenizer().backend_tokenizer
-        embeddings = model.encoder(layers=0).get_input_embeddings().weight
+        # Only the table is wanted, but some networks, such as ModernBERT, must have a layer.
+        embeddings = model.encoder(layers=1).get_input_embeddings().weight
         arguments = table_arguments(embeddings, tokenizer, model.name, width, scale, alone)
-        featurizer = PieceIds(arguments["spellings"], arguments["lowercase"])
+        featurizer = cls(**arguments).featurizer
         counts = corpus.count("word")
         sizes = {word: len(ids) for word in counts if (ids := featurizer.cut(word)) != [UNKNOWN]}
         if not sizes:
@@ -134,10 +143,9 @@ def table_arguments(
     table = torch.cat([rows(group) @ directions for group in groups])
     table *= scale / table.square().mean().sqrt().clamp_min(1e-12)
     codes, steps = _quantise(pad(table, (0, table.shape[1] % 2, 1, 0)))
-    normalizer = tokenizer.normalizer
     return {
         "spellings": pack_spellings(list(ids)),
-        "lowercase": normalizer is not None and "A" not in normalizer.normalize_str("A"),
+        **text_handling(tokenizer),
         "codes": codes,
         "steps": steps,
         "source": source,
