@@ -1,5 +1,6 @@
 """A tagger that Transformers saved is a checkpoint, and gives that library's own tags."""
 
+import hashlib
 import itertools
 import json
 import math
@@ -30,7 +31,12 @@ LABELS = {
     "bilou": ["O", "B-X", "I-X", "L-X", "U-X", "U-Y"],
     "io": ["I-PER", "I-LOC"],
     "plain": ["NOUN", "VERB", "ADJ"],
-    "with a stray tag": [*BIO, "[PAD]"],
+    "plain with an X": ["NOUN", "VERB", "X", "[PAD]"],
+    "plain with an O": ["N", "V", "O", "S", "L"],
+    "plain with punctuation": ["O", "NNP", ".", ","],
+    "plain marks to restore": ["0", ".", ",", "?"],
+    "plain for two schemes": ["O", "B-PER", "I_PER"],
+    "bare types": ["O", "PER", "LOC"],
 }
 WORDS = ["a", "be", "Cat", "of", "x.", "zoo", "e", "hi", "k", "up"]
 TEXT = [random.Random(n).choices(WORDS, k=1 + n % 7) for n in range(40)]
@@ -72,11 +78,55 @@ def assert_tags_as_theirs(tagger, name="model", text=TEXT, gap=1e-4):
 def test_any_set_of_tags_gives_the_tags_of_transformers(labels, caplog):
     save_tagger(LABELS[labels])
     predictions = assert_tags_as_theirs(neurotag.load("model"))
-    has_spans = labels not in ("plain", "with a stray tag")
+    has_spans = not labels.startswith("plain")
     assert any(p.spans for p in predictions) == has_spans
-    assert ("no spans" in caplog.text) == (labels == "with a stray tag")
+    assert ("no spans" in caplog.text) == ("O" in LABELS[labels] and not has_spans)
+    for p in predictions if has_spans else ():
+        assert [(s.type, s.start, s.end) for s in p.spans] == find_spans(p.tags)
     if labels == "bio":
         assert any(Scheme("bio").ill_formed(p.tags) for p in predictions)
+
+
+@pytest.mark.parametrize(
+    ("labels", "read_as"),
+    [
+        ("[PAD] O B-PER I-PER", "- O B-PER I-PER"),
+        ("O B-PER I-PER X [CLS] [SEP] <pad>", "O B-PER I-PER - - - -"),
+        ("B-PER 0 I-PER", "B-PER O I-PER"),
+        ("O 0 B-PER I-PER", "O - B-PER I-PER"),
+        ("Other PER-B PER-I", "O PER-B PER-I"),
+        ("O B-PER I-PER MISC PER", "O B-PER I-PER I-MISC -"),
+        ("X B I O", "- B I O"),
+        ("PAD 0 PER LOC", "- O PER LOC"),
+    ],
+)
+def test_stray_labels_lose_no_spans(labels, read_as, caplog):
+    """A dash stands for a label that is never given."""
+    labels, read_as = labels.split(), read_as.split()
+    save_tagger(labels)
+    predictions = neurotag.load("model").predict(TEXT)
+    for label, tag in zip(labels, read_as, strict=True):
+        assert (repr(label) in caplog.text) == (label != tag)
+    network = transformers.AutoModelForTokenClassification.from_pretrained("model")
+    network.classifier.bias.data[[tag == "-" for tag in read_as]] = -1e4
+    network.save_pretrained("model")
+    for ours, (theirs, _) in zip(predictions, their_predictions("model", TEXT), strict=True):
+        assert ours.tags == [read_as[labels.index(label)] for label in theirs]
+        assert [(s.type, s.start, s.end) for s in ours.spans] == find_spans(ours.tags)
+    assert any(p.spans for p in predictions)
+
+
+def test_bare_types_are_scored_as_spans_and_fine_tuned(cli):
+    save_tagger(LABELS["bare types"])
+    gold = [
+        Sentence(tokens, Scheme("bio").write(find_spans(tags), len(tags)))
+        for tokens, (tags, _) in zip(TEXT, their_predictions("model", TEXT), strict=True)
+    ]
+    data = write_columns("gold.conll", gold)
+    printed = cli("evaluate", "checkpoint=model", f"data.test={data}", "output=-")
+    assert json.loads(printed.out)["f1"] == 1
+    tuned = neurotag.train("trainer.max_epochs=1", init_from="model", train=gold, dev=gold)
+    assert any(p.spans for p in tuned.predict(TEXT))
 
 
 @pytest.mark.parametrize("kind", ["roberta", "modernbert", "deberta-v2", "gpt2"])
@@ -120,6 +170,28 @@ def test_it_is_converted_once_and_again_when_its_folder_changes(monkeypatch):
     assert neurotag.load("model").tags == LABELS["plain"]
 
 
+@pytest.mark.parametrize("damage", ["emptied", "cut short", "zeroed"])
+def test_a_damaged_conversion_is_made_again(damage, caplog):
+    save_tagger()
+    path = find_checkpoint("model")
+    whole = path.read_bytes()
+    zeroed = whole[:4096] + bytes(4096) + whole[8192:]
+    path.write_bytes({"emptied": b"", "cut short": whole[:-1000], "zeroed": zeroed}[damage])
+    assert_tags_as_theirs(neurotag.load("model"))
+    assert "converted again" in caplog.text
+
+
+def test_a_conversion_that_the_first_release_cached_is_not_used(monkeypatch):
+    save_tagger(LABELS["plain"])
+    stale = find_checkpoint("model")
+    save_tagger()
+    publish("model", "someone/tagger", monkeypatch)
+    key = [neurotag.__version__, transformers.__version__, f"hf:someone/tagger@{COMMIT}"]
+    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+    stale.rename(stale.with_name(f"tagger-{digest}.ckpt"))
+    assert neurotag.load("hf:someone/tagger").tags == BIO
+
+
 def test_a_hub_name_works_in_the_commands(cli, monkeypatch):
     save_tagger()
     publish("model", "someone/tagger", monkeypatch)
@@ -136,7 +208,7 @@ def test_a_hub_name_works_in_the_commands(cli, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("labels", ["bio", "plain"])
+@pytest.mark.parametrize("labels", ["bio", "plain", "bare types"])
 def test_it_exports(cli, labels):
     save_tagger(LABELS[labels])
     cli("export", "checkpoint=model", "output=model.onnx", "compact=false")

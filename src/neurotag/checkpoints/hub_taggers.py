@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import torch
 from torch import Tensor, nn
 
 from neurotag import __version__
-from neurotag.checkpoints.file import FORMAT_VERSION, write_file
+from neurotag.checkpoints.file import FORMAT_VERSION, read_file, write_file
+from neurotag.checkpoints.hub_labels import read_labels
 from neurotag.config.compose import compose
 from neurotag.config.request import Request
 from neurotag.config.schema import TARGET
@@ -25,12 +27,15 @@ from neurotag.model.embedders.transformer import (
 from neurotag.system.files import cache_folder, file_identity
 from neurotag.system.hub_models import HubModel, quiet_transformers
 from neurotag.system.terminal import quoted
-from neurotag.tags.schemes import Scheme, StrayTagError, TagCounts, split_tag
+from neurotag.tags.schemes import split_tag
 from neurotag.tags.tagset import LenientTagSet, TagSet
+from neurotag.text.learned.steps import LearnedSteps
+from neurotag.text.rules import NEWEST_VERSION
 from neurotag.text.sentence import ONLY_TASK
 
 log = logging.getLogger(__name__)
 
+_CONVERSION_VERSION = 2  # raise it with any change to what is written, or caches keep the old
 _LONGEST_WINDOW = 512  # pieces, for a model that takes more or has no limit
 # What `init_from` goes on with: the same layers, under a head that keeps spans well formed.
 _PRESET = ["model=transformer_crf", "model/encoder=none", "model/head=softmax"]
@@ -48,8 +53,22 @@ def converted_tagger(name: str | os.PathLike[str]) -> Path:
     path = cache_folder() / "taggers" / f"{_file_name(model)}.ckpt"
     if not path.is_file():
         log.info(f"Converting {model.name} once, into {path}.")
-        write_file(path, _checkpoint(model))
+    elif _is_whole(path, file_identity(path)):
+        return path
+    else:
+        log.warning(f"{path} is damaged, so {model.name} is converted again.")
+    write_file(path, _checkpoint(model))
     return path
+
+
+@cache
+def _is_whole(path: Path, identity: str) -> bool:
+    """Say whether a checkpoint can be read. It is read again only if its `identity` changes."""
+    try:
+        read_file(path)
+    except NeurotagError:
+        return False
+    return True
 
 
 def _file_name(model: HubModel) -> str:
@@ -59,7 +78,8 @@ def _file_name(model: HubModel) -> str:
         origin = origin.resolve()
         identities = [file_identity(path) for path in sorted(origin.iterdir()) if path.is_file()]
     with quiet_transformers() as transformers:
-        key = [__version__, transformers.__version__, *identities]
+        versions = [__version__, transformers.__version__, _CONVERSION_VERSION, NEWEST_VERSION]
+    key = [*versions, *identities]
     readable = re.sub(r"[^\w.-]", "_", origin.name)[:40]
     return f"{readable}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
 
@@ -68,8 +88,7 @@ def _checkpoint(model: HubModel) -> dict[str, Any]:
     """Give the content of the checkpoint file, which docs/checkpoints.md describes."""
     config = model.config()
     safe_config(config.to_json_string(use_diff=False))  # refuse it before a long download
-    labels = _labels(model, config.id2label)
-    tagset = _tagset(model, labels)
+    tagset, rows = read_labels(_labels(model, config.id2label), model.label)
     network = model.tagger()
     classifier = remove_classifier(network)
     transformer = describe(model, network, _LONGEST_WINDOW)
@@ -86,9 +105,7 @@ def _checkpoint(model: HubModel) -> dict[str, Any]:
         "decoder": {"name": "viterbi"},
     }
     own = {f"backbone.embedders.contextual.network.{k}": v for k, v in network.state_dict().items()}
-    own |= {
-        f"tasks.{ONLY_TASK}.{k}": v for k, v in _task_weights(classifier, labels, tagset).items()
-    }
+    own |= {f"tasks.{ONLY_TASK}.{k}": v for k, v in _task_weights(classifier, rows, tagset).items()}
     return {
         "neurotag_format": FORMAT_VERSION,
         "model": {
@@ -106,6 +123,7 @@ def _checkpoint(model: HubModel) -> dict[str, Any]:
             "conllu": False,
         },
         "words": "",  # those of its training data are not known
+        "segmentation": LearnedSteps().pack(),  # nothing learned, and the newest rules
         "settings": settings,
     }
 
@@ -125,37 +143,17 @@ def _labels(model: HubModel, by_id: dict[int, str]) -> list[str]:
     return list(map(str, labels))
 
 
-def _tagset(model: HubModel, labels: list[str]) -> TagSet:
-    """Give the states for a classifier's tags, which it may put in any order."""
-    counts = TagCounts()
-    for label in labels:
-        counts.add([label])
-    try:
-        scheme = counts.scheme()
-        if scheme is None:
-            return TagSet(labels)
-        if scheme.name == "iob1":  # only data could tell it from BIO
-            scheme = Scheme("bio", scheme.separator, scheme.suffix)
-        tagset = LenientTagSet(labels, scheme)
-        if strays := [label for label in labels if label not in tagset.tags]:
-            raise StrayTagError(strays[0])
-    except StrayTagError as error:
-        log.warning(
-            f"Among the span tags of {model.label} is {quoted(error.tag)}, which is of another "
-            "form. So each tag is taken as a plain class, and there are no spans."
-        )
-        return TagSet(labels)
-    return tagset
-
-
-def _task_weights(classifier: nn.Linear, labels: list[str], tagset: TagSet) -> dict[str, Tensor]:
+def _task_weights(classifier: nn.Linear, rows: dict[str, int], tagset: TagSet) -> dict[str, Tensor]:
     """Give each state the classifier's row for its tag."""
-    rows = {label: row for row, label in enumerate(labels)}
     # A tag that the classifier lacks is never given. Fine-tuning starts it from one of its type.
     by_type = {split_tag(label)[1]: row for label, row in rows.items()}
     states = TagSet(tagset.classes, tagset.scheme).states
     chosen = [rows.get(state.tag, by_type.get(state.type or "", 0)) for state in states]
-    bias = torch.zeros(len(labels)) if classifier.bias is None else classifier.bias.detach()
+    bias = (
+        torch.zeros(classifier.out_features)
+        if classifier.bias is None
+        else classifier.bias.detach()
+    )
     return {
         "projection.weight": classifier.weight.detach()[chosen],
         "projection.bias": bias[chosen],
