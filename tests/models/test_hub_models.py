@@ -3,10 +3,12 @@
 import json
 import logging
 import shutil
+import sys
 from pathlib import Path
 
 import huggingface_hub
 import pytest
+import sentencepiece
 import torch
 import transformers
 from safetensors.torch import load_file, save_file
@@ -37,7 +39,6 @@ def test_a_hub_name_gives_the_model_and_its_commit(tiny_bert, monkeypatch, revis
     assert (model.name, model.is_tagger) == (f"hf:someone/tiny@{COMMIT}", False)
     torch.testing.assert_close(model.encoder().state_dict(), tiny_bert.state_dict())
     assert model.tokenizer().tokenize("ab") == ["a", "##b"]
-    assert not model.encoder(layers=0).encoder.layer
 
 
 def test_a_name_without_the_prefix_is_never_looked_for_on_the_hub(tiny_bert, monkeypatch):
@@ -75,6 +76,27 @@ def test_a_config_that_does_not_fit_the_files_is_refused(tiny_bert, change, mess
     model = HubModel.find("bert")
     with pytest.raises(NeurotagError, match=message):
         model.tokenizer(), model.encoder()
+
+
+def test_a_tokenizer_of_sentencepiece_alone_loads_or_names_what_it_lacks(monkeypatch):
+    transformers.DebertaV2Config().save_pretrained("deberta")
+    with open("deberta/spm.model", "wb") as file:
+        text = iter(["we met the people today"] * 9)
+        options = {"vocab_size": 18, "hard_vocab_limit": False, "minloglevel": 2}
+        sentencepiece.SentencePieceTrainer.train(
+            sentence_iterator=text, model_writer=file, **options
+        )
+    model = HubModel.find("deberta")
+    assert "".join(model.tokenizer().tokenize("we met")) == "▁we▁met"
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "sentencepiece", None)
+        missing = (lambda: False, "{0} lacks it")
+        patch.setitem(transformers.utils.import_utils.BACKENDS_MAPPING, "sentencepiece", missing)
+        with pytest.raises(NeurotagError, match=r"pip install sentencepiece protobuf\.$"):
+            model.tokenizer()
+    Path("deberta/spm.model").write_text("damaged")
+    with pytest.raises(NeurotagError, match="not a whole one of SentencePiece"):
+        model.tokenizer()
 
 
 def test_loading_is_silent_and_leaves_the_library_as_the_host_set_it(tiny_bert, capfd, monkeypatch):

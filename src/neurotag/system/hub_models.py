@@ -5,11 +5,14 @@ and that library's logging and progress bars are left as the host program set th
 """
 
 import json
+import logging
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -20,10 +23,16 @@ from neurotag.system.terminal import messages_hidden, plural
 if TYPE_CHECKING:
     from transformers import PretrainedConfig, PreTrainedModel, PreTrainedTokenizerFast
 
+log = logging.getLogger(__name__)
+
 HUB_PREFIX = "hf:"
 _CONFIG = "config.json"
 _QUIET = threading.RLock()  # or one thread could restore the silence that another had set
 _ADVICE = "Give hf:OWNER/NAME, or a folder with config.json, weights and a tokenizer."
+_LOG_IN = "log in with `hf auth login`, or set HF_TOKEN"
+_LONGEST_WAIT = 10  # seconds for the Hub to answer, before a downloaded model is used without it
+_ASK_AGAIN_AFTER = 60  # seconds; a run looks a model up several times, and should wait only once
+_FAILURES: dict[tuple[str, str], tuple[float, str]] = {}  # by endpoint and repository: until, why
 
 
 def names_hub_model(name: object) -> bool:
@@ -87,9 +96,11 @@ class HubModel:
             )
         # With no files to read, Transformers makes one of the special pieces and perhaps a space.
         if len(tokenizer) - len(tokenizer.get_added_vocab()) <= 1:
+            advice = self._download_problem() or (
+                "Save the tokenizer beside the weights, with tokenizer.save_pretrained(FOLDER)."
+            )
             raise NeurotagError(
-                f"{self.label} has no tokenizer files, so every word would be unknown. Save the "
-                "tokenizer beside the weights, with tokenizer.save_pretrained(FOLDER)."
+                f"{self.label} has no tokenizer files, so every word would be unknown. {advice}"
             )
         rows = self.settings.get("vocab_size")
         if rows is not None and tokenizer.vocab_size > rows:
@@ -102,7 +113,7 @@ class HubModel:
     def encoder(self, layers: int | None = None) -> "PreTrainedModel":
         """Give the network without any head, in float32. `layers` keeps only so many of the lowest.
 
-        With `layers=0` little more is read than the table that `get_input_embeddings` gives.
+        With `layers=1` little more is read than the table that `get_input_embeddings` gives.
         """
         config = self.config()
         if layers is not None:
@@ -139,10 +150,21 @@ class HubModel:
         return network
 
     def _load(self, loader: str, **options: Any) -> Any:
-        place = {"local_files_only": True} if self.commit is None else {"revision": self.commit}
-        with quiet_transformers() as transformers, _loading(self.label):
+        # Even for a cached model Transformers asks the Hub, with retries and with no time limit.
+        problem = self._download_problem()
+        is_local = self.commit is None or problem is not None
+        options |= {"local_files_only": is_local, "revision": self.commit or "main"}
+        advice = problem or _ADVICE
+        with quiet_transformers() as transformers, _no_conversion(), _loading(self.label, advice):
             load = getattr(transformers, loader).from_pretrained
-            return load(self.source, trust_remote_code=False, **place, **options)
+            return load(self.source, trust_remote_code=False, **options)
+
+    def _download_problem(self) -> str | None:
+        """Say why no more of this model can be had from the Hub just now, if that is so."""
+        failure = None if self.commit is None else _hub_failure(self.source, self.commit)
+        if failure is None:
+            return None
+        return f"It may not be wholly downloaded, and the Hub did not give the rest: {failure}"
 
 
 def unfilled_weights(report: Mapping[str, Any]) -> list[str]:
@@ -176,13 +198,53 @@ def _hidden_bar(make: Callable[..., Any], args: tuple[Any, ...], options: dict[s
     return make(*args, **options | {"disable": True})
 
 
-def _download_config(label: str, repository: str, revision: str | None) -> Path:
-    with quiet_transformers():
-        from huggingface_hub import hf_hub_download
+@contextmanager
+def _no_conversion() -> Iterator[None]:
+    """Keep Transformers from asking the Hub for a pull request that converts .bin weights."""
+    variable = "DISABLE_SAFETENSORS_CONVERSION"  # it has no argument for this
+    before = os.environ.get(variable)
+    os.environ[variable] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[variable]
+        else:
+            os.environ[variable] = before
 
-    advice = "Check the name, any revision after @, and the network."
-    with _loading(label, advice):
+
+def _download_config(label: str, repository: str, revision: str | None) -> Path:
+    """Give the Hub's config.json, or the one downloaded before if the Hub does not give it."""
+    with quiet_transformers():
+        from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+    with _loading(label, "Check the name, any revision after @, and the network."):
+        cached = try_to_load_from_cache(repository, _CONFIG, revision=revision)
+        if isinstance(cached, str):
+            is_pinned = Path(cached).parent.name == revision
+            if is_pinned or _hub_failure(repository, revision) is not None:
+                return Path(cached)
         return Path(hf_hub_download(repository, _CONFIG, revision=revision))
+
+
+def _hub_failure(repository: str, revision: str | None) -> str | None:
+    """Ask the Hub for a model once, and briefly. If that fails, give the cause and the fix."""
+    from huggingface_hub import constants, get_hf_file_metadata, hf_hub_url
+
+    if constants.HF_HUB_OFFLINE:
+        return "HF_HUB_OFFLINE is set. Unset it, and try again."
+    key = constants.ENDPOINT, repository
+    if key in _FAILURES and time.monotonic() < _FAILURES[key][0]:
+        return _FAILURES[key][1]
+    url = hf_hub_url(repository, _CONFIG, revision=revision)
+    try:
+        get_hf_file_metadata(url, timeout=min(constants.HF_HUB_ETAG_TIMEOUT, _LONGEST_WAIT))
+    except Exception as error:  # which library raises it depends on the client's version
+        log.info(f"Using the cached copy of {repository}. Asking the Hub gave: {_cause(error)}.")
+        failure = _explanation(error, "Try again when the Hub can be reached.")
+        _FAILURES[key] = time.monotonic() + _ASK_AGAIN_AFTER, failure
+        return failure
+    return None
 
 
 def _keep_layers(config: "PretrainedConfig", layers: int) -> None:
@@ -198,6 +260,34 @@ def _loading(label: str, advice: str = _ADVICE) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # four libraries raise many kinds, and some a bare Exception
-        lines = [line for line in str(error).splitlines() if line.strip()]
-        cause = " ".join(lines[:2]).rstrip(".") or type(error).__name__
-        raise NeurotagError(f"{label} could not be loaded: {cause}. {advice}") from None
+        message = f"{label} could not be loaded: {_explanation(error, advice)}"
+        raise NeurotagError(message) from None
+
+
+def _explanation(error: Exception, usual_advice: str) -> str:
+    """Give an error's cause and the fix. The libraries' own words are used unless they mislead."""
+    with quiet_transformers():
+        from huggingface_hub.errors import GatedRepoError, RepositoryNotFoundError
+
+    origin = error.__cause__ or error  # Transformers wraps the client's errors
+    if isinstance(error, GatedRepoError) or isinstance(origin, GatedRepoError):
+        return f"the model is gated. Ask for access on its page of the Hub, and {_LOG_IN}."
+    if isinstance(error, RepositoryNotFoundError):
+        return f"the Hub shows no such model. Check the name. For a private model, {_LOG_IN}."
+    # Transformers tries any SentencePiece model that it cannot read as one of tiktoken's.
+    if "tiktoken" in str(error).lower():
+        if find_spec("sentencepiece") and find_spec("google") and find_spec("google.protobuf"):
+            return (
+                "it has no tokenizer.json, and its tokenizer's .model file is not a whole one of "
+                "SentencePiece. Save the tokenizer again, with tokenizer.save_pretrained(FOLDER)."
+            )
+        return (
+            "its tokenizer is a SentencePiece model, which needs two more packages. Install them "
+            "with pip install sentencepiece protobuf."
+        )
+    return f"{_cause(error)}. {usual_advice}"
+
+
+def _cause(error: Exception) -> str:
+    lines = [line for line in str(error).splitlines() if line.strip()]
+    return " ".join(lines[:2]).rstrip(".") or type(error).__name__
