@@ -29,6 +29,7 @@ keep_old_types: false  # whether init_from fills in its types of span that the n
 # Whose tags for data.unlabelled are learned from too: a run, a tagger on the Hub, or a list. A bare
 # encoder, hf:OWNER/NAME, is first trained on data.train.
 teacher: null
+abbreviations: []  # whose stops end no sentence of raw text, as in [Gebr.,Dott.]; the model keeps them
 trust_code: false  # whether init_from, or the run to resume, may name classes of your own
 
 model:
@@ -49,8 +50,8 @@ student:  # a model that learns from another's tags for data.unlabelled
 data:
   unlabelled: null  # text to learn from without tags: anything that can be read
   holdout: 0.1  # the share of train that stands in for a missing dev
-  # Whether data that records its raw text also teaches tokens, sentences and multiword tokens.
-  # false: the built-in rules segment raw text.
+  # Whether the data also teaches how to divide raw text into sentences, tokens and words. false:
+  # the built-in rules do that.
   learn_segmentation: true
   # Processes that prepare batches. The result does not depend on their number. null: one, if a
   # core is spare.

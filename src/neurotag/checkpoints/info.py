@@ -1,6 +1,7 @@
 """What a checkpoint says of a model apart from its weights, as plain data. It needs no torch."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,12 @@ class ModelInfo:
     def learned_steps(self) -> LearnedSteps:
         """What the model has learned of segmentation. It is unpacked only when raw text comes."""
         return LearnedSteps.unpack(self.segmentation)
+
+    def with_abbreviations(self, listed: Iterable[str]) -> "ModelInfo":
+        """Give the same model under the newest rules, with a user's abbreviations too."""
+        steps = self.learned_steps
+        steps = replace(steps, rules=steps.rules.with_abbreviations(listed))
+        return replace(self, segmentation=steps.pack())
 
     @cached_property
     def known_words(self) -> frozenset[str]:

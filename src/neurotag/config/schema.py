@@ -159,6 +159,7 @@ class TrainSchema:
     init_from: Text | None
     keep_old_types: Flag
     teacher: Any
+    abbreviations: Texts
     trust_code: Flag
     data: TrainDataConfig
     trainer: TrainerConfig
@@ -190,6 +191,7 @@ class LoadingConfig:
     precision: Text
     threads: Count | None
     trust_code: Flag
+    abbreviations: Texts
 
 
 @dataclass

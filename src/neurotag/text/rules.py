@@ -1,6 +1,11 @@
 """The version of the rules for raw text, and what a model has added to them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from neurotag.errors import NeurotagError
+from neurotag.system.terminal import quoted
+from neurotag.text.corrections.abbreviations import key_of_abbreviation
 
 # The first version is tokenizer.py and sentence_ends.py, and a model that names none has it. The
 # next adds corrections/. Any change to what they do needs a new version, since a resumed run must
@@ -34,6 +39,20 @@ class Rules:
     def has_corrections(self) -> bool:
         """Whether those of corrections/ apply."""
         return self.version > FIRST_VERSION
+
+    def with_abbreviations(self, listed: Iterable[str]) -> "Rules":
+        """Give the newest version of these rules, with a user's abbreviations too.
+
+        Each may be written with or without its last stop. "op. cit." stands for both its words.
+        """
+        if isinstance(listed, str) or not isinstance(listed, Iterable):
+            raise NeurotagError(f"abbreviations must be a list of words, not {quoted(listed)}.")
+        added = set()
+        for entry in listed:
+            if not isinstance(entry, str) or not any(map(str.isalnum, entry)):
+                raise NeurotagError(f'abbreviations holds {quoted(entry)}. List words, as "Gebr.".')
+            added |= {key_of_abbreviation(word.removesuffix(".") + ".") for word in entry.split()}
+        return replace(self, version=NEWEST_VERSION, abbreviations=self.abbreviations | added)
 
 
 FIRST_RULES, NEWEST_RULES = Rules(FIRST_VERSION), Rules()

@@ -14,7 +14,8 @@ import numpy as np
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.splits import Splits, read_split
-from neurotag.system.terminal import messages_hidden, percent
+from neurotag.system.terminal import messages_hidden, percent, plural
+from neurotag.text.learned.conventions import learn_conventions
 from neurotag.text.learned.cuts import LearnedCuts
 from neurotag.text.learned.ends import LearnedEnds
 from neurotag.text.learned.joins import LearnedJoins
@@ -37,10 +38,12 @@ _PASSAGE = 50  # sentences that stay together when a corpus is sampled
 
 
 def rules_for(run: Run) -> Rules:
-    """Give the rules by which a run divides its labelled text. A resumed run keeps its own."""
-    if (last := run.last_checkpoint()) is not None:
-        return last.info.learned_steps.rules
-    return Rules()
+    """Give the rules by which a run first divides its labelled text, before it has learned any.
+
+    A resumed run keeps its version of them.
+    """
+    rules, last = Rules().with_abbreviations(run.config.abbreviations), run.last_checkpoint()
+    return rules if last is None else replace(rules, version=last.info.learned_steps.rules.version)
 
 
 def segmentation_for(run: Run, train: Corpus, dev: Corpus) -> LearnedSteps:
@@ -52,38 +55,55 @@ def segmentation_for(run: Run, train: Corpus, dev: Corpus) -> LearnedSteps:
     if (last := run.last_checkpoint()) is not None:
         return last.info.learned_steps
     start = run.starting_checkpoint()
-    inherited = replace(start.info.learned_steps, rules=Rules()) if start else LearnedSteps()
+    inherited = start.info.learned_steps if start else LearnedSteps()
     if not run.config.data.learn_segmentation:
         if any(map(has_multiwords, _sample(train, _FEWEST_DEV))):
             log.warning(
                 "data.train has multiword tokens, which raw text will not be split into, since "
                 "data.learn_segmentation is false."
             )
-        if inherited != LearnedSteps():
+        if inherited.describe():
             log.warning(
                 f"The {inherited.describe()} that init_from has learned are not kept, since "
                 "data.learn_segmentation is false."
             )
-        return LearnedSteps()
-    if not train.has_offsets:
-        return _from_treebank(train, dev, inherited)
+        return LearnedSteps(rules=rules_for(run))
+    rules = inherited.rules.with_abbreviations(run.config.abbreviations)
     # Text with the offsets of its spans was tokenised by the rules, so new text must be too.
-    steps = _from_treebank(train, dev, LearnedSteps())
+    steps = LearnedSteps(rules=rules) if train.has_offsets else replace(inherited, rules=rules)
+    examples, held = _examples_and_held_out(train, dev)
+    if examples:
+        steps = learn_steps(examples, held, steps)
+    elif not run.config.data.characters:
+        steps = replace(steps, rules=learn_conventions(_passages(train, _MOST_TRAINING), rules))
+        _tell_conventions(steps.rules, rules)
+    if not train.has_offsets:
+        return steps
     # Any further cut changes words that the old weights know, so only what they miss is learned.
     old = inherited.affixes
     affixes = learn_affixes(train, replace(steps, affixes=old).segmenter())
     return replace(steps, affixes=affixes | old if affixes and old else affixes or old)
 
 
-def _from_treebank(train: Corpus, dev: Corpus, inherited: LearnedSteps) -> LearnedSteps:
+def _examples_and_held_out(train: Corpus, dev: Corpus) -> tuple[list[Sentence], list[Sentence]]:
     examples = _sample(train, _MOST_TRAINING)
     if not examples:
-        return inherited
-    held = _sample(dev, min(max(train.tokens, _FEWEST_DEV), _MOST_DEV))
-    if not held:  # dev does not record its text, so the end of the training data stands in
-        cut = len(examples) - len(examples) // 10
-        examples, held = examples[:cut], examples[cut:] or examples
-    return learn_steps(examples, held, inherited)
+        return [], []
+    if held := _sample(dev, min(max(train.tokens, _FEWEST_DEV), _MOST_DEV)):
+        return examples, held
+    cut = len(examples) - len(examples) // 10  # dev does not record its text, so these stand in
+    return examples[:cut], examples[cut:] or examples
+
+
+def _tell_conventions(learned: Rules, given: Rules) -> None:
+    words = (learned.abbreviations | learned.non_breaking) - given.abbreviations
+    told = [plural(len(words), "abbreviation")] if words else []
+    if marks := sorted({kind[1] for kind in learned.inside}):
+        told.append(f"that {' '.join(marks)} may stand inside a word")
+    if marks := sorted({kind[1] for kind in learned.apart}):
+        told.append(f"where to cut at {' '.join(marks)}")
+    if told:
+        log.info(f"For raw text, data.train has taught {', and '.join(told)}.")
 
 
 def as_words(
@@ -115,7 +135,15 @@ def learn_steps(
     # A record that lists its tokens may hold many sentences, and so shows nothing of their ends.
     in_running_text = [sentence for sentence in train if sentence.space_after is not None]
     learned_ends = LearnedEnds.learn(in_running_text) if in_running_text else None
-    for_ends = [LearnedSteps(inherited.ends), LearnedSteps(), LearnedSteps(learned_ends)]
+    by_rules = LearnedSteps(rules=inherited.rules)
+    taught = learn_conventions(train, inherited.rules)
+    for_ends = [
+        LearnedSteps(inherited.ends, rules=inherited.rules),
+        by_rules,
+        LearnedSteps(rules=taught),
+        LearnedSteps(learned_ends, rules=taught),
+        LearnedSteps(learned_ends, rules=inherited.rules),
+    ]
     sentence_scores = {steps: _sentence_f1(steps.segmenter(), dev) for steps in _distinct(for_ends)}
     ends = max(sentence_scores, key=sentence_scores.__getitem__)
 
@@ -125,24 +153,24 @@ def learn_steps(
     choices = product(
         [None, LearnedCuts.learn(train)], [None, LearnedJoins.learn(train)], multiwords
     )
-    for_words = [LearnedSteps(None, *steps) for steps in choices]
-    if (inherited_words := replace(inherited, ends=None)) != LearnedSteps():
-        for_words.insert(0, inherited_words)
+    for_words = [LearnedSteps(None, *steps, rules=ends.rules) for steps in choices]
+    if (inherited_words := replace(inherited, ends=None)) != by_rules:
+        for_words.insert(0, replace(inherited_words, rules=ends.rules))
+    for_words.append(by_rules)  # which the message compares with
     gold = _tokens_and_words(dev)
     word_scores = {steps: _word_f1(steps.segmenter(), dev, gold) for steps in _distinct(for_words)}
     words = max(word_scores, key=word_scores.__getitem__)
 
-    chosen = replace(words, ends=ends.ends)
-    if chosen == LearnedSteps():
+    chosen = replace(words, ends=ends.ends, rules=ends.rules)
+    if chosen == by_rules:
         log.info(
             "Raw text will be segmented by the built-in rules: nothing learned beat them on dev."
         )
     else:
-        rules = LearnedSteps()
         log.info(
             f"Raw text will be segmented with learned {chosen.describe()}. Dev F1: sentences "
-            f"{percent(sentence_scores[ends])} (rules {percent(sentence_scores[rules])}), words "
-            f"{percent(word_scores[words][0])} (rules {percent(word_scores[rules][0])})."
+            f"{percent(sentence_scores[ends])} (rules {percent(sentence_scores[by_rules])}), words "
+            f"{percent(word_scores[words][0])} (rules {percent(word_scores[by_rules][0])})."
         )
     return chosen
 
@@ -151,18 +179,24 @@ def _distinct(choices: Iterable[LearnedSteps]) -> list[LearnedSteps]:
     return list(dict.fromkeys(choices))
 
 
+def _passages(corpus: Corpus, most_words: int) -> Corpus:
+    """Give a corpus whole, or evenly spaced passages of it that have about so many words."""
+    if corpus.tokens <= most_words:
+        return corpus
+    passages, share = np.arange(len(corpus)) // _PASSAGE, most_words / corpus.tokens
+    is_taken = np.ceil((passages + 1) * share) > np.ceil(passages * share)
+    return corpus.select(np.flatnonzero(is_taken))
+
+
 def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
     """Give the sentences that record their text, or evenly spaced passages of them."""
     [first] = corpus.take(np.arange(1))
     if not corpus.has_text and (first.text is None or first.given_boundaries is not None):
         return []
-    if corpus.tokens > most_words:
-        passages, share = np.arange(len(corpus)) // _PASSAGE, most_words / corpus.tokens
-        is_taken = np.ceil((passages + 1) * share) > np.ceil(passages * share)
-        corpus = corpus.select(np.flatnonzero(is_taken))
     return [
         Sentence(
             s.tokens,
+            s.tags,
             text=s.text,
             offsets=s.offsets,
             text_start=s.text_start,
@@ -170,7 +204,7 @@ def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
             space_after=s.space_after,
             starts_paragraph=s.starts_paragraph,
         )
-        for s in corpus.with_text()
+        for s in _passages(corpus, most_words).with_text()
         if s.text and s.offsets and s.given_boundaries is None
     ]
 

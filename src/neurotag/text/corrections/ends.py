@@ -128,7 +128,10 @@ class CorrectedEnds:
         return stop is _Stop.NEVER_ENDS or not _OPENER.match(text, at)
 
     def _stop_at(self, text: str, at: int) -> _Stop:
-        return self._stops[_chunk_before(text, at)]
+        chunk = _chunk_before(text, at)
+        if chunk == "." and text[at - 2 : at - 1] == " " and text[at - 3 : at - 2].isalpha():
+            chunk = _chunk_before(text, at - 2) + "."  # in text that has been tokenised
+        return self._stops[chunk]
 
     def _stop_of(self, chunk: str) -> _Stop:
         """Say what kind of stop ends a chunk. Of "Berg-Bros." the last part counts too."""

@@ -22,6 +22,8 @@ _MARKUP = re.compile(
     re.VERBOSE,
 )
 _MAY_HAVE_MARKUP = re.compile(r"[*_\[⁰¹²³⁴-⁹†‡]|[.!?]\d")
+JOINING_MARKS = frozenset("-‐–/.&+")
+_MARK = re.compile(f"[{re.escape(''.join(JOINING_MARKS))}]")
 _DECOMPOSED_INITIAL = regex.compile(r"\p{Lu}\p{M}+\.")
 _MOST_PIECES = 8  # that the basic rules may have made of a listed word
 
@@ -34,10 +36,13 @@ class CorrectedCuts:
         # A treebank has its own way with the stops of abbreviations.
         built_in = TITLES | MAY_END if cut is cut_by_rules else frozenset()
         self._abbreviations = rules.abbreviations | built_in
+        self._cut_off = rules.non_breaking if cut is cut_by_rules else frozenset()
         self._has_kinds = bool(rules.inside or rules.apart)
 
     def __call__(self, chunk: str, is_last: bool) -> Sequence[Range]:
         """Give the tokens of what stands between two spaces, or at the end of a text."""
+        if chunk in self._rules.words:
+            return [(0, len(chunk))]
         if chunk.isalpha() or len(chunk) >= LONGEST_RUN:
             return self._cut(chunk, is_last)
         if _MAY_HAVE_MARKUP.search(chunk) and not _is_address(chunk):
@@ -47,7 +52,9 @@ class CorrectedCuts:
         if self._has_kinds and not ADDRESS.search(chunk):
             tokens = self._by_kinds(chunk, tokens)
         if len(tokens) > 1 and (self._rules.words or "." in chunk):
-            return self._with_listed_whole(chunk, tokens, is_last)
+            tokens = self._with_listed_whole(chunk, tokens, is_last)
+        if self._cut_off and "." in chunk:
+            tokens = list(self._with_stops_apart(chunk, tokens))
         return tokens
 
     def _around_markup(self, chunk: str, is_last: bool) -> Iterator[Range]:
@@ -82,6 +89,13 @@ class CorrectedCuts:
             first = last + 1
         return joined
 
+    def _with_stops_apart(self, chunk: str, tokens: Sequence[Range]) -> Iterator[Range]:
+        for start, end in tokens:
+            if chunk[start:end] in self._cut_off:
+                yield from ((start, end - 1), (end - 1, end))
+            else:
+                yield start, end
+
     def _is_listed(self, word: str) -> bool:
         if word[-1] != ".":
             return word in self._rules.words
@@ -93,9 +107,6 @@ class CorrectedCuts:
 def _is_address(chunk: str) -> bool:
     """Tell whether underscores may belong to a web address, a mail address or a user's name."""
     return not chunk.startswith(("_", "*")) and ("@" in chunk or bool(ADDRESS.search(chunk)))
-
-
-_MARK = re.compile(r"[-‐–/.&+]")
 
 
 def joining_marks(text: str) -> Iterator[tuple[int, str]]:

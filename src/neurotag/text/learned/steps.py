@@ -53,6 +53,10 @@ class LearnedSteps:
     def describe(self) -> str:
         """List the steps that were learned, for a message."""
         names = [said for name, said in _DESCRIPTIONS.items() if getattr(self, name) is not None]
+        if self.ends is None and (self.rules.abbreviations or self.rules.non_breaking):
+            names.append("abbreviations")
+        if self.rules.words or self.rules.inside or self.rules.apart:
+            names.append("marks inside words")
         return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
     def pack(self) -> str:
