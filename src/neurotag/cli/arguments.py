@@ -40,7 +40,8 @@ def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
         from neurotag.inference.exported import OnnxEngine
 
         engine = OnnxEngine.load(path, decoder, config.device, config.precision, config.threads)
-        yield Tagger(engine), 0 if config.threads else usable_cores() - engine.threads
+        spare_cores = 0 if config.threads else usable_cores() - engine.threads
+        yield Tagger(engine, config.abbreviations), spare_cores
         return
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.inference.torch_engine import TorchEngine
@@ -49,10 +50,19 @@ def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
     cores = available_cores()
     with torch_threads(1):  # unlike `neurotag.load`, this leaves the kernel until a job needs it
         options = config.device, config.precision, config.trust_code
-        tagger = Tagger(TorchEngine.load(path, decoder, *options))
+        tagger = Tagger(TorchEngine.load(path, decoder, *options), config.abbreviations)
     threads = choose_threads(tagger.network, config.threads, cores)
     with torch_threads(threads.for_torch):
         yield tagger, threads.spare_cores if tagger.network.device.type == "cpu" else 0
+
+
+def loaded_segmenter(name: str | None, config: LoadingConfig) -> "Tagger | None":
+    """Load the model that `segmenter=` names, if it names one."""
+    from neurotag.inference.tagger import load
+
+    if not name:
+        return None
+    return load(name, trust_code=config.trust_code, abbreviations=config.abbreviations)
 
 
 def reading_of(data: DataSettings) -> dict[str, Any]:

@@ -64,6 +64,7 @@ COMMANDS = {
   top=100                   only the sentences that the model is least sure of
   data.unknown_tag='?'      keep the input's tags, and fill in those marked so
   segmenter=CHECKPOINT      find the words of raw text with a trained segmenter
+  'abbreviations=[Gebr.]'   words whose stop does not end a sentence
   decoder=viterbi|greedy|beam|posterior
 """
     + _READING,

@@ -10,14 +10,14 @@ from itertools import count
 from pathlib import Path
 
 from neurotag.checkpoints.finding import find_checkpoint
-from neurotag.cli.arguments import loaded_tagger, output_path, required
+from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, output_path, required
 from neurotag.config.schema import PredictConfig
 from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import read_input, tag_input
-from neurotag.inference.tagger import Tagger, load, segmenter_for
+from neurotag.inference.tagger import Tagger, segmenter_for
 from neurotag.inference.workers import can_fork, write_in_workers
 from neurotag.inference.writers import WRITERS, Style, Written, least_sure, task_styles
 from neurotag.system.files import atomic_text
@@ -51,9 +51,7 @@ def main(config: PredictConfig) -> None:
     form = _format(config, output, on_terminal=output is None and sys.stdout.isatty())
 
     with loaded_tagger(config, config.decoder) as (tagger, spare_cores):
-        segmenter = None
-        if config.segmenter:
-            segmenter = load(config.segmenter, trust_code=config.trust_code)
+        segmenter = loaded_segmenter(config.segmenter, config)
         workers = min(spare_cores + 1, _MOST_WORKERS) if spare_cores > 0 and can_fork() else 0
         job = _Job(config, tagger, segmenter, workers)
         if form == _PARQUET and output is not None:

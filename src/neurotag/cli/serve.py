@@ -4,10 +4,9 @@ import hashlib
 import os
 
 from neurotag.checkpoints.finding import find_checkpoint
-from neurotag.cli.arguments import loaded_tagger, required
+from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, required
 from neurotag.config.schema import ServeConfig
 from neurotag.errors import NeurotagError, require_package
-from neurotag.inference.tagger import load
 
 _EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
 
@@ -33,8 +32,6 @@ def main(config: ServeConfig) -> None:
     limits = Limits(config.max_bytes, config.max_queue, token, config.max_bulk_bytes)
     with loaded_tagger(config, config.decoder) as (tagger, _), path.open("rb") as file:
         version = f"neurotag-{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
-        segmenter = (
-            load(config.segmenter, trust_code=config.trust_code) if config.segmenter else None
-        )
+        segmenter = loaded_segmenter(config.segmenter, config)
         app = build_app(tagger, version, limits, segmenter, sites)
         listen(app, config.host, config.port, bool(token))

@@ -1,7 +1,7 @@
 """A trained model, ready to tag. Importing this loads none of torch, Lightning and Hydra."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -36,13 +36,14 @@ class Tagger:
         ['B-PER', 'O', 'O', 'B-LOC', 'O']
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, abbreviations: Sequence[str] = ()) -> None:
         # These two are for neurotag's own commands, and may change between releases.
         self.engine = engine
-        self.info = engine.info
+        self.info = engine.info.with_abbreviations(abbreviations) if abbreviations else engine.info
+        self._abbreviations = abbreviations
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.engine,)
+        return type(self), (self.engine, self._abbreviations)
 
     @property
     def network(self) -> "Network":
@@ -186,7 +187,7 @@ def segmenter_for(tagger: Tagger, other: Tagger | None) -> Segmenter:
     if other.info.reading.characters:
         tag, reads_spaces = partial(_tags_of, other), " " in other.info.known_words
         tokens = partial(segment, tag=tag, reads_spaces=reads_spaces)
-        return replace(other.info.learned_steps.segmenter(), tokens=tokens)
+        return replace(other.info.learned_steps.segmenter(), tokens=tokens, joins=None)
     if not other.info.learned_steps.describe():
         raise NeurotagError(
             "This segmenter has learned no segmentation. Train one on CoNLL-U that records its "
@@ -206,6 +207,7 @@ def load(
     device: str = "cpu",
     precision: str = "float32",
     trust_code: bool = False,
+    abbreviations: Sequence[str] = (),
 ) -> Tagger:
     """Open a trained model.
 
@@ -217,6 +219,7 @@ def load(
         device: Where to tag, such as "cuda".
         precision: "float32". A BiLSTM on a CPU also takes "bfloat16", which changes nothing.
         trust_code: Whether to allow parts that are not neurotag's own, whose code is then imported.
+        abbreviations: Words such as "Gebr." whose stop does not end a sentence of raw text.
 
     Returns:
         The tagger.
@@ -231,13 +234,13 @@ def load(
     if is_exported(path):
         from neurotag.inference.exported import OnnxEngine
 
-        return Tagger(OnnxEngine.load(path, chosen, device, precision))
+        return Tagger(OnnxEngine.load(path, chosen, device, precision), abbreviations)
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.inference.torch_engine import TorchEngine
 
     engine = TorchEngine.load(path, chosen, device, precision, trust_code)
     engine.warm_up_if_quick()
-    return Tagger(engine)
+    return Tagger(engine, abbreviations)
 
 
 def _as_decoder(decoder: str | Mapping[str, Any] | None) -> Decoder | None:

@@ -190,8 +190,8 @@ def _passages(corpus: Corpus, most_words: int) -> Corpus:
 
 def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
     """Give the sentences that record their text, or evenly spaced passages of them."""
-    [first] = corpus.take(np.arange(1))
-    if not corpus.has_text and (first.text is None or first.given_boundaries is not None):
+    first = next(iter(corpus.select(np.arange(1))))
+    if not corpus.has_text and (first.text is None or first.origin is not None):
         return []
     return [
         Sentence(
@@ -205,7 +205,7 @@ def _sample(corpus: Corpus, most_words: int) -> list[Sentence]:
             starts_paragraph=s.starts_paragraph,
         )
         for s in _passages(corpus, most_words).with_text()
-        if s.text and s.offsets and s.given_boundaries is None
+        if s.text and s.offsets and s.origin is None
     ]
 
 

@@ -70,6 +70,8 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
             gold[name] = read_split(name, source, options, run.scratch, first_division(run))
     # The student reads the text as its teacher would, and later segments other text alike.
     steps = taggers[0].info.learned_steps if data.learn_segmentation else LearnedSteps()
+    if listed := run.config.abbreviations:
+        steps = replace(steps, rules=steps.rules.with_abbreviations(listed))
     if (last := run.last_checkpoint()) is not None:
         steps = last.info.learned_steps
     data = replace(data, keep_whole=data.keep_whole or is_released(run))
