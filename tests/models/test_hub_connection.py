@@ -66,6 +66,7 @@ def hub(tiny_bert, monkeypatch):
     monkeypatch.setattr(constants, "HF_HUB_DISABLE_IMPLICIT_TOKEN", True)
     monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("neurotag.system.hub_models._FAILURES", {})  # a port may be used again
     server.converter = Mock()  # the real one would ask a service of the real Hub
     monkeypatch.setattr("transformers.modeling_utils.auto_conversion", server.converter)
     server.connections, connect = [], socket.create_connection
