@@ -25,7 +25,8 @@ def damaged_forms(content):
     stretch = min(4096, size // 4)
     for start in range(0, size - stretch + 1, stretch):
         yield content[:start] + bytes(stretch) + content[start + stretch :]
-    for at in (size // 2, size - 20):
+    in_zip_index = content.rfind(b"PK\x01\x02") + 10  # which zip's own checksums do not cover
+    for at in (size // 2, size - 20, in_zip_index):
         yield content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
 
 

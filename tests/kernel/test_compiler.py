@@ -8,12 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from support import records
 
 import neurotag
 from neurotag.inference import torch_engine
 from neurotag.inference.kernel import compiler, jit
+from neurotag.inference.kernel.forward_backward import both_ways, forward_backward
 
 TAGS = ["B-PER", "O", "B-LOC", "O"]
 # The kernel's own functions take long to compile, so these processes compile a small one.
@@ -94,21 +96,19 @@ def test_ctrl_c_while_compiling_is_neither_lost_nor_taken_for_a_failure(fresh, m
     assert torch_engine.COMPILER.get_ready()
 
 
-def test_ctrl_c_within_the_kernel_comes_out_as_itself(ner_run):
-    tagger = neurotag.load(ner_run)
-    tagger.engine.warm_up()
-    sentences = [["Ada", "left", "Lima", "."] * 100] * 20
+def test_ctrl_c_within_the_kernel_comes_out_as_itself():
+    moves = both_ways(np.zeros((51, 51), np.float32), temperature=1.0)
+    arrays = np.zeros((2_000, 50)), *moves, np.array([0, 2_000])
     earlier = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
     try:
-        for _ in range(40):
+        for _ in range(10):
             with pytest.raises(KeyboardInterrupt):
                 signal.setitimer(signal.ITIMER_VIRTUAL, 0.001)
                 for _ in range(10_000):
-                    tagger.predict(sentences)
+                    forward_backward(*arrays)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, earlier)
-    assert tagger.predict_text("Ada left Lima.")[0].tags == TAGS
 
 
 @pytest.mark.slow

@@ -60,7 +60,7 @@ def _interruptible(function: Function) -> Function:
     """Let Ctrl-C out as itself.
 
     numba runs Python code as it returns an array. A signal that came meanwhile is answered there,
-    and the handler's exception is then only the cause of a SystemError.
+    and the handler's exception may then be only the cause of a SystemError.
     """
 
     @wraps(function, updated=())
