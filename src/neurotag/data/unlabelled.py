@@ -6,7 +6,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from neurotag.data.reading.sentences import read_sentences
 from neurotag.errors import NeurotagError
 from neurotag.system.checksums import are_intact, write_checksums
 from neurotag.system.files import atomic_write, cache_folder, file_identity, write_json
+from neurotag.text.dividing import to_sentences
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.sentence import NO_DOCUMENT, Sentence, normalise
 
@@ -187,9 +188,9 @@ def _cached(source: Any, options: ReadOptions, steps: LearnedSteps, stem: Path) 
         stem = cache_folder() / "text" / hashlib.sha256(identity.encode()).hexdigest()
     text = UnlabelledCorpus.open(stem)
     if text is None:
-        return UnlabelledCorpus.write(
-            _with_progress(read_sentences(source, options, steps.segmenter())), stem
-        )
+        keep_whole = bool(options.keep_whole)
+        divide = partial(to_sentences, segmenter=steps.segmenter(), keep_whole=keep_whole)
+        return UnlabelledCorpus.write(_with_progress(read_sentences(source, options, divide)), stem)
     log.info(f"{source} has been read before, and is taken from {stem.parent}.")
     return text
 
