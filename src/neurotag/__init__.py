@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from neurotag.model.parts import TokenEmbedder, WordEmbedder
     from neurotag.tables.tagger import TableTagger
     from neurotag.tags.tagset import TagSet
+    from neurotag.text.document import CharSpan, Document
     from neurotag.text.sentence import Sentence
 
 __version__ = "0.1.0"
 __all__ = [
     "CRF",
+    "CharSpan",
+    "Document",
     "EncoderOutput",
     "GaussianChain",
     "Head",
@@ -47,6 +50,8 @@ __all__ = [
 # Imported on first use, so that `neurotag --help` does not wait for torch.
 _HOMES = {
     "CRF": "chain",
+    "CharSpan": "text.document",
+    "Document": "text.document",
     "EncoderOutput": "model.heads.chain",
     "GaussianChain": "chain",
     "Head": "model.heads.chain",

@@ -12,7 +12,7 @@ from support import toy_sentences, write, write_columns, write_records
 import neurotag
 from neurotag import TableTagger
 from neurotag.system.threads import torch_threads
-from neurotag.tables import files, predicting
+from neurotag.tables import files, predicting, rows
 
 REVIEW = "Ada left Lima. Zoé left Köln."
 TAGS = ["B-PER", "O", "B-LOC", "O"] * 2
@@ -33,6 +33,7 @@ def predict(cli, ner_run):
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(files, "_ROWS_READ", 2)
+    monkeypatch.setattr(rows, "_ROWS_AT_ONCE", 2)
     monkeypatch.setattr(predicting, "_PART_BYTES", 100)
 
 

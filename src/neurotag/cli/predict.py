@@ -3,26 +3,26 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, output_path, required
+from neurotag.cli.folders import input_files, output_files, output_folder
 from neurotag.config.schema import PredictConfig
-from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
-from neurotag.inference.prediction import Prediction
-from neurotag.inference.reading import read_input, tag_input
-from neurotag.inference.tagger import Tagger, segmenter_for
-from neurotag.inference.workers import can_fork, write_in_workers
-from neurotag.inference.writers import WRITERS, Style, Written, least_sure, task_styles
+from neurotag.inference.annotator import Item
+from neurotag.inference.reading import annotator_of_input, read_input
+from neurotag.inference.results import Results
+from neurotag.inference.tagger import Tagger
+from neurotag.inference.workers import can_fork
+from neurotag.inference.writers import WRITERS, Style, task_styles
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plain_columns, plural
-from neurotag.text.sentence import Sentence
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ _BY_SUFFIX = {
     ".parquet": _PARQUET,
     **dict.fromkeys((".conll", ".tsv", ".bio", ".iob", ".iob2"), "columns"),
 }
+_SUFFIXES = {"columns": ".conll", "pretty": ".txt"}  # in a folder; the others' are their names
 
 
 def main(config: PredictConfig) -> None:
@@ -45,31 +46,41 @@ def main(config: PredictConfig) -> None:
     checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
     if config.input is None and config.text is None and sys.stdin.isatty():
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
-    source = config.input or STDIN
-    inputs = find_inputs(source)
-    output = output_path(config.output, "output", [*with_partners(inputs), checkpoint])
-    form = _format(config, output, on_terminal=output is None and sys.stdout.isatty())
+    folder = output_folder(config.output)
+    inputs = input_files(config.input or STDIN, folder)
+    output = None if folder else output_path(config.output, "output", [*inputs, checkpoint])
+    form = _format(config, output, to_folder=folder is not None)
+    outputs = [(inputs, output)]
+    if folder is not None:
+        files = output_files(config.input, inputs, folder, _SUFFIXES.get(form, f".{form}"))
+        outputs = [([item], file) for item, file in zip(inputs, files, strict=True)]
 
     with loaded_tagger(config, config.decoder) as (tagger, spare_cores):
         segmenter = loaded_segmenter(config.segmenter, config)
-        workers = min(spare_cores + 1, _MOST_WORKERS) if spare_cores > 0 and can_fork() else 0
-        job = _Job(config, tagger, segmenter, workers)
-        if form == _PARQUET and output is not None:
-            job.write_parquet(output)
-        else:
-            job.write_sentences(output, form, several_files=len(inputs) > 1)
+        results = Results(
+            annotator_of_input(tagger, config.data, segmenter),
+            workers=min(spare_cores + 1, _MOST_WORKERS) if spare_cores > 0 and can_fork() else 0,
+            top=config.top,
+            skips=config.data.bad_records == "skip",
+        )
+        job = _Job(config, tagger, segmenter, results)
+        for own, file in outputs:
+            if form == _PARQUET and file is not None:
+                job.write_parquet(own, file)
+            else:
+                job.write_text(own, file, form)
 
 
 @dataclass(frozen=True)
 class _Job:
-    """One command's settings and models, and how many worker processes it may start."""
+    """One command's settings and models."""
 
     config: PredictConfig
     tagger: Tagger
     segmenter: Tagger | None
-    workers: int
+    results: Results
 
-    def write_sentences(self, output: Path | None, form: str, several_files: bool) -> None:
+    def write_text(self, inputs: list[Any], output: Path | None, form: str) -> None:
         config = self.config
         on_terminal = output is None and sys.stdout.isatty()
         style = Style(
@@ -77,68 +88,42 @@ class _Job:
             nbest=config.nbest,
             ranked=config.top is not None,
             colour=on_terminal and not os.environ.get("NO_COLOR"),
-            several_files=several_files,
+            several_files=len(inputs) > 1,
         )
         writer = WRITERS[form]
         if form not in ("columns", "conllu"):  # the others write probabilities
             self.tagger.engine.expects_probabilities = True
-
-        def write(prediction: Prediction, number: int) -> str:
-            return writer.write(prediction, number, style)
-
-        results = self._results(self._sentences(), write)
+        # What stands between sentences is shown too, unless each needs lines of its own.
+        by_passage = form == "pretty" and not (config.nbest or config.top)
+        results = replace(self.results, by_passage=by_passage)
+        written = results.written(self._items(inputs), lambda p, n: writer.write(p, n, style))
         pieces = 0
         with atomic_text(output) if output else nullcontext(sys.stdout) as file:
             if output and form == "csv":
                 file.write("\ufeff")  # without it, Excel reads UTF-8 as the system's code page
-            for written in writer.pieces(results):
-                file.write(plain_columns(written) if on_terminal and form != "pretty" else written)
+            for piece in writer.pieces(written):
+                file.write(plain_columns(piece) if on_terminal and form != "pretty" else piece)
                 pieces += 1
         if output is not None:
-            sentences = pieces - 1  # the last piece only ends the output
-            log.info(f"Wrote {plural(sentences, 'sentence')} to {output} ({form})")
+            amount = "the text" if by_passage else plural(pieces - 1, "result")  # the last ends it
+            log.info(f"Wrote {amount} to {output} ({form})")
 
-    def write_parquet(self, output: Path) -> None:
+    def write_parquet(self, inputs: list[Any], output: Path) -> None:
         require_package("pyarrow", "A Parquet file")
         from neurotag.tables.predicting import ParquetOutput
 
-        config = self.config
-        parquet = ParquetOutput(output, self.tagger, self.segmenter, config.data, self.workers)
-        if config.text is not None:
-            parquet.write_sentences(self._sentences(), self._results)
-            return
-        # Pins and a ranking are matters of sentences, and not of a table's cells.
-        by_cell = config.data.unknown_tag is None and config.top is None
-        parquet.write_files(config.input or STDIN, self._results, by_cell)
+        parquet = ParquetOutput(output, self.tagger, self.segmenter, self.config.data, self.results)
+        parquet.write(inputs, lambda: self._items(inputs, keep_records=True))
 
-    def _sentences(self) -> Iterator[Sentence]:
+    def _items(self, inputs: list[Any], keep_records: bool = False) -> Iterator[Item]:
         config = self.config
         if config.text is not None:
-            return iter(segmenter_for(self.tagger, self.segmenter).split(config.text, "text"))
-        return read_input(self.tagger, config.input or STDIN, config.data, self.segmenter)
-
-    def _results(
-        self, sentences: Iterable[Sentence], write: Callable[[Prediction, int], Written]
-    ) -> Iterable[Written]:
-        """Give the written form of each prediction that is wanted."""
-        if self.config.top:
-            return least_sure(self._tag(sentences), self.config.top, write)
-        if not self.workers or self.tagger.info.reading.document_columns:
-            return map(write, self._tag(sentences), count(1))
-
-        def write_window(window: list[Sentence], first: int) -> list[Written]:
-            return list(map(write, self._tag(window), count(first)))
-
-        prepare = self.tagger.engine.warm_up_if_quick
-        return write_in_workers(sentences, write_window, self.workers, prepare)
-
-    def _tag(self, sentences: Iterable[Sentence]) -> Iterator[Prediction]:
-        if self.config.text is not None:  # which has no tags to keep
-            return self.tagger.stream(sentences)
-        return tag_input(self.tagger, sentences, self.config.data)
+            return iter([self.results.annotator.document_of(config.text)])
+        return read_input(self.tagger, inputs, config.data, self.segmenter, keep_records)
 
 
-def _format(config: PredictConfig, output: Path | None, on_terminal: bool) -> str:
+def _format(config: PredictConfig, output: Path | None, to_folder: bool) -> str:
+    on_terminal = output is None and not to_folder and sys.stdout.isatty()
     suffix = Path(str(output).lower().removesuffix(".gz")).suffix
     form = config.format or ("pretty" if on_terminal else _BY_SUFFIX.get(suffix, "jsonl"))
     if config.format is None and suffix in (".xlsx", ".xls", ".ods"):
@@ -149,7 +134,7 @@ def _format(config: PredictConfig, output: Path | None, on_terminal: bool) -> st
         raise NeurotagError(
             f"format={form} is not one of {', '.join(_FORMATS)}. The input's is data.format."
         )
-    if form == _PARQUET and (output is None or output.suffix.lower() == ".gz"):
+    if form == _PARQUET and not to_folder and (output is None or output.suffix.lower() == ".gz"):
         raise NeurotagError(
             "Parquet goes to a file, and compresses itself. Set output=FILE.parquet."
         )

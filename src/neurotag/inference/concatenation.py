@@ -25,26 +25,28 @@ def concatenated(sentence: Sentence, parts: list[Prediction]) -> Prediction:
     return Prediction.of_tasks(sentence, tasks) if len(tasks) > 1 else tasks[name]
 
 
+def joined_tags(parts: list[list[str]]) -> list[str]:
+    """Join sentences' tags. A first I- becomes B- where it would continue the span before it."""
+    tags: list[str] = []
+    for own in parts:
+        joint = len(tags)
+        tags += own
+        if not (joint and own) or OUTSIDE in (pair := tags[joint - 1 : joint + 1]):
+            continue
+        if len(find_spans(pair)) == 1:
+            if own[0][:2] in ("I-", "I_"):
+                tags[joint] = f"B{own[0][1:]}"
+            elif own[0][-2:] in ("-I", "_I"):
+                tags[joint] = f"{own[0][:-1]}B"
+    return tags
+
+
 class _Concatenation(Decoded):
     """One task's result for a batch of one sentence, whose parts were tagged independently."""
 
     def __init__(self, parts: list[Prediction]) -> None:
         self._parts = parts
-        self.tags = [self._joined([part.tags for part in parts])]
-
-    def _joined(self, parts: list[list[str]]) -> list[str]:
-        """Join tags. A span that starts with I- gets B- where it would continue the one before."""
-        tags: list[str] = []
-        for own, part in zip(parts, self._parts, strict=True):
-            first = own[0]
-            runs_on = first != OUTSIDE and tags and tags[-1] != OUTSIDE
-            if runs_on and len(find_spans([tags[-1], first])) == 1 and part.bare_spans:
-                if first[:2] in ("I", "I-", "I_"):
-                    first = f"B{first[1:]}"
-                elif first[-2:] in ("-I", "_I"):
-                    first = f"{first[:-1]}B"
-            tags += [first, *own[1:]]
-        return tags
+        self.tags = [joined_tags([part.tags for part in parts])]
 
     @cached_property
     def confidences(self) -> list[list[float]]:  # type: ignore[override]
@@ -94,7 +96,7 @@ class _Concatenation(Decoded):
             while link is not None:
                 tags, link = link
                 chosen.append(tags)
-            alternatives.append(Alternative(self._joined(chosen[::-1]), math.exp(log_probability)))
+            alternatives.append(Alternative(joined_tags(chosen[::-1]), math.exp(log_probability)))
         return [alternatives]
 
     def nbest_state(self, row: int, length: int) -> tuple[Decoded, int]:

@@ -16,10 +16,11 @@ from neurotag.data.options import (
     Tags,
     main_label,
 )
-from neurotag.data.reading.sentences import read_sentences
+from neurotag.data.reading.sentences import read_items
 from neurotag.data.shape import Shape
+from neurotag.inference.annotator import Annotator, Item
 from neurotag.inference.prediction import Prediction
-from neurotag.inference.tagger import Tagger, segmenter_for
+from neurotag.inference.tagger import Tagger, annotator_for
 from neurotag.text.sentence import Sentence
 
 
@@ -58,12 +59,12 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
 
 def read_input(
     tagger: Tagger,
-    source: Any,
+    inputs: list[Any],
     data: ReadSettings,
     segmenter: Tagger | None,
     keep_records: bool = False,
-) -> Iterator[Sentence]:
-    """Read anything that `neurotag.read` takes, as the input of `tag_input`.
+) -> Iterator[Item]:
+    """Read files or datasets, as the input of `annotator_of_input`.
 
     Its tags are gold ones, to be ignored, unless `data.unknown_tag` names a mark for those to fill
     in. The others are then kept.
@@ -74,17 +75,19 @@ def read_input(
     if options.tasks or (pinning and options.label is None):  # only the main task takes pins
         label = main_label(options.tasks or tagger.info.reading.label)
         options = replace(options, tasks=[], trained_label=options.trained_label or label)
-    may_be_text = options.format is None and Path(str(source)).suffix in ("", ".txt")
-    if may_be_text and (segmenter or options.characters):  # unspaced text looks like a word a line
+    may_be_text = all(Path(str(item)).suffix in ("", ".txt") for item in inputs)
+    # Text without spaces looks like a file with a word on each line.
+    if options.format is None and may_be_text and (segmenter or options.characters):
         options = replace(options, format="text", characters=False)
-    return read_sentences(source, options, segmenter_for(tagger, segmenter))
+    return read_items(inputs, options)
 
 
-def tag_input(
-    tagger: Tagger, sentences: Iterable[Sentence], data: ReadSettings
-) -> Iterator[Prediction]:
-    """Tag what `read_input` gave under the same settings."""
-    if data.unknown_tag is None:
-        return tagger.stream(sentences)
-    sentences, labelled = tee(sentences)
-    return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))
+def annotator_of_input(tagger: Tagger, data: ReadSettings, segmenter: Tagger | None) -> Annotator:
+    """Give what annotates all that `read_input` gives under the same settings."""
+
+    def tag_around_pins(sentences: Iterable[Sentence]) -> Iterator[Prediction]:
+        sentences, labelled = tee(sentences)
+        return tagger.stream(sentences, pins=(sentence.tags for sentence in labelled))
+
+    annotator = annotator_for(tagger, segmenter, data.keep_whole)
+    return annotator if data.unknown_tag is None else replace(annotator, tag=tag_around_pins)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from neurotag.checkpoints.finding import find_checkpoint
@@ -11,10 +12,12 @@ from neurotag.checkpoints.info import is_exported
 from neurotag.config.decoder import Decoder
 from neurotag.data.inputs import Pins, are_token_lists, as_sentence, pinned
 from neurotag.errors import NeurotagError, require_package
+from neurotag.inference.annotator import Annotator
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import quoted
 from neurotag.text.characters import segment
+from neurotag.text.document import Document
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
@@ -120,13 +123,72 @@ class Tagger:
             return self.engine.stream(numbered, pin_tags=False)
         return self.engine.stream(pinned(numbered, pins), pin_tags=True)
 
+    def annotate(
+        self,
+        text: str | Document,
+        segmenter: "Tagger | None" = None,
+        *,
+        keep_whole: bool | None = None,
+    ) -> Document:
+        """Find the spans of raw text.
+
+        Args:
+            text: Any amount of text, or a Document, whose own spans are ignored.
+            segmenter: Another tagger, to segment the text in place of this one. It has learned its
+                corpus's segmentation, or was trained with `data.characters=true`.
+            keep_whole: Whether the text is one sentence. By default it is, only if the model was
+                trained with `data.keep_whole=true`.
+
+        Returns:
+            A new Document with the text, its spans, and a prediction for each of its sentences.
+
+        Examples:
+            >>> document = neurotag.load("runs/mine").annotate("Maria left Lima.")
+            >>> [(span.type, span.start_char, span.end_char) for span in document.spans]
+            [('PER', 0, 5), ('LOC', 11, 15)]
+        """
+        if not isinstance(text, str | Document):
+            raise NeurotagError(
+                f"annotate takes one string, not {quoted(text)}. For several use annotate_many."
+            )
+        [document] = self.annotate_many([text], segmenter, keep_whole=keep_whole)
+        return document
+
+    def annotate_many(
+        self,
+        texts: Iterable[str | Document],
+        segmenter: "Tagger | None" = None,
+        *,
+        keep_whole: bool | None = None,
+    ) -> Iterator[Document]:
+        """Annotate any number of texts in flat memory. Their sentences are batched together.
+
+        Args:
+            texts: Strings, or Documents, which keep their ids. They are read only as far as needed.
+            segmenter: As for `annotate`.
+            keep_whole: As for `annotate`.
+
+        Returns:
+            An iterator with a Document for each text, in order.
+
+        Examples:
+            >>> texts = ["Maria left Lima.", neurotag.Document("Maria left.", id=7)]
+            >>> documents = neurotag.load("runs/mine").annotate_many(texts)
+            >>> [(document.id, len(document.spans)) for document in documents]
+            [(None, 2), (7, 1)]
+        """
+        if isinstance(texts, str) or not isinstance(texts, Iterable):
+            raise NeurotagError("annotate_many takes several texts. For one use annotate.")
+        annotator = annotator_for(self, segmenter, keep_whole)
+        documents = map(annotator.document_of, texts, count(1))
+        return annotator.annotate(map(annotator.divide, documents))
+
     def predict_text(self, text: str, segmenter: "Tagger | None" = None) -> list[Prediction]:
-        """Find the sentences and tokens of raw text, and tag them.
+        """Give the `sentences` of what `annotate` gives.
 
         Args:
             text: Any amount of text.
-            segmenter: Another tagger, to segment the text in place of this one. It has learned its
-                corpus's segmentation, or was trained with `data.characters=true`.
+            segmenter: As for `annotate`.
 
         Returns:
             One prediction for each sentence. Offsets count from the start of `text`. The words of
@@ -139,7 +201,8 @@ class Tagger:
         """
         if not isinstance(text, str):
             raise NeurotagError(f"predict_text takes one string, not {quoted(text)}.")
-        return self.predict(segmenter_for(self, segmenter).split(text, "text"))
+        annotator = annotator_for(self, segmenter)
+        return self.predict(annotator.divide(annotator.document_of(text)).sentences)
 
     def log_probability(self, sentences: Iterable[Any]) -> list[float]:
         """Use an HMM as a language model.
@@ -176,6 +239,15 @@ class Tagger:
         """
         self.engine.require_hmm("sample sentences")
         return self.engine.sample(n, seed)
+
+
+def annotator_for(
+    tagger: Tagger, segmenter: Tagger | None = None, keep_whole: bool | None = None
+) -> Annotator:
+    """Give what annotates documents with a tagger. The arguments are those of `annotate`."""
+    if keep_whole is None:
+        keep_whole = bool(tagger.info.settings["data"].get("keep_whole"))
+    return Annotator(tagger.engine, tagger.stream, segmenter_for(tagger, segmenter), keep_whole)
 
 
 def segmenter_for(tagger: Tagger, other: Tagger | None) -> Segmenter:

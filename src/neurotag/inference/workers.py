@@ -10,9 +10,7 @@ from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
 from neurotag.errors import NeurotagError
-from neurotag.inference.engine import in_windows
 from neurotag.system.signals import follow_parent
-from neurotag.text.sentence import Sentence
 
 Part = TypeVar("Part")
 Place = TypeVar("Place")
@@ -24,20 +22,6 @@ _work: Any = None  # a worker's function, which it has from the fork and not by 
 def can_fork() -> bool:
     """Tell whether worker processes are cheap to start, and need nothing of the user's script."""
     return sys.platform == "linux" and not multiprocessing.current_process().daemon
-
-
-def write_in_workers(
-    sentences: Iterable[Sentence],
-    write: Callable[[list[Sentence], int], list[Result]],
-    workers: int,
-    prepare: Callable[[], None],
-) -> Iterator[Result]:
-    """Give each sentence's written form, in order.
-
-    `write` gives those of some sentences, and is told the first one's place in the input.
-    """
-    for written in in_workers(write, _numbered(in_windows(sentences)), workers, prepare):
-        yield from written
 
 
 def in_workers(
@@ -72,13 +56,6 @@ def in_workers(
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _numbered(windows: Iterable[list[Sentence]]) -> Iterator[tuple[list[Sentence], int]]:
-    number = 1
-    for window in windows:
-        yield window, number
-        number += len(window)
 
 
 def _start(work: object) -> None:

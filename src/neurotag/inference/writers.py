@@ -1,7 +1,6 @@
 """Write predictions as JSON, CSV, columns, CoNLL-U, or for a person to read."""
 
 import csv
-import heapq
 import io
 import json
 import re
@@ -9,19 +8,19 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeVar
+from operator import add
+from typing import Any, NamedTuple
 
 from neurotag.checkpoints.info import ModelInfo
 from neurotag.data.formats import conllu
 from neurotag.data.options import Column, checked_label
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
-from neurotag.system.terminal import plain, quoted
+from neurotag.system.terminal import plain, plain_columns, quoted
 from neurotag.tags.layers import bracketed, in_layers
 from neurotag.tags.schemes import Scheme, find_spans
+from neurotag.text.multiwords import word_ranges
 from neurotag.text.sentence import Sentence, normalise
-
-Written = TypeVar("Written")
 
 _COLOURS = (31, 32, 33, 34, 35, 36, 91, 92, 94, 95, 96)
 _BREAKS = re.compile(r"[\t\r\n]")
@@ -232,7 +231,8 @@ def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
         return f"\x1b[{code}m{text}\x1b[0m" if style.colour else text
 
     def show(main_tags: list[str]) -> str:
-        words, spans = list(map(plain, prediction.tokens)), []
+        words, gaps = _as_written(prediction.sentence, has_word_tags)
+        spans = []
         for name, own in style.tasks.items():
             task = prediction.tasks[name]
             tags = main_tags if task.tags is prediction.tags else task.tags
@@ -242,16 +242,40 @@ def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
                 words = [w + paint(f"/{plain(t)}", t) for w, t in zip(words, tags, strict=True)]
         spans = [span._replace(type=plain(span.type)) for span in spans]
         if len(style.tasks) > 1 or len(in_layers(spans)) > 1:
-            return " ".join(bracketed(words, spans, paint))
-        for kind, start, end in reversed(spans):  # a span that holds no other is painted whole
-            words[start:end] = [paint(f"[{' '.join(words[start:end])}]{kind}", kind)]
-        return " ".join(words)
+            words = bracketed(words, spans, paint)
+        else:
+            for kind, start, end in spans:  # a span that holds no other is painted whole
+                inside = words[start] + "".join(gaps[i] + words[i] for i in range(start + 1, end))
+                words[start:end] = [paint(f"[{inside}]{kind}", kind), *[""] * (end - start - 1)]
+                gaps[start + 1 : end] = [""] * (end - start - 1)
+        shown = "".join(map(add, gaps, [*words, ""]))
+        return shown if shown.endswith("\n") else f"{shown}\n"
 
+    has_word_tags = not all(own.layers for own in style.tasks.values())
     rank = f"{prediction.uncertainty:.3f}  " if style.ranked else ""
     lines = [rank + show(prediction.tags)]
     if style.nbest:
         lines += [f"  {p:6.1%}  {show(tags)}" for tags, p in prediction.nbest(style.nbest)]
-    return "\n".join(lines) + "\n"
+    return "".join(lines)
+
+
+def _as_written(sentence: Sentence, apart: bool) -> tuple[list[str], list[str]]:
+    """Give the words as the text spells them, and what stands before each and after the last.
+
+    With `apart`, words that touch get a space between them, as a tag after each needs.
+    """
+    text, tokens = sentence.text, sentence.tokens
+    if text is None or sentence.offsets is None:
+        return list(map(plain, tokens)), ["", *[" "] * (len(tokens) - 1), ""][: len(tokens) + 1]
+    words, gaps, done = [], list[str](), 0
+    ranges = word_ranges(sentence)
+    for i, (start, end) in enumerate(ranges):
+        start, end = max(start - sentence.text_start, done), end - sentence.text_start
+        is_shared = ranges[max(i - 1, 0) : i + 2].count(ranges[i]) > 1  # as "au" is by "à le"
+        words.append(plain(tokens[i]) if apart and is_shared else plain_columns(text[start:end]))
+        gaps.append(plain_columns(text[done:start]) or (" " if apart and i else ""))
+        done = end
+    return words, [*gaps, plain_columns(text[done:])]
 
 
 class Writer(NamedTuple):
@@ -283,20 +307,3 @@ WRITERS = {
     "conllu": Writer(as_conllu),
     "pretty": Writer(as_pretty),
 }
-
-
-def least_sure(
-    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], Written]
-) -> list[Written]:
-    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
-
-    `write` is also given each one's place in the input, from 1.
-    """
-    # They are written as they qualify: a prediction that was kept would keep its batch alive.
-    kept: list[tuple[float, int, Written]] = []
-    for number, prediction in enumerate(predictions, 1):
-        if len(kept) < count:
-            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
-        elif prediction.uncertainty > kept[0][0]:
-            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
-    return [written for *_, written in sorted(kept, reverse=True)]

@@ -2,30 +2,29 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
 
 import numpy as np
 
 from neurotag.errors import NeurotagError
-from neurotag.inference.tagger import Tagger
+from neurotag.inference.annotator import Annotator, Divided, each_or_error
 from neurotag.system.terminal import quoted
 from neurotag.tables.columns import AddedColumns, Row
-from neurotag.text.segmenter import Segmenter
+from neurotag.text.document import Boundaries, Document
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS, SEPARATOR, Sentence
 
 # Tagged together. It is a little under the engine's window, so that the last cell fits in too.
 _GROUP_TOKENS = 30_000
+_CELL = Boundaries(is_record=True)
 TOKEN_LISTS = (list, tuple, np.ndarray)  # what a cell of tokens may be
 
-_Cell = list[Sentence] | NeurotagError | None  # its sentences, or why it has none, or a null
+_Cell = Divided | NeurotagError | None  # its sentences, or why it has none, or a null
 
 
 @dataclass(frozen=True)
 class CellTagger:
     """Gives the values of the added columns for each cell of a column."""
 
-    tagger: Tagger
-    segmenter: Segmenter
+    annotator: Annotator
     columns: AddedColumns
 
     def __call__(self, values: Iterable[object]) -> Iterator[list[Row | NeurotagError]]:
@@ -34,46 +33,38 @@ class CellTagger:
         tokens = 0
         for number, value in enumerate(values):
             try:
-                sentences = None if value is None else self._sentences(value, str(number))
+                cell = None if value is None else self._divided(value, str(number))
             except NeurotagError as error:
                 group.append(error)
             else:
-                group.append(sentences)
-                tokens += sum(len(sentence.tokens) for sentence in sentences or [])
+                group.append(cell)
+                tokens += cell.size if cell else 0
             if max(tokens, len(group)) >= _GROUP_TOKENS:
                 yield self._tag(group)
                 group, tokens = [], 0
         if group:
             yield self._tag(group)
 
-    def _sentences(self, value: object, document: str) -> list[Sentence]:
+    def _divided(self, value: object, name: str) -> Divided:
         """A text is a document of any number of sentences, and a list of tokens is one sentence."""
         if self.columns.token_column is None:
-            sentences = self.segmenter.split(_checked_text(value), document)
+            cell = Document(_checked_text(value), boundaries=_CELL, name=name)
+            divided = self.annotator.divide(cell)
         else:
-            sentences = [Sentence(_checked_tokens(value))]
-        if any(len(sentence.tokens) > MAX_SENTENCE_TOKENS for sentence in sentences):
+            divided = self.annotator.divide(Sentence(_checked_tokens(value)))
+        if any(len(sentence.tokens) > MAX_SENTENCE_TOKENS for sentence in divided.sentences):
             raise NeurotagError(
                 f"a sentence has more than {MAX_SENTENCE_TOKENS:,} tokens, the limit. Split it."
             )
-        return sentences
+        return divided
 
     def _tag(self, cells: list[_Cell]) -> list[Row | NeurotagError]:
-        sentences = chain.from_iterable(cell for cell in cells if isinstance(cell, list))
-        predictions = self.tagger.stream(sentences)
-        results: list[Row | NeurotagError] = []
-        try:
-            for cell in cells:
-                if isinstance(cell, list):
-                    results.append(self.columns.of_predictions(islice(predictions, len(cell))))
-                else:
-                    results.append(cell or {})
-        except NeurotagError as error:  # the model refuses a sentence, so find out whose it is
-            if len(cells) == 1:
-                return [error]
-            middle = len(cells) // 2
-            return self._tag(cells[:middle]) + self._tag(cells[middle:])
-        return results
+        good = [cell for cell in cells if isinstance(cell, Divided)]
+        rows = iter(each_or_error(self._rows, good))
+        return [next(rows) if isinstance(cell, Divided) else cell or {} for cell in cells]
+
+    def _rows(self, cells: Iterable[Divided]) -> Iterator[Row]:
+        return map(self.columns.values_for, self.annotator.annotate(cells))
 
 
 def _checked_text(value: object) -> str:

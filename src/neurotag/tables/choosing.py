@@ -11,6 +11,7 @@ from neurotag.data.formats.records.fields import choose_fields
 from neurotag.data.options import ReadOptions
 from neurotag.errors import NeurotagError
 from neurotag.tables.files import TableStream
+from neurotag.text.document import Document
 from neurotag.text.sentence import Sentence
 
 SAMPLE = 200  # rows
@@ -49,8 +50,8 @@ def _example(schema: pa.Schema, sample: list[Mapping[str, Any]]) -> dict[str, ob
     return {**texts, **{field.name: ["token"] for field in empty if holds_tokens(field.type)}}
 
 
-def column_of_records(sample: list[Sentence]) -> str | None:
-    """Give the field of their records that these sentences are the text of, if there is one."""
+def column_of_records(sample: list[Document | Sentence]) -> str | None:
+    """Give the field of their records that holds the text of these items, if there is one."""
     if not sample or sample[0].record is None:
         return None
     for name in sample[0].record:

@@ -8,7 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from neurotag.checkpoints.info import ModelInfo
+from neurotag.inference.concatenation import joined_tags
 from neurotag.inference.prediction import Prediction, Span
+from neurotag.text.document import CharSpan, Document
 
 Row = dict[str, Any]  # plain values by column; one that is missing is null
 
@@ -58,25 +60,24 @@ class AddedColumns:
         added = {name.lower() for name in self.schema.names}
         return [str(name) for name in names if str(name).lower() in added]
 
-    def of_predictions(self, predictions: Iterable[Prediction], start: int = 0) -> Row:
-        """Give the values for one cell, from the prediction for each of its sentences.
-
-        `start` is the offset, in what was tagged, of the cell's first character.
-        """
-        row: Row = {name: [] for name in self._lists}
-        for prediction in predictions:
-            if self._tokens:
-                row[self._tokens] += prediction.tokens
-            for name, task in prediction.tasks.items():
-                tags, spans = self._of_tasks[name]
-                row[tags] += task.tags
-                if spans:
-                    row[spans] += [self._of_span(span, start) for span in task.spans]
+    def values_for(self, tagged: Document | Prediction) -> Row:
+        """Give the values for one cell. Offsets count from the start of its text."""
+        sentences = tagged.sentences if isinstance(tagged, Document) else [tagged]
+        row: Row = {}
+        if self._tokens:
+            row[self._tokens] = [token for sentence in sentences for token in sentence.tokens]
+        for name, (tags, spans) in self._of_tasks.items():
+            row[tags] = joined_tags([sentence.tasks[name].tags for sentence in sentences])
+            if spans and isinstance(tagged, Document):
+                row[spans] = [self._of_span(span, 0) for span in tagged.tasks[name]]
+            elif spans and isinstance(tagged, Prediction):
+                start = tagged.sentence.text_start
+                row[spans] = [self._of_span(span, start) for span in tagged.tasks[name].spans]
         return row
 
-    def _of_span(self, span: Span, start: int) -> dict[str, Any]:
+    def _of_span(self, span: Span | CharSpan, start: int) -> dict[str, Any]:
         values = {field: getattr(span, field) for field in self._span_fields}
-        if span.start_char is not None and span.end_char is not None:
+        if start and span.start_char is not None and span.end_char is not None:
             values |= {"start_char": span.start_char - start, "end_char": span.end_char - start}
         return values
 
@@ -105,7 +106,3 @@ class AddedColumns:
     def _span_fields(self) -> dict[str, pa.DataType]:
         # A list of tokens has no characters to count, so its spans are placed by token.
         return _SPAN_FIELDS if self.token_column is None else _SPAN_FIELDS | _TOKEN_POSITIONS
-
-    @cached_property
-    def _lists(self) -> list[str]:
-        return [field.name for field in self.schema if pa.types.is_list(field.type)]

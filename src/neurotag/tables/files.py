@@ -1,28 +1,21 @@
-"""Read and write tables that may be larger than memory."""
+"""Read and write Parquet files that may be larger than memory."""
 
-import json
-import pickle
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from neurotag.errors import NeurotagError
 from neurotag.system.files import atomic_write
-from neurotag.system.terminal import quoted
-from neurotag.tables.columns import Row
 from neurotag.tables.metadata import unified, with_fields
 from neurotag.tables.partitions import partition_of, partition_table
 
 _ROWS_READ = 256
 _READ_BUFFER = 1 << 20  # bytes; with none, a whole row group is read at once
 _ROW_GROUP_BYTES = 8 << 20
-_AS_JSON = pa.large_string()  # stands for a field whose values have no one type
 
 
 @dataclass
@@ -107,69 +100,6 @@ def _parquet_file(path: Path, int96_unit: str = "us") -> Iterator[pq.ParquetFile
             yield file
     except (pa.ArrowException, OSError) as error:
         raise NeurotagError(f"{path}: damaged Parquet data ({error}). Write it again.") from None
-
-
-@contextmanager
-def typed_rows(rows: Iterable[Row], declared: pa.Schema) -> Iterator[TableStream]:
-    """Make a table of plain rows. They wait on the disk, since any row may change a column's type.
-
-    The `declared` columns come last, and have its types. The others get the type that all their
-    values fit or, if there is none, are written as JSON.
-    """
-    types: dict[str, pa.DataType] = {}
-    rows, parts = iter(rows), 0
-    with TemporaryFile() as file:
-        while part := list(islice(rows, _ROWS_READ)):
-            for name in dict.fromkeys(name for row in part for name in row):
-                if name not in declared.names:
-                    values = [row.get(name) for row in part]
-                    types[name] = _common_type(types.get(name, pa.null()), values)
-            pickle.dump(part, file)
-            parts += 1
-        file.seek(0)
-        as_json = {name for name, kind in types.items() if not _suits_parquet(kind)}
-        own = {name: pa.string() if name in as_json else kind for name, kind in types.items()}
-        schema = pa.schema([*own.items(), *declared])
-        tables = (_table(pickle.load(file), schema, as_json) for _ in range(parts))
-        yield TableStream(schema, (("the input", table) for table in tables))
-
-
-def _common_type(so_far: pa.DataType, values: list[object]) -> pa.DataType:
-    if so_far == _AS_JSON:
-        return so_far
-    try:
-        schemas = (pa.schema({"field": kind}) for kind in (so_far, pa.array(values).type))
-        return unified(*schemas).field(0).type
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        return _AS_JSON
-
-
-def _suits_parquet(kind: pa.DataType) -> bool:
-    """Parquet has no place for an object with no fields."""
-    if kind in (_AS_JSON, pa.struct([])):
-        return False
-    return all(_suits_parquet(kind.field(i).type) for i in range(kind.num_fields))
-
-
-def _table(rows: list[Row], schema: pa.Schema, as_json: set[str]) -> pa.Table:
-    columns = []
-    for field in schema:
-        values = [row.get(field.name) for row in rows]
-        if field.name in as_json:
-            values = [None if value is None else _json(value) for value in values]
-        try:
-            columns.append(pa.array(values, field.type))
-        except pa.ArrowInvalid as error:  # such as a very large integer in a column of floats
-            raise NeurotagError(
-                f"The field {quoted(field.name)} cannot be kept in Parquet ({error}). Give it "
-                "values of one type."
-            ) from None
-    return pa.Table.from_arrays(columns, schema=schema)
-
-
-def _json(value: object) -> str:
-    text = json.dumps(value, ensure_ascii=False, default=str)
-    return text.encode(errors="backslashreplace").decode()  # as JSON escapes half a surrogate pair
 
 
 def write_parquet(path: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> int:

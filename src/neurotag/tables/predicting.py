@@ -12,17 +12,21 @@ from typing import Any
 import pyarrow as pa
 
 from neurotag.data.arrow_values import holds_tokens
+from neurotag.data.checks.bad_records import BadRecord
 from neurotag.data.formats import registry
 from neurotag.data.options import ReadSettings, Tags
-from neurotag.data.reading.finding import find_inputs
+from neurotag.inference.annotator import Item
 from neurotag.inference.prediction import Prediction
-from neurotag.inference.reading import options_for, read_input
+from neurotag.inference.reading import options_for
+from neurotag.inference.results import Results
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.workers import in_workers
 from neurotag.system.terminal import plural, quoted
 from neurotag.tables.choosing import SAMPLE, column_of_records, column_of_table
 from neurotag.tables.columns import AddedColumns, Row
-from neurotag.tables.files import TableStream, read_parquet, typed_rows, write_parquet
+from neurotag.tables.files import TableStream, read_parquet, write_parquet
+from neurotag.tables.partitions import partition_of, partition_table
+from neurotag.tables.rows import LooseRow, as_json, typed_rows
 from neurotag.tables.tagger import Origin, TableTagger, reads_words_alone
 from neurotag.text.sentence import Sentence
 
@@ -31,9 +35,7 @@ log = logging.getLogger(__name__)
 _PART_BYTES = 256 << 10  # of the tagged column, that a worker is given at once
 _MOST_PART_BYTES = 32 << 20  # of all the columns, which may hold pictures
 _PREFIX = "predicted_"
-
-# Tags sentences, and gives what a function makes of each wanted prediction and its number.
-TagSentences = Callable[[Iterable[Sentence], Callable[[Prediction, int], Row]], Iterable[Row]]
+_WORKING_PREFIX = "_"  # of the added columns, until all the input's names are known
 
 
 @dataclass(frozen=True)
@@ -44,60 +46,70 @@ class ParquetOutput:
     tagger: Tagger
     segmenter: Tagger | None
     data: ReadSettings
-    workers: int
+    results: Results
 
-    def write_files(self, source: Any, tag_sentences: TagSentences, by_cell: bool) -> None:
-        """Tag the files or the dataset that `source` names.
+    def write(self, inputs: list[Any], read: Callable[[], Iterator[Item]]) -> None:
+        """Tag files or datasets, whose items `read` gives, with the fields of their records.
 
-        A table's column is tagged as TableTagger does it, if `by_cell` allows that. Any other input
-        gives a row for each sentence.
+        A column of Parquet files is tagged in place, so that the others keep their types.
         """
-        by_cell = by_cell and reads_words_alone(self.tagger)
-        inputs = find_inputs(source)
         is_parquet = all(isinstance(item, Path) and self._is_parquet(item) for item in inputs)
+        # Pins and a ranking are matters of sentences, and not of a table's cells.
+        by_cell = self.data.unknown_tag is None and self.results.top is None
+        in_place = is_parquet and by_cell and reads_words_alone(self.tagger)
         options = options_for(self.tagger.info, self.data, Tags.IGNORED)
-        if (
-            by_cell
-            and is_parquet
-            and (column := column_of_table(read_parquet(inputs, self.path), options))
-        ):
-            self._write_table(read_parquet(inputs, self.path), column)
+        table = partial(read_parquet, inputs, self.path)
+        if in_place and (column := column_of_table(table(), options)):
+            self._write_table(table(), column)
             return
-        rest = read_input(self.tagger, source, self.data, self.segmenter, keep_records=True)
-        sample = list(islice(rest, SAMPLE))
-        sentences = chain(sample, rest)
-        column = column_of_records(sample) if by_cell else None
-        if column is None:
-            self.write_sentences(sentences, tag_sentences)
-        elif is_parquet and column in read_parquet(inputs, self.path).schema.names:
-            self._write_table(
-                read_parquet(inputs, self.path), column
-            )  # the reader's cells are all strings
-        else:
-            with typed_rows(map(_own_values, sentences), pa.schema([])) as table:
-                self._write_table(table, column)
-
-    def write_sentences(self, sentences: Iterator[Sentence], tag_sentences: TagSentences) -> None:
-        """Write a row for each sentence, with the fields of its record if it has one."""
-        head = list(islice(sentences, 1))
-        first = head[0] if head else Sentence([])
+        rest = read()
+        head = list(islice(rest, SAMPLE))
+        sample = [item for item in head if not isinstance(item, BadRecord)]
+        column = column_of_records(sample)
+        if in_place and column is not None and column in table().schema.names:
+            self._write_table(table(), column)
+            return
         token_column = None
-        if first.text is None:
-            has_them = (first.record or {}).get("tokens") == first.tokens
-            token_column = "tokens" if has_them else ""
-        columns = self._free_columns(list(_own_values(first)), token_column)
+        if sample and isinstance(first := sample[0], Sentence) and first.text is None:
+            token_column = "tokens" if (first.record or {}).get("tokens") == first.tokens else ""
+        self._write_items(chain(head, rest), inputs if is_parquet else [], column, token_column)
 
-        def row_of(prediction: Prediction, number: int) -> Row:
+    def _write_items(
+        self, items: Iterable[Item], files: list[Path], column: str | None, token_column: str | None
+    ) -> None:
+        """Write a row for each record, bad ones too, and otherwise for each sentence.
+
+        Args:
+            items: What the reader gives.
+            files: Its Parquet files, whose folders may name further columns.
+            column: The field that holds the records' text, if that is known.
+            token_column: As AddedColumns takes it.
+        """
+        working = AddedColumns(self.tagger.info, _WORKING_PREFIX, token_column, self.results.skips)
+        partitions = partition_table(files, partition_of(self.path)).to_pylist()
+        partition_by_file = dict(zip(map(str, files), partitions, strict=False))
+
+        def row_of(prediction: Prediction, number: int) -> tuple[Row, Row]:
             own = _own_values(prediction.sentence)
-            if taken := columns.taken(own):
-                raise prediction.sentence.error(
-                    f"unlike the first record, it has a field {quoted(taken[0])}, which would be "
-                    "lost. Rename that."
-                )
-            return own | columns.of_predictions([prediction], prediction.sentence.text_start)
+            for name, value in partition_by_file.get(prediction.sentence.source, {}).items():
+                own.setdefault(name, value)
+            is_null = column is not None and own.get(column) is None and not prediction.tags
+            return own, {} if is_null else working.values_for(prediction)
 
-        with typed_rows(tag_sentences(chain(head, sentences), row_of), columns.schema) as table:
-            self._write(table.schema, (part for _, part in table.parts))
+        def row_of_bad(bad: BadRecord) -> tuple[Row, Row]:
+            own = LooseRow(partition_by_file.get(bad.source, {}) | (bad.record or {}))
+            own.as_given = as_json(bad.record) if bad.raw is None else bad.raw.rstrip("\r\n")
+            return own, working.of_error(str(bad))
+
+        with typed_rows(self.results.written(items, row_of, row_of_bad), working.schema) as rows:
+            columns = self._free_columns(rows.schema.names, token_column)
+            schema = pa.schema([*rows.schema, *columns.schema])
+            names = [_WORKING_PREFIX + n.removeprefix(columns.prefix) for n in columns.schema.names]
+            parts = (
+                pa.Table.from_arrays([*own.columns, *added.select(names).columns], schema=schema)
+                for own, added in rows.parts
+            )
+            self._write(schema, parts, columns)
 
     def _is_parquet(self, path: Path) -> bool:
         form = registry.binary_format(path, self.data.format)
@@ -106,27 +118,23 @@ class ParquetOutput:
     def _write_table(self, table: TableStream, column: str) -> None:
         log.info(f"Tagging the column {quoted(column)}")
         token_column = column if holds_tokens(table.schema.field(column).type) else None
-        skips = self.data.bad_records == "skip"
-        columns = self._free_columns(table.schema.names, token_column, with_error=skips)
+        columns = self._free_columns(table.schema.names, token_column)
         tag = TableTagger(
             self.tagger,
             column,
             prefix=columns.prefix,
-            on_error="record" if skips else "raise",
+            on_error="record" if columns.with_error else "raise",
             segmenter=self.segmenter,
+            keep_whole=self.data.keep_whole,
         )
-        prepare = self.tagger.engine.warm_up_if_quick
-        parts = in_workers(tag.tag_part, _joined(table.parts, column), self.workers, prepare)
-        if skips:
-            parts = _with_bad_rows_counted(parts, f"{columns.prefix}error")
-        self._write(tag.schema(table.schema), parts)
+        prepare, workers = self.tagger.engine.warm_up_if_quick, self.results.workers
+        parts = in_workers(tag.tag_part, _joined(table.parts, column), workers, prepare)
+        self._write(tag.schema(table.schema), parts, columns)
 
-    def _free_columns(
-        self, names: list[str], token_column: str | None, with_error: bool = False
-    ) -> AddedColumns:
+    def _free_columns(self, names: list[str], token_column: str | None) -> AddedColumns:
         """Give the columns to add, with a prefix if they would otherwise replace one of `names`."""
         with_prefix = partial(
-            AddedColumns, self.tagger.info, token_column=token_column, with_error=with_error
+            AddedColumns, self.tagger.info, token_column=token_column, with_error=self.results.skips
         )
         prefix = ""
         while with_prefix(prefix).taken(names):
@@ -136,7 +144,9 @@ class ParquetOutput:
             log.info(f"The input has a column {taken}, so the new ones start with {prefix}")
         return with_prefix(prefix)
 
-    def _write(self, schema: pa.Schema, parts: Iterable[pa.Table]) -> None:
+    def _write(self, schema: pa.Schema, parts: Iterable[pa.Table], added: AddedColumns) -> None:
+        if added.with_error:
+            parts = _with_bad_rows_counted(parts, f"{added.prefix}error")
         rows = write_parquet(self.path, schema, parts)
         log.info(f"Wrote {plural(rows, 'row')} to {self.path} (parquet)")
 

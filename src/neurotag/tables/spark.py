@@ -33,7 +33,7 @@ class _ModelsInSparkFile(TravellingModels):
         self._name = name
 
     @property
-    def loaded(self) -> Models:  # type: ignore[override]
+    def loaded(self) -> Models:
         return _from_spark_file(self._name)
 
     def __getstate__(self) -> dict[str, object]:

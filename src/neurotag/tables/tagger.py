@@ -11,7 +11,7 @@ import pyarrow as pa
 from neurotag.data.arrow_values import holds_text, holds_tokens, value_of, values_of
 from neurotag.data.formats.objects import is_frame
 from neurotag.errors import NeurotagError, require_package
-from neurotag.inference.tagger import Tagger, load, segmenter_for
+from neurotag.inference.tagger import Tagger, annotator_for, load, segmenter_for
 from neurotag.system.terminal import quoted
 from neurotag.tables.cells import TOKEN_LISTS, CellTagger
 from neurotag.tables.columns import AddedColumns, Row
@@ -46,7 +46,8 @@ class TableTagger:
         prefix: What the new columns' names start with, if the table has such names already.
         on_error: "raise" stops at a bad row, and names it. "record" gives it nulls, and the cause
             in a column `error`.
-        segmenter: As for `Tagger.predict_text`.
+        segmenter: As for `Tagger.annotate`.
+        keep_whole: Whether each cell of text is one sentence. By default it is as in training.
 
     Examples:
         >>> import pyarrow
@@ -66,6 +67,7 @@ class TableTagger:
         prefix: str = "",
         on_error: Literal["raise", "record"] = "raise",
         segmenter: Tagger | None = None,
+        keep_whole: bool | None = None,
     ) -> None:
         if on_error not in ("raise", "record"):
             raise NeurotagError(f'on_error must be "raise" or "record", not {quoted(on_error)}.')
@@ -78,6 +80,7 @@ class TableTagger:
         segmenter_for(tagger, segmenter)  # a wrong one is refused here, and not in a worker
         self._models = TravellingModels(Models(tagger, segmenter))
         self._column, self._prefix, self._on_error = column, prefix, on_error
+        self._keep_whole = keep_whole
 
     def __call__(self, table: Table) -> Table:
         """Give the table with the new columns after its own. The one given is not changed."""
@@ -170,9 +173,9 @@ class TableTagger:
         self, values: Iterable[object], columns: AddedColumns, describe: Callable[[int], str]
     ) -> Iterator[list[Row]]:
         """Yield the new values of a group of rows at a time. `describe` names a row by position."""
-        tagger, segmenter = self._models.loaded
+        annotator = annotator_for(*self._models.loaded, self._keep_whole)
         done = 0
-        for group in CellTagger(tagger, segmenter_for(tagger, segmenter), columns)(values):
+        for group in CellTagger(annotator, columns)(values):
             rows = []
             for position, result in enumerate(group, done):
                 if not isinstance(result, NeurotagError):

@@ -1,9 +1,13 @@
 """A text with its spans: what readers give for raw text, and what a tagger gives back."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
+from neurotag.text.highlighting import framed, marked_text
 from neurotag.text.sentence import Range
+
+_MOST_SHOWN = 100_000  # characters, in a notebook
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +19,15 @@ class CharSpan:
         start_char: The offset of its first character in the document's text.
         end_char: The offset after its last character.
         text: The characters that it covers.
+        probability: That exactly this span is there, with this type. None if no model found it.
+        depth: Its layer among the nested spans that a model found. The outermost is 0.
+
+    Examples:
+        >>> span = neurotag.load("runs/mine").annotate("Maria left Lima.").spans[1]
+        >>> span
+        CharSpan(type='LOC', start_char=11, end_char=15, text='Lima')
+        >>> span.probability > 0.9
+        True
     """
 
     type: str
@@ -22,6 +35,8 @@ class CharSpan:
     end_char: int
     text: str = ""
     line: int = field(default=0, compare=False, repr=False)  # where its file lists it
+    probability: float | None = field(default=None, compare=False, repr=False)
+    depth: int = field(default=0, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -39,18 +54,27 @@ class Boundaries:
 
 @dataclass
 class Document:
-    """A text and its spans.
+    """A text and its spans. A notebook shows it with the spans highlighted.
 
     Attributes:
         text: The text, as its source spells it.
         id: A record's own id, if it has one.
         tasks: The spans of each task, by name. A lone task is called "tags". It is empty if the
             text has no labels.
+        sentences: A `Prediction` for each sentence, if a tagger has annotated the text.
+
+    Examples:
+        >>> document = neurotag.load("runs/mine").annotate("Maria left.  Omar Haddad left Lima.")
+        >>> [document.text[span.start_char : span.end_char] for span in document.spans]
+        ['Maria', 'Omar Haddad', 'Lima']
+        >>> document.sentences[0].tokens
+        ['Maria', 'left', '.']
     """
 
     text: str
     id: str | int | None = None
     tasks: dict[str, list[CharSpan]] = field(default_factory=dict)
+    sentences: list[Any] = field(default_factory=list, repr=False)
     # The rest is for neurotag's own use. All ranges count from the start of `text`.
     boundaries: Boundaries = field(default=Boundaries(), compare=False, repr=False)
     start: int = field(default=0, compare=False, repr=False)  # of `text` in its file
@@ -75,3 +99,11 @@ class Document:
     def spans(self) -> list[CharSpan]:
         """The spans of the first task, in the order of the text."""
         return next(iter(self.tasks.values()), [])
+
+    def _repr_html_(self) -> str:
+        """Give what a notebook shows: the text, with the spans of every task."""
+        if len(self.text) <= _MOST_SHOWN:
+            return framed([marked_text(self.text, chain(*self.tasks.values()))])
+        spans = (span for span in chain(*self.tasks.values()) if span.end_char <= _MOST_SHOWN)
+        rest = f"<i> … and {len(self.text) - _MOST_SHOWN:,} more characters</i>"
+        return framed([marked_text(self.text[:_MOST_SHOWN], spans), rest])

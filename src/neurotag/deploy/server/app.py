@@ -27,9 +27,10 @@ from neurotag.deploy.server.guard import Guard, Limits
 from neurotag.deploy.server.hugging_face import InferenceRequest
 from neurotag.deploy.server.label_studio import PredictRequest, SetupRequest
 from neurotag.deploy.server.refusal import Refusal, refuse
-from neurotag.deploy.server.service import Service, TagRequest
+from neurotag.deploy.server.replies import send_json
+from neurotag.deploy.server.service import PageRequest, Service, TagRequest
 from neurotag.deploy.server.sites import Sites
-from neurotag.inference.tagger import Tagger, segmenter_for
+from neurotag.inference.tagger import Tagger, annotator_for
 
 # Short, long and bulk requests each have a queue, so that the shorter pass the longer. Each has its
 # largest body in bytes, and the most requests in one batch.
@@ -67,7 +68,7 @@ class _Tagging:
             raise
         finally:
             hang_up.cancel()
-        await Response(content, media_type="application/json")(scope, receive, send)
+        await send_json(content, send)
 
 
 def build_app(
@@ -93,8 +94,7 @@ def build_app(
     if segmenter is not None:
         segmenter.engine.warm_up()
     tagger.predict_text("Ready.", segmenter)
-    sentences_of = segmenter_for(tagger, segmenter).sentences
-    queues = {most: Batcher(tagger, sentences_of, jobs) for most, jobs in _QUEUES}
+    queues = {most: Batcher(annotator_for(tagger, segmenter), jobs) for most, jobs in _QUEUES}
 
     async def setup(request: Request) -> Response:
         body = await request.body()  # Label Studio waits only 3 s for this, so it joins no queue
@@ -106,6 +106,7 @@ def build_app(
         Route("/tag", _Tagging(TagRequest, service.tag, queues), methods=["POST"]),
         Route("/", _Tagging(InferenceRequest, service.classify_tokens, queues), methods=["POST"]),
         Route("/predict", _Tagging(PredictRequest, service.predict, queues), methods=["POST"]),
+        Route("/page", _Tagging(PageRequest, service.show, queues), methods=["POST"]),
         Route("/setup", setup, methods=["POST"]),
     ]
     app.post("/webhook", tags=["Label Studio"])(webhook)

@@ -1,29 +1,29 @@
 """Tag the requests that wait in one call, on a thread that leaves the server free to answer."""
 
 import asyncio
-import io
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neurotag.errors import NeurotagError
-from neurotag.inference.prediction import Prediction
-from neurotag.inference.tagger import Tagger
+from neurotag.inference.annotator import Annotator, Divided, each_or_error
 from neurotag.text.sentence import Sentence
 
-_GROUP = 20_000  # characters of documents that are tagged in one call
+_GROUP = 20_000  # characters of inputs that are tagged in one call
 
-Document = str | list[list[str]]  # raw text, or the tokens of each sentence
-Tagged = list[Prediction] | NeurotagError  # a document's sentences, or why it cannot be tagged
-FindSentences = Callable[[Iterable[str]], Iterable[Sentence]]  # in lines of raw text
+Input = str | list[list[str]]  # raw text, or the tokens of each sentence
+# For text, a Document for each of its passages, and for tokens, a Prediction for each sentence.
+# It can be read once, and raises a NeurotagError if the input cannot be tagged.
+Tagged = Iterable[Any]
 
 
 class Work(NamedTuple):
-    """What a request asks for. `write` takes the result for every document, and gives the reply."""
+    """What a request asks for. `write` takes the result for every input, and gives the reply."""
 
-    documents: list[Document]
+    inputs: list[Input]
     write: Callable[[Iterator[Tagged]], bytes]
 
 
@@ -40,13 +40,12 @@ class Batcher:
     """Batches requests with no added delay: a batch is whatever came while the last was tagged.
 
     Args:
-        tagger: The model.
-        find_sentences: Splits raw text for it.
+        annotator: The model.
         most_jobs: The most requests in a batch.
     """
 
-    def __init__(self, tagger: Tagger, find_sentences: FindSentences, most_jobs: int) -> None:
-        self._tagger, self._find_sentences, self._most_jobs = tagger, find_sentences, most_jobs
+    def __init__(self, annotator: Annotator, most_jobs: int) -> None:
+        self._annotator, self._most_jobs = annotator, most_jobs
         self._thread = ThreadPoolExecutor(1, "neurotag-serve")
         self._waiting: deque[_Job] = deque()
 
@@ -66,48 +65,55 @@ class Batcher:
     def _results(self, jobs: list[_Job]) -> list[bytes | Exception]:
         try:
             works = [job.read() for job in jobs]
-            groups = _in_groups(chain.from_iterable(work.documents for work in works))
-            tagged = chain.from_iterable(self._tag(group, jobs) for group in groups)
-            return [work.write(islice(tagged, len(work.documents))) for work in works]
+            tag = self._annotator.tag
+            annotator = replace(self._annotator, tag=lambda given: tag(_while_wanted(given, jobs)))
+            groups = _in_groups(chain.from_iterable(work.inputs for work in works))
+            tagged = chain.from_iterable(_tag(annotator, group) for group in groups)
+            return [work.write(islice(tagged, len(work.inputs))) for work in works]
         except Exception as error:
             if len(jobs) == 1:
                 return [error]
             # One at a time, so that a bad request fails alone.
             return [result for job in jobs for result in self._results([job])]
 
-    def _tag(self, documents: list[Document], jobs: list[_Job]) -> list[Tagged]:
-        try:
-            sentences = [
-                list(_while_wanted(self._sentences(document, str(number)), jobs))
-                for number, document in enumerate(documents)
-            ]
-            predictions = self._tagger.stream(_while_wanted(chain.from_iterable(sentences), jobs))
-            return [list(islice(predictions, len(own))) for own in sentences]
-        except NeurotagError as error:
-            if len(documents) == 1:
-                return [error]
-            return [result for document in documents for result in self._tag([document], jobs)]
 
-    def _sentences(self, document: Document, name: str) -> Iterator[Sentence]:
-        """Give a document's sentences, named so that no other lends them its context."""
-        if isinstance(document, str):
-            for sentence in self._find_sentences(io.StringIO(document, newline="")):
-                sentence.document = name
-                yield sentence
-        else:
-            for number, tokens in enumerate(document, 1):
-                yield Sentence(tokens, line=-number, document=name)
+def _tag(annotator: Annotator, group: list[Input]) -> list[Tagged]:
+    """Tag short inputs in one call. A lone one, which may be long, is tagged as it is read."""
+
+    def together(inputs: Sequence[Input]) -> list[Tagged]:
+        divided = [list(_divided(annotator, given, n)) for n, given in enumerate(inputs, 1)]
+        results = annotator.annotate(chain.from_iterable(divided))
+        return [list(islice(results, len(own))) for own in divided]
+
+    if len(group) == 1:
+        return [annotator.annotate(_divided(annotator, group[0], 1))]
+    results = each_or_error(together, group)
+    return [_raising(own) if isinstance(own, NeurotagError) else own for own in results]
 
 
-def _in_groups(documents: Iterable[Document]) -> Iterator[list[Document]]:
-    """Group documents so that a bulk request is tagged in little memory."""
-    group, size = [], 0
-    for document in documents:
-        group.append(document)
-        size += 1 + (len(document) if isinstance(document, str) else sum(map(len, document)))
-        if size >= _GROUP:
+def _divided(annotator: Annotator, given: Input, number: int) -> Iterator[Divided]:
+    """Give an input's sentences. Its number keeps any other from lending them its context."""
+    if isinstance(given, str):
+        return annotator.in_passages([annotator.document_of(given, number)])
+    sentences = (Sentence(own, line=-n, document=str(number)) for n, own in enumerate(given, 1))
+    return annotator.in_passages(sentences)
+
+
+def _raising(error: NeurotagError) -> Iterator[Any]:
+    yield from ()
+    raise error
+
+
+def _in_groups(inputs: Iterable[Input]) -> Iterator[list[Input]]:
+    """Group inputs so that a bulk request is tagged in little memory. A long one is alone."""
+    group, size = list[Input](), 0
+    for given in inputs:
+        own = 1 + (len(given) if isinstance(given, str) else len(given) + sum(map(len, given)))
+        if group and size + own > _GROUP:
             yield group
             group, size = [], 0
+        group.append(given)
+        size += own
     if group:
         yield group
 

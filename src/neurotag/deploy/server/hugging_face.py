@@ -1,13 +1,13 @@
 """Hugging Face's protocol for token classification."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from neurotag.inference.prediction import Prediction
+from neurotag.inference.annotator import word_spans
 from neurotag.tags.schemes import OUTSIDE
-from neurotag.text.multiwords import word_ranges
+from neurotag.text.document import Document
 
 
 class Parameters(BaseModel):
@@ -25,26 +25,16 @@ class InferenceRequest(BaseModel):
 
 
 def entities(
-    predictions: Sequence[Prediction], parameters: Parameters, marks_spans: bool
-) -> list[dict[str, Any]]:
-    """Give the reply for one text, from the predictions for its sentences."""
+    passages: Iterable[Document], parameters: Parameters, marks_spans: bool
+) -> Iterator[dict[str, Any]]:
+    """Yield the reply for one text, from its annotated passages."""
     is_grouped = parameters.aggregation_strategy != "none"
     key = "entity_group" if is_grouped else "entity"
-    found = _spans(predictions) if is_grouped and marks_spans else _tokens(predictions)
     usual = [OUTSIDE] if marks_spans else []
     ignored = usual if parameters.ignore_labels is None else parameters.ignore_labels
-    return [{key: label, **fields} for label, fields in found if label not in ignored]
-
-
-def _spans(predictions: Sequence[Prediction]) -> Iterator[tuple[str, dict[str, Any]]]:
-    for prediction in predictions:
-        for span in prediction.spans:
-            place = {"start": span.start_char, "end": span.end_char}
-            yield span.type, {"score": span.probability, "word": span.text, **place}
-
-
-def _tokens(predictions: Sequence[Prediction]) -> Iterator[tuple[str, dict[str, Any]]]:
-    for p in predictions:
-        columns = zip(p.tokens, p.tags, p.confidences, word_ranges(p.sentence), strict=True)
-        for word, tag, confidence, (start, end) in columns:
-            yield tag, {"score": confidence, "word": word, "start": start, "end": end}
+    for passage in passages:
+        for span in passage.spans if is_grouped and marks_spans else word_spans(passage):
+            if span.type not in ignored:
+                start, end = passage.start + span.start_char, passage.start + span.end_char
+                found = {"score": span.probability, "word": span.text, "start": start, "end": end}
+                yield {key: span.type, **found}

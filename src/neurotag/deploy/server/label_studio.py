@@ -1,7 +1,9 @@
 """Label Studio's protocol for a machine learning backend."""
 
+import json
 import statistics
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 from xml.parsers import expat
@@ -9,8 +11,9 @@ from xml.parsers import expat
 from pydantic import BaseModel, Field
 
 from neurotag.deploy.server.refusal import Refusal
-from neurotag.inference.prediction import Prediction
-from neurotag.text.multiwords import word_ranges
+from neurotag.deploy.server.replies import json_list
+from neurotag.inference.annotator import word_spans
+from neurotag.text.document import CharSpan, Document
 
 _LONGEST_NAME = 1_000  # characters; a reply repeats the config's names for each of its spans
 
@@ -119,34 +122,40 @@ class Labelling:
         return str(value)
 
     def result(
-        self, predictions: Sequence[Prediction], span_tasks: Sequence[str], version: str
-    ) -> dict[str, Any]:
-        """Give the reply for one task. What the project has no label for is left out."""
-        regions: list[dict[str, Any]] = []
-        for prediction in predictions:
-            for label, value, score in _regions(prediction, span_tasks):
-                known = self.labels.get(label) or self.labels.get(label.casefold())
-                if known is not None:
-                    names = {"from_name": known[0], "to_name": self.to_name, "type": "labels"}
-                    regions.append(
-                        {**names, "value": value | {"labels": [known[1]]}, "score": score}
+        self, passages: Iterable[Document], span_tasks: Sequence[str], version: str
+    ) -> bytes:
+        """Give the reply for one task, as JSON. What the project has no label for is left out.
+
+        A model whose tags mark no spans gives its words. Offsets count code points.
+        """
+        scores, least_confidences = array("d"), array("d")
+
+        def regions() -> Iterator[dict[str, Any]]:
+            for passage in passages:
+                spans = [span for name in span_tasks for span in passage.tasks[name]]
+                for span in spans if span_tasks else word_spans(passage):
+                    if region := self._region(span, passage):
+                        scores.append(region["score"])
+                        yield region
+                if not scores:
+                    least_confidences.extend(
+                        min(p.confidences) for p in passage.sentences if p.tags
                     )
-        scores = [region["score"] for region in regions]
-        scores = scores or [min(p.confidences) for p in predictions if p.tags] or [1.0]
-        return {"model_version": version, "score": statistics.fmean(scores), "result": regions}
 
+        result = json_list(regions())
+        score = statistics.fmean(scores or least_confidences or [1.0])
+        about = json.dumps({"model_version": version, "score": score}).removesuffix("}")
+        return b'%b, "result": %b}' % (about.encode(), result)
 
-def _regions(
-    whole: Prediction, span_tasks: Sequence[str]
-) -> Iterator[tuple[str, dict[str, Any], float]]:
-    """Give the spans or, for a model with none, the tokens. Offsets count code points."""
-    for name in span_tasks:
-        for span in whole.tasks[name].spans:
-            value = {"start": span.start_char, "end": span.end_char, "text": span.text}
-            yield span.type, value, span.probability
-    if not span_tasks:
-        text, shift = whole.sentence.text or "", whole.sentence.text_start
-        columns = zip(whole.tags, whole.confidences, word_ranges(whole.sentence), strict=True)
-        for tag, confidence, (start, end) in columns:
-            written = text[start - shift : end - shift]  # "au" for both of its words, "à" and "le"
-            yield tag, {"start": start, "end": end, "text": written}, confidence
+    def _region(self, span: CharSpan, passage: Document) -> dict[str, Any] | None:
+        known = self.labels.get(span.type) or self.labels.get(span.type.casefold())
+        if known is None:
+            return None
+        value = {
+            "start": passage.start + span.start_char,
+            "end": passage.start + span.end_char,
+            "text": passage.text[span.start_char : span.end_char],
+            "labels": [known[1]],
+        }
+        names = {"from_name": known[0], "to_name": self.to_name, "type": "labels"}
+        return {**names, "value": value, "score": span.probability}

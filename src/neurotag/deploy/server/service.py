@@ -3,19 +3,22 @@
 import json
 import logging
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from neurotag.checkpoints.info import ModelInfo
-from neurotag.deploy.server.batcher import Document, Tagged, Work
+from neurotag.deploy.server.batcher import Input, Tagged, Work
 from neurotag.deploy.server.hugging_face import InferenceRequest, Parameters, entities
 from neurotag.deploy.server.label_studio import Labelling, PredictRequest, SetupRequest
 from neurotag.deploy.server.refusal import Refusal, cause_of
+from neurotag.deploy.server.replies import json_list
 from neurotag.errors import NeurotagError
-from neurotag.inference.prediction import Prediction
 from neurotag.inference.writers import Style, as_record, task_styles
 from neurotag.system.terminal import quoted
+from neurotag.text.document import Document
+from neurotag.text.highlighting import framed, marked_text
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +32,12 @@ class TagRequest(BaseModel):
 
     text: str | None = None
     tokens: list[list[str]] | None = None
+
+
+class PageRequest(BaseModel):
+    """What the server's own page sends."""
+
+    text: str
 
 
 class Service:
@@ -48,15 +57,32 @@ class Service:
 
     def tag(self, request: TagRequest) -> Work:
         """Give a record for each sentence, as `neurotag predict` writes them."""
-        given: list[Document] = [own for own in (request.text, request.tokens) if own is not None]
+        given: list[Input] = [own for own in (request.text, request.tokens) if own is not None]
         if len(given) != 1:
             raise Refusal(422, 'Send either {"text": "…"} or {"tokens": [["…"]]}.')
+        return Work(given, lambda tagged: json_list(self._records(next(tagged))))
+
+    def show(self, request: PageRequest) -> Work:
+        """Give the page what `tag` gives, and the text with its spans as a notebook shows them."""
 
         def write(tagged: Iterator[Tagged]) -> bytes:
-            predictions = _or_raise(next(tagged))
-            return _json_list(as_record(prediction, self._style) for prediction in predictions)
+            marked: list[str] = []
 
-        return Work(given, write)
+            def passages() -> Iterator[Document]:
+                for passage in next(tagged):
+                    marked.append(marked_text(passage.text, chain(*passage.tasks.values())))
+                    yield passage
+
+            records = json_list(self._records(passages()))
+            html = framed(marked) if self._span_tasks else ""
+            return b'{"html": %b, "records": %b}' % (json.dumps(html).encode(), records)
+
+        return Work([request.text], write)
+
+    def _records(self, tagged: Tagged) -> Iterator[dict[str, Any]]:
+        for each in tagged:
+            for prediction in each.sentences if isinstance(each, Document) else [each]:
+                yield as_record(prediction, self._style)
 
     def classify_tokens(self, request: InferenceRequest) -> Work:
         """Answer as Hugging Face's token classification does, for the main task."""
@@ -64,8 +90,8 @@ class Service:
         marks_spans = self._spec.main_task.tagset.scheme is not None
 
         def write(tagged: Iterator[Tagged]) -> bytes:
-            each = (entities(_or_raise(own), parameters, marks_spans) for own in tagged)
-            return json.dumps(next(each)).encode() if isinstance(inputs, str) else _json_list(each)
+            each = (json_list(entities(own, parameters, marks_spans)) for own in tagged)
+            return next(each) if isinstance(inputs, str) else json_list(each)
 
         return Work([inputs] if isinstance(inputs, str) else [*inputs], write)
 
@@ -87,43 +113,32 @@ class Service:
         """Give Label Studio a suggestion for each task, and an empty one for a bad task."""
         labelling = Labelling.of(request.label_config)
         texts = [labelling.text_of(task) for task in request.tasks]
-        no_text = Refusal(422, f"Its data has no text in the field {quoted(labelling.field)}.")
+        no_text = f"Its data has no text in the field {quoted(labelling.field)}."
 
-        def results(tagged: Iterator[Tagged]) -> Iterator[dict[str, Any]]:
+        def results(tagged: Iterator[Tagged]) -> Iterator[dict[str, Any] | bytes]:
             failures = []
             for number, (text, own) in enumerate(zip(texts, tagged, strict=True)):
-                if text is None:
-                    own = no_text
-                if isinstance(own, NeurotagError):
-                    failures.append((number, own))
+                try:
+                    if text is None:
+                        raise Refusal(422, no_text)
+                    yield labelling.result(own, self._span_tasks, self._version)
+                except NeurotagError as error:
+                    failures.append((number, cause_of(error)))
                     # Label Studio pairs results with tasks by position, so none may be left out.
                     yield {"model_version": self._version, "score": 0.0, "result": []}
-                else:
-                    yield labelling.result(own, self._span_tasks, self._version)
             _log_failures(failures, request.tasks)
 
         return Work(
             [text or "" for text in texts],
-            lambda tagged: b'{"results": %b}' % _json_list(results(tagged)),
+            lambda tagged: b'{"results": %b}' % json_list(results(tagged)),
         )
 
 
-def _or_raise(tagged: Tagged) -> list[Prediction]:
-    if isinstance(tagged, NeurotagError):
-        raise tagged
-    return tagged
-
-
-def _json_list(items: Iterator[Any]) -> bytes:
-    """Encode item by item, since other threads stand still during one call of `json.dumps`."""
-    return f"[{', '.join(map(json.dumps, items))}]".encode()
-
-
-def _log_failures(failures: list[tuple[int, NeurotagError]], tasks: list[Any]) -> None:
+def _log_failures(failures: list[tuple[int, str]], tasks: list[Any]) -> None:
     """Log a line for each cause, with the ids of its first tasks."""
     by_cause: dict[str, list[Any]] = {}
-    for number, error in failures:
-        by_cause.setdefault(cause_of(error), []).append(tasks[number])
+    for number, cause in failures:
+        by_cause.setdefault(cause, []).append(tasks[number])
     for cause, own in by_cause.items():
         ids = [t["id"] for t in own[:50] if isinstance(t, dict) and type(t.get("id")) is int]
         named = f" (ids {quoted(ids, 200)})" if ids else ""

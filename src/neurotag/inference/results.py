@@ -1,0 +1,128 @@
+"""What `neurotag predict` writes: a result for each record, or each sentence of running text."""
+
+import heapq
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import TypeVar
+
+from neurotag.data.checks.bad_records import BadRecord
+from neurotag.inference.annotator import Annotator, Divided, Item, is_one_result
+from neurotag.inference.prediction import Prediction
+from neurotag.inference.workers import in_workers
+from neurotag.text.document import Document
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS
+
+log = logging.getLogger(__name__)
+
+_BATCH_TOKENS = 30_000  # a little under the engine's window, so that the last item fits in too
+_BATCH_RECORDS = 256  # whose fields are kept, and may hold pictures
+_TOO_LONG = f"it has a sentence of more than {MAX_SENTENCE_TOKENS:,} tokens, the limit. Split that."
+
+Written = TypeVar("Written")
+
+
+@dataclass(frozen=True)
+class Results:
+    """Tags what a reader gives, and hands each result to a function that writes it.
+
+    Args:
+        annotator: The model.
+        workers: How many processes may be started.
+        top: If given, only so many results are wanted: those that the model is least sure of.
+        skips: Whether a record that cannot be tagged becomes a BadRecord, and stops nothing.
+        by_passage: Whether running text has a result for each passage, and not each sentence.
+    """
+
+    annotator: Annotator
+    workers: int = 0
+    top: int | None = None
+    skips: bool = False
+    by_passage: bool = False
+
+    def written(
+        self,
+        items: Iterable[Item],
+        write: Callable[[Prediction, int], Written],
+        write_bad: Callable[[BadRecord], Written] | None = None,
+    ) -> Iterator[Written]:
+        """Give the written form of each result. `write` is also told its place, from 1."""
+
+        def each_written(batch: Iterable[Divided], first: int) -> Iterator[Written]:
+            for number, result in enumerate(self._results(batch), first):
+                if isinstance(result, Prediction):
+                    yield write(result, number)
+                elif write_bad is not None:
+                    yield write_bad(result)
+
+        divided: Iterable[Divided] = self.annotator.in_passages(items)
+        if self.skips:
+            divided = map(_checked, divided)
+        if self.top:
+            predictions = (each for each in self._results(divided) if isinstance(each, Prediction))
+            return iter(_least_sure(predictions, self.top, write))
+        engine = self.annotator.engine
+        if engine.info.reading.document_columns:  # a batch would cut a document's context off
+            return each_written(divided, 1)
+        batches = in_workers(
+            lambda batch, first: list(each_written(batch, first)),
+            _numbered_batches(divided),
+            self.workers,
+            engine.warm_up_if_quick,
+        )
+        return chain.from_iterable(batches)
+
+    def _results(self, divided: Iterable[Divided]) -> Iterator[Prediction | BadRecord]:
+        for each in self.annotator.annotate(divided):
+            if not isinstance(each, Document):
+                yield each
+            elif self.by_passage or is_one_result(each):
+                yield self.annotator.as_one(each)
+            else:
+                yield from each.sentences
+
+
+def _checked(divided: Divided) -> Divided:
+    item = divided.item
+    is_too_long = any(len(sentence.tokens) > MAX_SENTENCE_TOKENS for sentence in divided.sentences)
+    if not (is_too_long and isinstance(item, Document) and is_one_result(item)):
+        return divided
+    bad = BadRecord(item.source, item.line, _TOO_LONG, item.record or {"text": item.text})
+    log.warning(f"Skipped a bad record (data.bad_records=skip): {bad}")
+    return Divided(bad, [])
+
+
+def _numbered_batches(divided: Iterable[Divided]) -> Iterator[tuple[list[Divided], int]]:
+    """Group items, and give each group with the place of its first result."""
+    batch, first = list[Divided](), 1
+    results = size = records = 0
+    for each in divided:
+        item = each.item
+        batch.append(each)
+        is_running = isinstance(item, Document) and not is_one_result(item)
+        results += len(each.sentences) if is_running else 1
+        size, records = size + each.size, records + (item.record is not None)
+        if size >= _BATCH_TOKENS or records >= _BATCH_RECORDS:
+            yield batch, first
+            batch, first = [], first + results
+            results = size = records = 0
+    if batch:
+        yield batch, first
+
+
+def _least_sure(
+    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], Written]
+) -> list[Written]:
+    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
+
+    `write` is also given each one's place in the input, from 1.
+    """
+    # They are written as they qualify: a prediction that was kept would keep its batch alive.
+    kept: list[tuple[float, int, Written]] = []
+    for number, prediction in enumerate(predictions, 1):
+        if len(kept) < count:
+            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
+        elif prediction.uncertainty > kept[0][0]:
+            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
+    return [written for *_, written in sorted(kept, reverse=True)]
