@@ -26,6 +26,7 @@ from neurotag.deploy.server.guard import Limits
 from neurotag.deploy.server.label_studio import Labelling
 from neurotag.deploy.server.listen import build_server
 from neurotag.deploy.server.sites import Sites
+from neurotag.inference import annotator
 from neurotag.text.segmenter import Segmenter
 
 TEXT = "😀 Omar Haddad left Lima. We met Ada today."
@@ -266,6 +267,25 @@ def test_the_words_of_a_multiword_token_point_at_their_text(pos_run):
     assert [text[v["start"] : v["end"]] for v in values] == [v["text"] for v in values] == written
 
 
+def test_a_long_text_goes_through_in_passages_whose_offsets_count_from_its_start(
+    client, ner_onnx, monkeypatch
+):
+    text = f"{TEXT}\n\n{TEXT} " * 5
+    document = neurotag.load(ner_onnx).annotate(text)
+    expected = [(span.start_char, span.end_char) for span in document.spans]
+    monkeypatch.setattr(annotator, "_PASSAGE_TOKENS", 5)
+    monkeypatch.setattr(annotator, "_MOST_PASSAGE_TOKENS", 8)
+    monkeypatch.setattr("neurotag.deploy.server.replies._SENT_AT_ONCE", 100)
+    entities = client.post("/", json={"inputs": text}).json()
+    assert [(entity["start"], entity["end"]) for entity in entities] == expected
+    request = {"tasks": [{"data": {"body": text}}], "label_config": CONFIG}
+    values = [
+        r["value"] for r in client.post("/predict", json=request).json()["results"][0]["result"]
+    ]
+    assert values and all(text[value["start"] : value["end"]] == value["text"] for value in values)
+    assert client.post("/page", json={"text": text}).json()["html"] == document._repr_html_()
+
+
 def test_the_model_is_warmed_up_before_it_is_served(pos_run, monkeypatch):
     tagger, calls = neurotag.load(pos_run), []
     monkeypatch.setattr(tagger.engine, "warm_up", lambda: calls.append("warm_up"))
@@ -457,6 +477,7 @@ def test_the_page_in_a_browser(ner_onnx, page):
         page.fill("#token", "sesame")  # it waits for the field, which the refusal shows
         page.click("button")
         assert page.locator("#result td").first.inner_text() == "Omar Haddad"
+        assert page.locator("mark").first.inner_text() == "Omar HaddadPER"
         assert page.locator(".token small").first.inner_text() == "B-PER"
         assert hostile in "".join(page.locator("bdi").all_inner_texts())
         assert page.locator("img").count() == 0 and page.title() == "neurotag"

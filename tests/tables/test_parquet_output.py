@@ -130,6 +130,16 @@ def test_a_csv_file_keeps_its_cells_as_it_spells_them(predict):
     assert (second["zip"], second["tags"]) == ("008", [])
 
 
+@pytest.mark.slow
+def test_a_cell_may_have_any_number_of_sentences(predict):
+    texts = [REVIEW, f"{REVIEW} " * 13_000, REVIEW]
+    write("in.csv", "id,text\n" + "".join(f"{n},{text}\n" for n, text in enumerate(texts)))
+    assert predict("input=in.csv")["tags"].to_pylist() == [TAGS, TAGS * 13_000, TAGS]
+    kept_whole = predict("input=in.csv", "data.keep_whole=true", "data.bad_records=skip")
+    before, error, after = kept_whole["error"].to_pylist()
+    assert before is after is None and "100,000 tokens" in error
+
+
 def test_records_keep_fields_that_come_late_or_have_no_one_type(predict, small_parts):
     plain = {"text": REVIEW, "score": 1, "meta": {}}
     null = {"text": None, "score": 1}
@@ -138,6 +148,12 @@ def test_records_keep_fields_that_come_late_or_have_no_one_type(predict, small_p
     assert tagged["score"] == [1, 1, 0.5] and tagged["late"] == [None, None, {"a": 1}]
     assert json.loads(tagged["label"][2]) == last["label"] and tagged["meta"][0] == "{}"
     assert tagged["tags"] == [TAGS, None, TAGS]
+
+
+def test_a_late_field_with_the_name_of_a_new_column_is_kept(predict, small_parts):
+    write_records("in.jsonl", *[{"text": REVIEW}] * 300, {"text": REVIEW, "Spans": "mine"})
+    last = predict("input=in.jsonl", "data.token=text").to_pylist()[-1]
+    assert (last["Spans"], last["predicted_tags"]) == ("mine", TAGS)
 
 
 @pytest.mark.parametrize("name", ["in.jsonl", "in.parquet"])

@@ -51,18 +51,20 @@ COMMANDS = {
   decoder=viterbi|greedy|beam|posterior
 """
     + _READING,
-    "predict": """Tag a file, standard input, or some text.
+    "predict": """Tag a file, a folder, standard input, or some text.
 
   neurotag predict checkpoint=runs/mine text="They can fish."
   neurotag predict checkpoint=runs/mine input=c.conll output=tagged.jsonl
   neurotag predict checkpoint=runs/mine input=reviews.csv output=entities.csv
   neurotag predict checkpoint=runs/mine input=reviews.parquet output=tagged.parquet
+  neurotag predict checkpoint=runs/mine input=letters output=tagged/    # a file for each
   cat notes.txt | neurotag predict checkpoint=runs/mine format=columns
 
   format=jsonl|json|csv|columns|conllu|pretty    by default as the output's name says
   nbest=3                   list alternatives
   top=100                   only the sentences that the model is least sure of
   data.unknown_tag='?'      keep the input's tags, and fill in those marked so
+  data.keep_whole=true      tag each record or cell as one sentence
   segmenter=CHECKPOINT      find the words of raw text with a trained segmenter
   'abbreviations=[Gebr.]'   words whose stop does not end a sentence
   decoder=viterbi|greedy|beam|posterior

@@ -66,11 +66,12 @@ class Annotator:
             raise NeurotagError(f"Text {number} is {quoted(given)}, but must be a string.")
         if document is given:
             document = replace(document, tasks={}, token_tags={})
-        if document.name is None:
-            document.name = f"text {number}"
-        is_own = not document.source and document.boundaries == Boundaries()
-        if self.keep_whole and is_own and document.text.strip():  # it stands for a record
+        is_bare = not document.source and document.boundaries == Boundaries()
+        if self.keep_whole and is_bare and document.text.strip():
             document.boundaries = Boundaries(is_record=True)
+        # As in training, a record that is kept whole is no document of its own.
+        if document.name is None and not (self.keep_whole and document.boundaries.is_record):
+            document.name = f"text {number}"
         return document
 
     def divide(self, item: Item) -> Divided:

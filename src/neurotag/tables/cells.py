@@ -9,12 +9,10 @@ from neurotag.errors import NeurotagError
 from neurotag.inference.annotator import Annotator, Divided, each_or_error
 from neurotag.system.terminal import quoted
 from neurotag.tables.columns import AddedColumns, Row
-from neurotag.text.document import Boundaries, Document
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS, SEPARATOR, Sentence
 
 # Tagged together. It is a little under the engine's window, so that the last cell fits in too.
 _GROUP_TOKENS = 30_000
-_CELL = Boundaries(is_record=True)
 TOKEN_LISTS = (list, tuple, np.ndarray)  # what a cell of tokens may be
 
 _Cell = Divided | NeurotagError | None  # its sentences, or why it has none, or a null
@@ -33,7 +31,7 @@ class CellTagger:
         tokens = 0
         for number, value in enumerate(values):
             try:
-                cell = None if value is None else self._divided(value, str(number))
+                cell = None if value is None else self._divided(value, number)
             except NeurotagError as error:
                 group.append(error)
             else:
@@ -45,10 +43,10 @@ class CellTagger:
         if group:
             yield self._tag(group)
 
-    def _divided(self, value: object, name: str) -> Divided:
+    def _divided(self, value: object, number: int) -> Divided:
         """A text is a document of any number of sentences, and a list of tokens is one sentence."""
         if self.columns.token_column is None:
-            cell = Document(_checked_text(value), boundaries=_CELL, name=name)
+            cell = self.annotator.document_of(_checked_text(value), number)
             divided = self.annotator.divide(cell)
         else:
             divided = self.annotator.divide(Sentence(_checked_tokens(value)))
