@@ -50,6 +50,9 @@ student:  # a model that learns from another's tags for data.unlabelled
 data:
   unlabelled: null  # text to learn from without tags: anything that can be read
   holdout: 0.1  # the share of train that stands in for a missing dev
+  # If that share is too small to choose an epoch on, the model learns from all of train, and dev's
+  # scores come from at most this many folds. null: the share is always held out.
+  holdout_folds: null
   # Whether the data also teaches how to divide raw text into sentences, tokens and words. false:
   # the built-in rules do that.
   learn_segmentation: true

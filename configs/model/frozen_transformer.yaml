@@ -11,3 +11,8 @@ model:
     _target_: neurotag.model.FrozenTransformer
     scale: 0.3  # the standard deviation that each dimension is brought to
     frozen: true  # model=transformer_crf is the one to fine-tune
+schedule:  # pretrained states are learned from in few updates
+  most_epochs: 10
+  least_batches: 30
+data:
+  holdout_folds: 5

@@ -39,6 +39,7 @@ class TrainDataConfig(DataSettings):
 
     unlabelled: Any = None
     holdout: Share = 0.1
+    holdout_folds: Count | None = None
     learn_segmentation: bool = True
     workers: Whole | None = None
 

@@ -42,6 +42,7 @@ class Splits:
     augmented_train: Corpus | None = None
     agreement: Corpus | None = None  # for a student with no labels: held-out text, as it was taught
     segmentation: LearnedSteps = field(default_factory=LearnedSteps)  # of raw text, for the model
+    dev_by_folds: bool = False  # whether dev has no say in the model, which folds will score
     is_released: bool = False  # whether the data is divided as by the release that began the run
 
     @property

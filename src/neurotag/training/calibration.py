@@ -20,6 +20,7 @@ from neurotag.features.text_batch import text_batch
 from neurotag.inference.batching import tagging_batches
 from neurotag.inference.prediction import Prediction, predictions_of
 from neurotag.model.heads.task import TaskHead
+from neurotag.model.network import Network
 from neurotag.model.tensors import batch_to_device
 from neurotag.text.sentence import Sentence
 
@@ -27,15 +28,14 @@ _FEWEST_ITEMS, _FEWEST_MISTAKES = 100, 10  # with fewer, the choice would be noi
 _MOST_TOKENS = 50_000  # of dev, whose scores are held in memory
 _BOUNDS = (0.25, 16.0)
 
-Scored = list[tuple[list[Sentence], Any]]  # each batch's sentences, and one task's scores
+# For each batch: the network that scored it, its sentences, and each task's scores.
+Scored = list[tuple[Network, list[Sentence], dict[str, Any]]]
 
 
 @torch.inference_mode()
-def calibrate(
-    saved: Checkpoint, dev: Corpus, scoring: Scoring, device: str, trust_code: bool
-) -> Checkpoint:
-    """Write the temperatures that suit `dev` into a checkpoint, and give it as it is then."""
-    network = saved.network(trust_code).to(device).eval()
+def scored_batches(network: Network, dev: Corpus) -> Scored:
+    """Run a network on sentences that it has not learned from, or on a sample of them."""
+    network.eval()
     dev = dev.select(np.arange(0, len(dev), dev.tokens // _MOST_TOKENS + 1))
     for part in network.parts().values():
         part.prepare([dev], network.device)
@@ -43,11 +43,20 @@ def calibrate(
     for rows in tagging_batches(dev.lengths, network):
         sentences = dev.take(rows)
         batch = batch_to_device(featurizer(text_batch(sentences)), network.device)
-        scored.append((sentences, network(batch)))
+        scored.append((network, sentences, network(batch)))
+    return scored
+
+
+@torch.inference_mode()
+def with_temperatures(saved: Checkpoint, scored: Scored, scoring: Scoring) -> Checkpoint:
+    """Write the temperatures that suit some scores into a checkpoint, and give it as it is then."""
     tasks = dict(saved.info.spec.tasks)
-    for name, task in network.task_heads.items():
-        own = [([s.for_task(name) for s in batch], scores[name]) for batch, scores in scored]
-        tasks[name] = replace(tasks[name], temperature=_fit(task, own, scoring.rules[name]))
+    for name, task in tasks.items():
+        own = [
+            (network.task_heads[name], [s.for_task(name) for s in batch], scores[name])
+            for network, batch, scores in scored
+        ]
+        tasks[name] = replace(task, temperature=_fit(own, scoring.rules[name]))
     if tasks == saved.info.spec.tasks:
         return saved
     spec = replace(saved.info.spec, tasks=tasks)
@@ -56,14 +65,17 @@ def calibrate(
     return Checkpoint(saved.path, replace(saved.info, spec=spec), content)
 
 
-def _fit(task: TaskHead, scored: Scored, rules: Rules) -> float:
+def _fit(scored: list[tuple[TaskHead, list[Sentence], Any]], rules: Rules) -> float:
     """Give the temperature at which the probabilities that a user sees have the least log loss."""
 
     def predictions(temperature: float) -> list[Prediction]:
-        task.temperature = temperature
-        return [p for batch, s in scored for p in predictions_of(task.predict(s, batch), batch)]
+        found = []
+        for task, batch, scores in scored:
+            task.temperature = temperature
+            found += predictions_of(task.predict(scores, batch), batch)
+        return found
 
-    if not task.heeds_temperature:
+    if not all(task.heeds_temperature for task, _, _ in scored):
         return 1.0
     plain = predictions(1.0)
     outcomes = np.array([right for p in plain for right in _outcomes(p, rules)], np.float64)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -183,6 +184,16 @@ class TaggingDataModule(pl.LightningDataModule):
             lambda _: self.dev_batches, trainer.global_rank, trainer.world_size
         )
         return _loader(self.splits.dev, sampler, self.dev_collate, workers=0)
+
+    def all_train_batches(self) -> Iterator[Batch[np.ndarray]]:
+        """Give the batches of every update in turn, for training with no Trainer."""
+        sentences = list(self.splits.examples)
+        draws = (
+            [(sentences[row], Draw(row, epoch, is_filler=False)) for row in rows.tolist()]
+            for epoch in range(self.plan.epochs)
+            for rows in self._train_batches(epoch)[: self.plan.batches_per_epoch]
+        )
+        return map(self.train_collate, islice(draws, self.plan.updates))
 
     def smallest_batch(self) -> Batch[torch.Tensor]:
         """Give a training batch of the shortest sentence alone, on the CPU."""

@@ -1,6 +1,8 @@
 """Train one model on splits that are already read: build it, fit it, and calibrate it."""
 
 import logging
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import pytorch_lightning as pl
 
@@ -16,11 +18,12 @@ from neurotag.inference.workers import can_fork
 from neurotag.model.classes import any_class, needs_trust
 from neurotag.system.terminal import plural
 from neurotag.system.threads import Threads, choose_threads, torch_threads
+from neurotag.tasks.model_spec import Arguments
 from neurotag.training.build.documents import reads_documents
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.network import new_network, resumed_network, tagger_of
 from neurotag.training.build.trainer import build_trainer
-from neurotag.training.calibration import calibrate
+from neurotag.training.calibration import scored_batches, with_temperatures
 from neurotag.training.context import Run
 from neurotag.training.datamodule import TaggingDataModule
 from neurotag.training.launch import launch
@@ -82,12 +85,18 @@ def fit(run: Run, splits: Splits) -> Tagger | None:
     if isinstance(module, GradientModule) and is_new and has_dev:
         threads = choose_threads(module.network, run.config.trainer.threads, run.cores)
         with torch_threads(threads.for_torch):
-            best = calibrate(best, data.splits.dev, module.dev_scoring, device, trust_code)
+            scored = scored_batches(best.network(trust_code).to(device), data.splits.dev)
+            best = with_temperatures(best, scored, module.dev_scoring)
     return tagger_of(best, device, trust_code)
 
 
 def build(
-    run: Run, splits: Splits, start: Checkpoint | None, last: Checkpoint | None, progress: Progress
+    run: Run,
+    splits: Splits,
+    start: Checkpoint | None,
+    last: Checkpoint | None,
+    progress: Progress,
+    reused: Mapping[str, Arguments] = MappingProxyType({}),
 ) -> tuple[TaggerModule, TaggingDataModule]:
     """Build the LightningModule and the DataModule. Nothing is written.
 
@@ -97,6 +106,7 @@ def build(
         start: The checkpoint to fine-tune, if there is one and the run is new.
         last: The checkpoint to go on from, if the run is resumed.
         progress: How far the run has come.
+        reused: The arguments of pretrained parts that have been loaded already, by name.
     """
     config, digests = run.config, fingerprints(splits)
     learner: type[TaggerModule] = any_class(config.learner.target)
@@ -107,13 +117,14 @@ def build(
     if last is not None:
         network, info, loss = resumed_network(run, last)
     else:
-        network, info, loss = new_network(run, splits, start, by_document)
+        network, info, loss = new_network(run, splits, start, by_document, reused)
     check_network(network, config, labelled and _has_partial_labels(splits.examples, info))
 
     plan = learner.make_plan(config, splits.examples.lengths, run.layout.processes)
     plan = plan.after(progress.epochs, progress.cut_after, config.trainer.accumulate_grad_batches)
     scoring = scoring_for(splits.dev, info, config.data.scheme)
-    module = learner.from_config(Job(network, info, loss, plan, scoring, config.seed), config)
+    job = Job(network, info, loss, plan, scoring, config.seed, not splits.dev_by_folds)
+    module = learner.from_config(job, config)
     dev_batches = tagging_batches(splits.dev.lengths, network)
     limited(len(dev_batches), config.trainer.limit_val_batches, "limit_val_batches")
     threads = choose_threads(network, config.trainer.threads, run.cores)

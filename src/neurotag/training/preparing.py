@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from neurotag.checkpoints.released_runs import (
+    DEV_BY_FOLDS,
     DEV_IS_BLIND,
     RECORDS_ARE_DIVIDED,
     has_mark,
@@ -62,7 +63,8 @@ def prepare_data(run: Run, splits: Splits, data: TrainDataConfig | None = None) 
         words = splits
         if data is not None and data.characters:
             words = as_words(splits, find_sources(data), _options(run, data), run.scratch)
-        splits.segmentation = segmentation_for(_begun(run), words.train, words.dev)
+        dev = words.dev.select(words.dev.rows[:0]) if splits.dev_by_folds else words.dev
+        splits.segmentation = segmentation_for(_begun(run), words.train, dev)
 
     # The model learns from the sentences and words that it will find in raw text.
     segmenter = splits.segmentation.segmenter()
@@ -85,6 +87,8 @@ def for_network(run: Run, splits: Splits, reads_documents: bool) -> tuple[Splits
     """Give prepared splits as a network reads them, and the marks that say how they were made."""
     last = run.last_checkpoint()
     marks = {} if splits.is_released else dict(RECORDS_ARE_DIVIDED)
+    if splits.dev_by_folds:
+        marks |= DEV_BY_FOLDS
     if last is None or has_mark(last, DEV_IS_BLIND):
         marks |= DEV_IS_BLIND
         divide = _division(run, splits.is_released, splits.segmentation.segmenter(), blind=True)

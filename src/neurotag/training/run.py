@@ -27,6 +27,7 @@ from neurotag.training.recipes.label_free_distillation import (
     label_text,
 )
 from neurotag.training.recipes.self_training import can_self_train, self_train
+from neurotag.training.recipes.tiny_dev import estimate_by_folds, without_tiny_dev
 from neurotag.training.run_folder import RunFolder
 from neurotag.training.scores import from_text, note_small_dev, score
 from neurotag.training.settings.checks import check_run
@@ -67,7 +68,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         if has_no_labels(run):
             run, splits, teachers = label_text(run, config.data)
         else:
-            splits = read_data(run, config.data)
+            splits = without_tiny_dev(run, read_data(run, config.data))
             teachers = open_teachers(run, splits)
         folds = plan_folds(run, splits)
         warnings = caveats(config, splits)
@@ -82,12 +83,14 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         if tagger is None:
             return None
 
-        scored = {"dev": splits.dev, "test": splits.test, "agreement": splits.agreement}
-        metrics: dict[str, Any] = {
-            name: score(run, tagger, corpus, splits.train)
-            for name, corpus in scored.items()
-            if corpus is not None
-        }
+        metrics: dict[str, Any] = {}
+        if splits.dev_by_folds:
+            tagger, metrics["dev"] = estimate_by_folds(run, splits, tagger)
+        else:
+            metrics["dev"] = score(run, tagger, splits.dev, splits.train)
+        for name, corpus in {"test": splits.test, "agreement": splits.agreement}.items():
+            if corpus is not None:
+                metrics[name] = score(run, tagger, corpus, splits.train)
         if splits.test is not None:
             metrics["test"] = metrics["test"] | from_text(run, tagger, splits.test, splits.train)
         progress = folder.progress()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from neurotag.data.corpus import Corpus
-from neurotag.evaluation.counts import Metrics
+from neurotag.evaluation.counts import Metrics, TaggingCounts
 from neurotag.evaluation.from_text import score_from_text
 from neurotag.evaluation.scoring import Observer, Scoring
 from neurotag.inference.tagger import Tagger
@@ -19,7 +19,7 @@ from neurotag.training.context import Run
 log = logging.getLogger(__name__)
 
 # With fewer, a score's 95% interval is wider than about 8 points of F1 or 3 of accuracy each way.
-_FEWEST_SPANS, _FEWEST_TOKENS = 100, 400
+FEWEST_SPANS, FEWEST_TOKENS = 100, 400
 
 
 def score(
@@ -35,14 +35,22 @@ def score(
             is not scored, since nothing tells whether its spans are right.
         observe: It is called with each comparison of the main task.
     """
-    network, scoring = tagger.network, _scoring(run, tagger, corpus, train)
+    scoring = scoring_of(run, tagger, corpus, train)
+    return scoring.metrics(count(run, tagger, corpus, scoring, observe))
+
+
+def count(
+    run: Run, tagger: Tagger, corpus: Corpus, scoring: Scoring, observe: Observer | None = None
+) -> dict[str, TaggingCounts]:
+    """Give the counts from which `score` makes its metrics, by task."""
+    network = tagger.network
     corpus = as_annotated(run, tagger, corpus)
     observers = None if observe is None else {tagger.info.spec.main_task_name: observe}
     with torch_threads(run.config.trainer.threads or run.cores):
         for part in network.parts().values():
             part.prepare([corpus], network.device)
     with _tagging_threads(run, tagger):
-        return scoring.metrics(scoring.count(tagger.stream(corpus), observers))
+        return scoring.count(tagger.stream(corpus), observers)
 
 
 def as_annotated(run: Run, tagger: Tagger, corpus: Corpus) -> Corpus:
@@ -56,13 +64,14 @@ def from_text(run: Run, tagger: Tagger, corpus: Corpus, train: Corpus) -> Metric
     """Give the field `from_text` of a corpus's metrics, or no field if it records no raw text."""
     if not corpus.has_text:
         return {}
-    rules = _scoring(run, tagger, corpus, train).rules
+    rules = scoring_of(run, tagger, corpus, train).rules
     with _tagging_threads(run, tagger):
         scores = score_from_text(tagger, corpus.with_text(), rules)
     return {"from_text": scores} if scores else {}
 
 
-def _scoring(run: Run, tagger: Tagger, corpus: Corpus, train: Corpus) -> Scoring:
+def scoring_of(run: Run, tagger: Tagger, corpus: Corpus, train: Corpus) -> Scoring:
+    """Give the rules by which `score` compares a tagger with a corpus."""
     scoring = scoring_for(corpus, tagger.info, run.config.data.scheme)
     if run.config.keep_old_types:
         for name, types in unlabelled_types(tagger.info.spec, [train, corpus]).items():
@@ -80,9 +89,9 @@ def note_small_dev(dev: Metrics) -> None:
     size = f"{plural(dev['sentences'], 'sentence')} and "
     if "f1" in dev:
         spans = sum(scores["gold"] for scores in dev["per_type"].values())
-        is_small, size = spans < _FEWEST_SPANS, size + plural(spans, "span")
+        is_small, size = spans < FEWEST_SPANS, size + plural(spans, "span")
     else:
-        is_small, size = dev["tokens"] < _FEWEST_TOKENS, size + plural(dev["tokens"], "token")
+        is_small, size = dev["tokens"] < FEWEST_TOKENS, size + plural(dev["tokens"], "token")
     if is_small and "many_to_one" not in dev:
         log.info(
             f"Note: dev has only {size}, which is too small to trust its score. For a steadier "

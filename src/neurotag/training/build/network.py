@@ -1,6 +1,7 @@
 """From settings and data to a network that is ready to train."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +46,11 @@ _FIRST_BONUS_STEPS = 2
 
 
 def new_network(
-    run: Run, splits: Splits, start: Checkpoint | None, document_columns: bool
+    run: Run,
+    splits: Splits,
+    start: Checkpoint | None,
+    document_columns: bool,
+    reused: Mapping[str, Arguments],
 ) -> tuple[Network, ModelInfo, Loss]:
     """Build the network for a new run, and give it with its description and its loss.
 
@@ -54,6 +59,7 @@ def new_network(
         splits: The data, whose training split gives the vocabularies and the tags.
         start: The checkpoint to fine-tune, if any.
         document_columns: Whether the examples' last extra columns are those of their documents.
+        reused: The arguments of pretrained parts that have been loaded already, by name.
     """
     config = run.config
     old = start.info if start else None
@@ -64,7 +70,7 @@ def new_network(
     space = None if old else _word_space(setup.model, splits, run.scratch)
     corpus = CorpusStatistics(splits.examples, space)
     parts, initial_weights = _fit_parts(
-        setup.model, corpus, old.spec if old else None, config.trust_code
+        setup.model, corpus, old.spec if old else None, reused, config.trust_code
     )
     if not parts and any(task.needs_parts for task in setup.tasks.values()):
         raise NeurotagError(
@@ -161,7 +167,11 @@ def _reading(
 
 
 def _fit_parts(
-    model: ModelConfig, corpus: CorpusStatistics, previous: ModelSpec | None, trust_code: bool
+    model: ModelConfig,
+    corpus: CorpusStatistics,
+    previous: ModelSpec | None,
+    reused: Mapping[str, Arguments],
+    trust_code: bool,
 ) -> tuple[dict[str, Component], dict[str, Arguments]]:
     """Give the spec of each part that this corpus has a use for, and any weights to start from."""
     parts, initial_weights = {}, {}
@@ -170,7 +180,9 @@ def _fit_parts(
         old = previous.parts.get(name) if previous else None
         if previous is not None and old is None and not issubclass(kind, Scorer):
             continue  # it would change the width of the encoder's input
-        earlier = old.arguments if old else table_from_checkpoint(component, trust_code)
+        earlier = old.arguments if old else reused.get(name)
+        if earlier is None:
+            earlier = table_from_checkpoint(component, trust_code)
         arguments = kind.config_from_corpus(corpus, earlier, **component.arguments)
         if arguments is None:
             continue

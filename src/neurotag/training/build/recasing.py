@@ -31,7 +31,7 @@ def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> S
     """Give splits whose `examples` end with the copies that `model.recase` asks for, if any."""
     if not config.model.recase:
         return splits
-    span_tasks, lemma_tasks = _span_and_lemma_tasks(config, splits.train)
+    span_tasks, lemma_tasks = span_and_lemma_tasks(config, splits.train)
     if not span_tasks:
         return splits
     examples = splits.examples
@@ -62,7 +62,7 @@ def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> S
     return replace(splits, augmented_train=written.select(np.concatenate([places, added])))
 
 
-def _span_and_lemma_tasks(config: TrainConfig, train: Corpus) -> tuple[list[str], list[str]]:
+def span_and_lemma_tasks(config: TrainConfig, train: Corpus) -> tuple[list[str], list[str]]:
     """Give the names of the tasks whose tags mark spans, and of those whose labels are lemmas."""
     label = config.data.label
     columns = {str(each): each for each in label} if isinstance(label, list) else {ONLY_TASK: label}

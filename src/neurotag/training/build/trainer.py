@@ -47,7 +47,7 @@ def build_trainer(run: Run, module: TaggerModule, data: TaggingDataModule) -> pl
     """Build the Trainer with its logger, callbacks and strategy. Nothing is written yet."""
     settings, layout, plan = run.config.trainer, run.layout, module.plan
     by_gradient = isinstance(module, GradientModule)
-    callbacks = _callbacks(run, plan, by_gradient)
+    callbacks = _callbacks(run, plan, tunes_on_dev=by_gradient and module.scores_dev)
     options: dict[str, Any] = _DEFAULTS | {
         "enable_progress_bar": any(isinstance(c, ProgressBar) for c in callbacks),
         "enable_model_summary": any(isinstance(c, ModelSummary) for c in callbacks),
@@ -102,14 +102,14 @@ def _logger(run: Run) -> Logger | None:
     return logger
 
 
-def _callbacks(run: Run, plan: Plan, by_gradient: bool) -> list[pl.Callback]:
+def _callbacks(run: Run, plan: Plan, tunes_on_dev: bool) -> list[pl.Callback]:
     # BestCheckpoint comes before any checkpoint of the user's, to be `trainer.checkpoint_callback`.
     callbacks: list[pl.Callback] = [
         StopWhenStale(plan.patience),
         BestCheckpoint(run.folder.path),
         LastCheckpoint(run.folder.path),
     ]
-    if by_gradient and run.config.trainer.balance:
+    if tunes_on_dev and run.config.trainer.balance:
         callbacks.append(DevTuning(span_bonus=run.config.model.recase > 0))
     for component in run.config.callbacks.values():
         callbacks.append(create(component))

@@ -49,6 +49,7 @@ class Job:
     plan: Plan
     dev_scoring: Scoring
     seed: int
+    scores_dev: bool = True  # if not, all epochs tie, and so the last is kept
 
 
 class TaggerModule(pl.LightningModule):
@@ -65,6 +66,7 @@ class TaggerModule(pl.LightningModule):
         super().__init__()
         self.network, self.info, self.plan = job.network, job.info, job.plan
         self.dev_scoring, self.seed = job.dev_scoring, job.seed
+        self.scores_dev = job.scores_dev
         self.dev_counts: dict[str, TaggingCounts] = {}  # of the latest validation, by task
         self.dev_metrics: Metrics = {}
         # The tasks' scores for dev batches that a callback has just run, by the batch's number.
@@ -153,7 +155,7 @@ class TaggerModule(pl.LightningModule):
         self.dev_counts = self.dev_scoring.count([])
 
     def validation_step(self, batch: Batch[Tensor], batch_idx: int) -> None:
-        if not batch.is_filler:
+        if self.scores_dev and not batch.is_filler:
             scores = self.ready_dev_scores.get(batch_idx) or self.full_precision_scores(batch)
             predictions = self.predictions(batch, scores)
             for name, counts in self.dev_scoring.count(predictions).items():

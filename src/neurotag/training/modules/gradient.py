@@ -1,6 +1,7 @@
 """Learning by gradient descent on any loss."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -92,6 +93,21 @@ class GradientModule(TaggerModule):
             weight = self.info.spec.tasks[name].weight
             losses.append(loss if weight == 1 else weight * loss)
         return sum(losses[1:], losses[0])
+
+    @torch.enable_grad()
+    def learn_from(self, batches: Iterable[Batch[Tensor]], largest_norm: float | None) -> None:
+        """Take an optimiser step for each batch, with no Trainer, and end ready to tag."""
+        self.configure_optimizers()
+        self.train()
+        for batch in batches:
+            self._optimizer.zero_grad()
+            (self.loss(batch) / self.plan.batch_tokens).backward()
+            if largest_norm:
+                nn.utils.clip_grad_norm_(self._dense_weights(), largest_norm)
+            self._optimizer.step()
+            self._rate.step()
+        self._use_averages()
+        self.eval()
 
     def has_unused_weights(self, batch: Batch[Tensor]) -> bool:
         self.eval()  # so that the trial draws no random numbers and changes no statistics

@@ -50,12 +50,17 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows], recipe: Recipe) 
     for number, rows in enumerate(folds, 1):
         log.info(f"Fold {number} of {len(folds)}: {plural(len(rows), 'sentence')} to score")
         train, dev = whole.select(np.setdiff1d(np.arange(len(whole)), rows)), splits.dev
-        if splits.train_before_holdout is not None:
+        if splits.dev_by_folds:
+            dev = train
+        elif splits.train_before_holdout is not None:
             train, dev = hold_out(train, config.data.holdout, config.seed, by_document=True)
         # The data is a part of a file, so a fold resumes only with the run that it belongs to.
         changes = {"data.train": IN_MEMORY, "data.test": None}
         fold = run.child(f"{FOLDS}/{number}-of-{len(folds)}", changes)
-        own = prepare_data(fold, Splits(train, dev, None, unlabelled=splits.unlabelled))
+        own = Splits(
+            train, dev, None, unlabelled=splits.unlabelled, dev_by_folds=splits.dev_by_folds
+        )
+        own = prepare_data(fold, own)
         tagger = recipe(fold, own)
         if tagger is not None:
             results.append(score(fold, tagger, whole.select(rows), train, suspects.add))

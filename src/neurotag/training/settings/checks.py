@@ -214,6 +214,8 @@ def _without_fast_dev_run(settings: TrainerConfig, by_gradient: bool) -> Trainer
 def _check_folds(config: TrainConfig) -> None:
     if config.folds == 1:
         raise NeurotagError("folds=1 cannot be used: it must be at least 2, such as 5.")
+    if config.data.holdout_folds == 1:
+        raise NeurotagError("data.holdout_folds=1 cannot be used: it must be at least 2, or null.")
     if config.folds and config.model.unsupervised is not None:
         raise NeurotagError(
             f"folds cannot be used with model={config.model.name}, whose states are numbered anew "
