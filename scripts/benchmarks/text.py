@@ -66,7 +66,10 @@ def compare(name: str, train: Path, dev: Path, test: Path, udpipe: Contender) ->
     began = time.process_time()
     steps = learn_steps(*data, LearnedSteps())
     learning = time.process_time() - began
-    for label, packed, trained in (("rules", None, ""), ("learned", steps.pack(), learning)):
+    for label, packed, trained in (
+        ("rules", LearnedSteps().pack(), ""),
+        ("learned", steps.pack(), learning),
+    ):
         ours = Contender("neurotag")  # a new process, which remembers no word
         speeds = [f"{words / taken:,.0f}" for taken in ours.call("segmenting_times", packed, text)]
         found = LearnedSteps.unpack(packed).segmenter().split(text)

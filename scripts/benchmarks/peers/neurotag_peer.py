@@ -21,10 +21,20 @@ def load(path: str) -> Callable[[list[list[str]]], list[list[str]]]:
     return tag
 
 
+def load_for_text(path: str) -> Callable[[list[str]], list[list[str]]]:
+    tagger = neurotag.load(path)
+    tagger.engine.warm_up()
+
+    def tag(texts: list[str]) -> list[list[str]]:
+        return [prediction.tags for prediction in tagger.predict_text("\n\n".join(texts))]
+
+    return tag
+
+
 def segmenting_times(packed: str | None, text: str) -> list[float]:
     """Give the CPU seconds of two passes over a text, with these learned steps or the rules."""
     segmenter, times = LearnedSteps.unpack(packed).segmenter(), []
-    segmenter.split("Dr. X-1 is ready.")  # which compiles the rules
+    segmenter.split("Dr. X-1 is ready (a.b/c).")  # which compiles the rules
     for _ in range(2):
         began = time.process_time()
         segmenter.split(text)

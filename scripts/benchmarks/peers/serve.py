@@ -24,7 +24,17 @@ def timed_pass(
     return time.perf_counter() - begin, tags
 
 
+def timed_text_pass(model: str, calls: list[list[str]]) -> tuple[float, int]:
+    """Give the CPU seconds in which a fresh model tags these texts, and its number of tokens."""
+    tag = contender.load_for_text(model)
+    tag(["Dr. X-1 is ready (a.b/c)."])  # which compiles any rules
+    gc.collect()
+    begin = time.process_time()
+    tokens = sum(len(tags) for texts in calls for tags in tag(texts))
+    return time.process_time() - begin, tokens
+
+
 for line in sys.stdin:
     name, *arguments = json.loads(line)
-    function: Any = timed_pass if name == "timed_pass" else getattr(contender, name)
+    function: Any = globals()[name] if name.startswith("timed_") else getattr(contender, name)
     print(json.dumps(function(*arguments)), file=answers, flush=True)

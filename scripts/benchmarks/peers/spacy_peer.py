@@ -1,4 +1,4 @@
-"""spaCy's tagger, with the `efficiency` config that its own command writes, on gold tokens."""
+"""spaCy's tagger, with the `efficiency` config that its own command writes, on tokens or text."""
 
 import subprocess
 import sys
@@ -7,12 +7,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 import spacy
+from spacy.cli.init_config import init_config
 from spacy.tokens import Doc, DocBin
+from spacy.training import Example
 from thinc.api import NumpyOps, set_current_ops
 
 # On a CPU that BLIS does not know it falls back to a generic kernel, five times slower than
 # NumPy's. The comparison should not profit from that.
 set_current_ops(NumpyOps(use_blis=False))
+
+TEXTS_IN_A_BATCH = 8  # over twice as fast as the config's 1,000
 
 Tagged = list[tuple[list[str], list[str]]]
 
@@ -44,5 +48,30 @@ def load(path: str) -> Callable[[list[list[str]]], list[list[str]]]:
     def tag(sentences: list[list[str]]) -> list[list[str]]:
         docs = [Doc(nlp.vocab, words) for words in sentences]
         return [[t.tag_ for t in doc] for doc in (nlp.pipe(docs) if docs[1:] else map(nlp, docs))]
+
+    return tag
+
+
+def train_briefly(sentences: Tagged, path: str) -> None:
+    """Save the same tagger after a few updates, behind a sentenciser. It is only for timing."""
+    config = init_config(lang="en", pipeline=["tagger"], optimize="efficiency", silent=True)
+    nlp = spacy.util.load_model_from_config(config, auto_fill=True)
+    examples = [
+        Example(Doc(nlp.vocab, words), Doc(nlp.vocab, words, tags=tags))
+        for words, tags in sentences
+    ]
+    optimizer = nlp.initialize(lambda: examples)
+    for batch in spacy.util.minibatch(examples, 50):
+        nlp.update(batch, sgd=optimizer)
+    nlp.add_pipe("sentencizer", first=True)
+    nlp.to_disk(path)
+
+
+def load_for_text(path: str) -> Callable[[list[str]], list[list[str]]]:
+    nlp = spacy.load(path)
+
+    def tag(texts: list[str]) -> list[list[str]]:
+        docs = nlp.pipe(texts, batch_size=TEXTS_IN_A_BATCH) if texts[1:] else map(nlp, texts)
+        return [[t.tag_ for t in sentence] for doc in docs for sentence in doc.sents]
 
     return tag

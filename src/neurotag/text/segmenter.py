@@ -120,14 +120,18 @@ class Segmenter:
 
     def sentences(self, lines: Iterable[str], document: str | None = None) -> Iterator[Sentence]:
         """Yield the sentences of `lines`, which keep their ends. Offsets count from the first."""
-        for text, start, line, space_after in self.pieces(lines):
+        return self._sentences(self.pieces(lines), document)
+
+    def _sentences(self, pieces: Iterable[Piece], document: str | None) -> Iterator[Sentence]:
+        for text, start, line, space_after in pieces:
             sentence = self.sentence(text, start)
             sentence.line, sentence.document, sentence.space_after = line, document, space_after
             yield sentence
 
     def split(self, text: str, document: str | None = None) -> list[Sentence]:
         """Give the sentences of a whole text."""
-        return list(self.sentences(io.StringIO(text, newline=""), document))
+        # Each step runs a good deal faster on its own than in turns with the other.
+        return list(self._sentences(list(self.pieces(io.StringIO(text, newline=""))), document))
 
 
 def _corrected(cutter: ChunkCutter, rules: Rules) -> ChunkCutter:

@@ -1,7 +1,7 @@
 """Find the sentences of raw text. They end at punctuation, and at line breaks that do not wrap."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import regex
@@ -36,6 +36,7 @@ _ABBREVIATED = regex.compile(
       | (?:[Aa]m|[Ii]m|[Zz]u[mr]|[Vv]om|[Bb]eim|[Dd]e[rmn]|[Dd]ie|[Dd]as)\s\d\d?)\.$""",
     regex.VERBOSE | regex.V1 | regex.REVERSE,
 )
+_LISTED, _LONGEST_PLAIN = frozenset(ABBREVIATIONS.split("|")), 12
 _PAIRED_LETTER = regex.compile(r"(?<![\w'’])\p{Ll}\.\s\p{L}\.")
 _GERMAN_DATE = regex.compile(
     r"(?<!\w)\d\d?\.\s+(?:Januar|Jänner|Februar|März|April|Mai|Juni|Juli|August|September|Oktober|"
@@ -73,39 +74,46 @@ class Piece(NamedTuple):
 
 def find_ends(text: str) -> Iterator[int]:
     """Yield the offset after each mark that ends a sentence."""
-    gaps = [gap for gap in _GAP.finditer(text) if not is_abbreviation(text, gap.end("stop"))]
-    lower = [bool(gap["next"]) and gap["next"].islower() for gap in gaps]
-    is_mostly_lower = sum(lower) > max(2, len(gaps) / 2)
+    gaps = [
+        (gap.start(), end, (gap["next"] or "").islower())
+        for gap in _GAP.finditer(text)
+        if not is_abbreviation(text, end := gap.end("stop"))
+    ]
+    is_mostly_lower = len(gaps) > 2 and sum(gap[2] for gap in gaps) > max(2, len(gaps) / 2)
     start = 0
-    for gap, goes_on_in_lower_case in zip(gaps, lower, strict=True):
+    for stop, end, goes_on_in_lower_case in gaps:
         if goes_on_in_lower_case:
             # Only a writer who does not use capitals starts a sentence in this way.
-            so_far = text[max(start, gap.start() - _LOOK_BACK) : gap.start()]
+            so_far = text[max(start, stop - _LOOK_BACK) : stop]
             uses_capitals = not (is_mostly_lower or so_far.islower())
-            if uses_capitals or _RUNS_ON.search(text, max(gap.start() - 2, 0), gap.end("stop")):
+            if uses_capitals or _RUNS_ON.search(text, max(stop - 2, 0), end):
                 continue
-        start = gap.end("stop")
+        start = end
         yield start
 
 
 def sentence_ranges(lines: Iterable[str], ends: FindEnds, wraps: FindWraps) -> Iterator[Piece]:
     """Give each sentence's text, with no white space around it, and where it starts."""
-    for block, start, line, _ in _unwrapped(lines, wraps):
-        for begin, end in pairwise(chain([0], ends(block), [len(block)])):
-            piece = block[begin:end]
-            indent = len(piece) - len(piece.lstrip())
-            if text := piece.strip():
-                after = begin + indent + len(text)
+    for block, start, line in _unwrapped(lines, wraps):
+        if block.isspace():
+            continue
+        begin = 0
+        for end in (*ends(block), len(block)):
+            if text := block[begin:end].strip():
+                first = block.index(text[0], begin)
+                after = first + len(text)
                 space = " " if after == len(block) or block[after].isspace() else ""
-                first_line = line + piece.count("\n", 0, indent)
-                yield Piece(text, start + begin + indent, first_line, space)
-            line += piece.count("\n")
+                yield Piece(text, start + first, line + block.count("\n", begin, first), space)
+            begin, line = end, line + block.count("\n", begin, end)
 
 
 def is_abbreviation(text: str, stop: int) -> bool:
     """Say whether the mark that ends at `stop` belongs to the word before it."""
     if text[stop - 1] != ".":
         return False
+    word = text[max(stop - _LONGEST_PLAIN, 0) : stop - 1].rpartition(" ")[2]
+    if len(word) > 1 and word.isascii() and word.isalpha():  # as most are; this is only quicker
+        return word.lower() in _LISTED
     if _ABBREVIATED.match(text, max(stop - 12, 0), stop) or _PAIRED_LETTER.match(text, stop - 2):
         return True
     if not text[stop - 2 : stop - 1].isdigit():
@@ -113,15 +121,15 @@ def is_abbreviation(text: str, stop: int) -> bool:
     return any(_GERMAN_DATE.match(text, max(stop - width, 0)) for width in (2, 3))
 
 
-def _unwrapped(lines: Iterable[str], wraps: FindWraps) -> Iterator[Piece]:
-    """Give the runs of lines that were wrapped, and each other line alone."""
+def _unwrapped(lines: Iterable[str], wraps: FindWraps) -> Iterator[tuple[str, int, int]]:
+    """Give each run of wrapped lines, and each other line, with its offset and line number."""
     block: list[str] = []
     start, first = 0, 1
     for line, runs_on in _weighed(lines, wraps):
         block.append(line)
         if not runs_on or len(block) == _MOST_WRAPPED:
             text = "".join(block)
-            yield Piece(text, start, first)
+            yield text, start, first
             start, first, block = start + len(text), first + len(block), []
 
 

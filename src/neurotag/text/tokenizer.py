@@ -5,7 +5,7 @@ and cut scripts that do not into single characters.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import pairwise
 
@@ -74,13 +74,23 @@ _TOKEN = rf"""(?=\S)(?:
     | [.!?]{{2,}}+ | (?P<mark>[-=*_+<>~$,\#/])(?P=mark)++ | '' | ``
     | \X
     )[\p{{M}}\u200d]*+"""
-_TOKEN_WITHOUT_STOPS = _TOKEN.replace(_WITH_STOPS, "")
+# Each of these is a token, so a run of them needs none of the rules.
+_CJK = "[\u4e00-\u9fff\u3041-\u3096\u30a1-\u30fa、。《》「」，：；（）！？]"
+_CJK_RUN = re.compile(f"{_CJK}++")
+_RUN_OR_TOKEN = f"(?P<run>(?-i:{_CJK}+(?![\\p{{M}}\\P{{GCB=Other}}]))) | {_TOKEN}"
+_QUICK_TOKEN = f"(?-f){_RUN_OR_TOKEN}"
+_QUICK_TOKEN_WITHOUT_STOPS = _QUICK_TOKEN.replace(_WITH_STOPS, "")
 
 # So many characters with no space are no words, but data such as a picture. They are cut into
 # tokens of this length: the rules above, and a model, need memory for each character of a token.
 LONGEST_RUN = 2_000
 _LONG_RUN = regex.compile(rf"(?<![^\s{UNSPACED}])[^\s{UNSPACED}]{{{LONGEST_RUN},}}+")
-# Most of what stands between spaces is a word and at most one mark, and needs none of those rules.
+# Most of what stands between spaces is a word, or two with a dash, and at most one mark. It needs
+# none of those rules, unless a word is one that they name.
+_PLAIN = re.compile(r"""([A-Za-z]{2,}+)(?:(['’]s)|(--?|—)([A-Za-z]{2,}+))?+([,;:!?)"”.])?""")
+_NAMED = re.compile(
+    rf"{_RUN_TOGETHER} | (?:{ABBREVIATIONS}|{_BOUND_PREFIXES}|www|mailto)$", re.VERBOSE
+)
 _SIMPLE = rf"""(?!{_RUN_TOGETHER})(?P<word>[\p{{L}}--[{UNSPACED}\p{{GCB=Prepend}}]]++)
     (?:[,;:!?)"”]|(?<=..)(?<!^(?:{ABBREVIATIONS}|www))\.)?"""
 # The rules look past a space only in such as "z. B.", which is therefore taken as one chunk.
@@ -102,24 +112,51 @@ def _chunks_and_pairs(text: str) -> list[str]:
 def cut_by_rules(chunk: str, is_last: bool) -> list[Range]:
     """Give the tokens of what stands between two spaces, or at the end of a text."""
     size = len(chunk)
+    plain = _PLAIN.fullmatch(chunk) if size < LONGEST_RUN else None
+    if plain and not (_NAMED.match(plain[1].lower()) or _NAMED.match((plain[4] or "").lower())):
+        return [span for span in plain.regs[1:] if span[0] >= 0]
     if size < LONGEST_RUN and (simple := _compiled(_SIMPLE).fullmatch(chunk)):
         return [(0, size)] if simple.end("word") == size else [(0, size - 1), (size - 1, size)]
     ranges, position = [], 0
     for run in _LONG_RUN.finditer(chunk) if size >= LONGEST_RUN else ():
-        ranges += _matches(chunk, position, run.start(), is_last)
+        ranges += _tokens(chunk, position, run.start(), is_last)
         ranges += pairwise([*range(run.start(), run.end(), LONGEST_RUN), run.end()])
         position = run.end()
-    return ranges + _matches(chunk, position, size, is_last)
+    return ranges + _tokens(chunk, position, size, is_last)
 
 
-def _matches(chunk: str, start: int, end: int, is_last: bool) -> list[Range]:
-    pattern = _compiled(
-        _TOKEN if _MARK_OF_THOSE.search(chunk, start, end) else _TOKEN_WITHOUT_STOPS
-    )
+def uncut_by_rules(chunk: str, is_last: bool) -> set[int]:
+    """Give the places in a chunk at which the rules do not cut. In Chinese they are few."""
+    if _CJK_RUN.fullmatch(chunk):
+        return set()
+    if len(chunk) < LONGEST_RUN:
+        tokens = [m.span() for m in _matches(chunk, 0, len(chunk), is_last) if m.lastgroup != "run"]
+    else:
+        tokens = cut_by_rules(chunk, is_last)
+    return {at for start, end in tokens for at in range(start + 1, end)}
+
+
+def _tokens(chunk: str, start: int, end: int, is_last: bool) -> list[Range]:
+    tokens: list[Range] = []
+    for match in _matches(chunk, start, end, is_last):
+        if match.lastgroup == "run":
+            tokens += pairwise(range(match.start(), match.end() + 1))
+        else:
+            tokens.append(match.span())
+    return tokens
+
+
+def _matches(chunk: str, start: int, end: int, is_last: bool) -> Iterable["regex.Match[str]"]:
+    if len(chunk.casefold()) > len(chunk):  # "ß" matches "ss", which takes three times as long
+        pattern = _compiled(_RUN_OR_TOKEN)
+    elif _MARK_OF_THOSE.search(chunk, start, end):
+        pattern = _compiled(_QUICK_TOKEN)
+    else:
+        pattern = _compiled(_QUICK_TOKEN_WITHOUT_STOPS)
     if is_last or end < len(chunk) or chunk[-1] != ".":
-        return [match.span() for match in pattern.finditer(chunk, start, end)]
+        return pattern.finditer(chunk, start, end)
     # An abbreviation keeps its stop only if more text follows.
-    return [match.span() for match in pattern.finditer(f"{chunk} x", start)][:-1]
+    return list(pattern.finditer(f"{chunk} x", start))[:-1]
 
 
 tokenize = ChunkCutter(cut_by_rules, _chunks_and_pairs)

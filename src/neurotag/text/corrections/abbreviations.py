@@ -1,7 +1,6 @@
 """The abbreviations that are built in, and how a word is looked up among a model's own."""
 
 import re
-from collections.abc import Set
 
 from neurotag.text.sentence import normalise
 
@@ -42,6 +41,6 @@ def key_of_abbreviation(word: str) -> str:
     return _DIGIT.sub("0", normalise(word))
 
 
-def is_listed(word: str, listed: Set[str]) -> bool:
-    """Tell whether a word, as `key_of_abbreviation` spells it, is among these."""
-    return word in listed or (len(word) > 2 and word.lower() in listed)  # "V." is no "v."
+def spellings(word: str) -> tuple[str, ...]:
+    """Give the entries that stand for a word, which `key_of_abbreviation` has spelled."""
+    return (word, word.lower()) if len(word) > 2 else (word,)  # "V." is no "v."

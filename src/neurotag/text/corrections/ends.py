@@ -11,8 +11,8 @@ from neurotag.text.corrections.abbreviations import (
     MAY_END,
     OPENERS,
     TITLES,
-    is_listed,
     key_of_abbreviation,
+    spellings,
 )
 from neurotag.text.corrections.lines import LIST_MARKER, breaks_a_word, cell_ends, without_quotes
 from neurotag.text.memo import Memo
@@ -27,11 +27,12 @@ _CLOSERS = r"""["'”’»)]*+"""
 _LETTER = r"[^\W\d_]"
 # Each of these is a stop that the basic rules pass by. `next` is the next sentence's first letter.
 _UNUSUAL_END = re.compile(
-    rf"""[.!?](?:
+    rf"""[.!?](?!\s[A-Za-z]|$)(?:
         (?P<marks>{_CLOSERS}(?:{FOOTNOTE}++|[*_]{{1,3}}{_CLOSERS})
           | (?<={_LETTER}{{3}}.){_CLOSERS}\d{{1,3}}(?:[-–,]\d{{1,3}})*+)
         (?=\s++["'“‘(*_]*+(?P<next>{_LETTER}))
       | {_CLOSERS}(?=\s++[*_]{{1,3}}["“]?(?P<emphasised>{_LETTER}))
+      | (?P<letter>)(?<=[A-Z]\.)(?=\s++\d)
       | (?P<tight>)(?={_LETTER})
     )""",
     re.VERBOSE,
@@ -50,8 +51,7 @@ _NUMBER = re.compile(r"\s*+[(§]?(?:\d|[IVX]{2,}\b|[VX]\b|[A-Z]{1,3}[-/]?\d)")
 _INITIALS = regex.compile(r"(?:\p{Lu}\.)+|[ap]\.m\.|etc\.")
 _ITEM = re.compile(rf"\s*+(?:[>#*_•\s-]*+{LIST_MARKER}|[>\s]++|#++|[*•-]|P\.?S\.|N\.?B\.)")
 _FIRST_ITEM = re.compile(r"(?<=:\s1[.)])")
-_LETTER_OF_A_NUMBER = re.compile(r"\d\.?[ºªo]?[ -]?[A-Z]\.\s+\d")  # as of a flat, in "3º B. 41009"
-_BEFORE_A_LETTER = re.compile(r"\.(?<=[ ºªo\d-][A-Z]\.)(?=\s+\d)")
+_LETTER_OF_A_NUMBER = re.compile(r"\d\.?[ºªo]?[ -]?[A-Z]\.$")  # as of a flat, in "3º B. 41009"
 _WORD = re.compile(r"\w.*")
 _LAST_PART = re.compile(r"[-–—/(]([^\W\d_]{2,}\.)$")
 _CONTEXT = 40  # characters
@@ -72,7 +72,11 @@ class CorrectedEnds:
 
     def __init__(self, find: FindEnds, rules: Rules) -> None:
         self._find = find
-        self._own = rules.abbreviations | rules.non_breaking
+        self._listed = {
+            **dict.fromkeys(BEFORE_NUMBERS, _Stop.BEFORE_NUMBERS),
+            **dict.fromkeys(MAY_END | rules.abbreviations | rules.non_breaking, _Stop.MAY_END),
+            **dict.fromkeys(TITLES, _Stop.NEVER_ENDS),
+        }
         self._stops = Memo(self._stop_of)
 
     def __call__(self, text: str) -> list[int]:
@@ -94,16 +98,16 @@ class CorrectedEnds:
             yield from cell_ends(text)
         for end in _UNUSUAL_END.finditer(text):
             stop = end.start() + 1
+            if end["letter"] is not None:
+                if _LETTER_OF_A_NUMBER.search(text, max(stop - 6, 0), stop):
+                    yield stop
+                continue
             if end["tight"] is None:
                 is_end = (end["next"] or end["emphasised"]).isupper()
             else:
                 is_end = text[stop].isupper() and _lacks_a_space(text, stop)
             if is_end and self._may_end(text, stop, end.end()):
                 yield end.end()
-        for end in _BEFORE_A_LETTER.finditer(text):
-            at = end.end()
-            if _LETTER_OF_A_NUMBER.search(text, max(at - 6, 0), at + 3):
-                yield at
 
     def _may_end(self, text: str, stop: int, at: int) -> bool:
         """Tell whether the stop before `stop` may end a sentence whose last mark is before `at`."""
@@ -135,23 +139,20 @@ class CorrectedEnds:
 
     def _stop_of(self, chunk: str) -> _Stop:
         """Say what kind of stop ends a chunk. Of "Berg-Bros." the last part counts too."""
-        found = _WORD.search(key_of_abbreviation(chunk))
-        if found is None:
+        if chunk[:-1].isalpha() and chunk.isascii():  # as most are
+            words = [chunk]
+        elif found := _WORD.search(key_of_abbreviation(chunk)):
+            words = [found[0], *_LAST_PART.findall(found[0])]
+        else:
             return _Stop.ORDINARY
-        word = found[0]
-        words = word, *_LAST_PART.findall(word)
-        for listed, stop in (
-            (TITLES, _Stop.NEVER_ENDS),
-            (self._own, _Stop.MAY_END),
-            (MAY_END, _Stop.MAY_END),
-            (BEFORE_NUMBERS, _Stop.BEFORE_NUMBERS),
-        ):
-            if any(is_listed(word, listed) for word in words):
-                return stop
-        if not _INITIALS.fullmatch(word):
+        for word in words:
+            for spelling in spellings(word):
+                if spelling in self._listed:
+                    return self._listed[spelling]
+        if not _INITIALS.fullmatch(words[0]):
             return _Stop.ORDINARY
         # The basic rules miss an initial whose accent is a character of its own.
-        return _Stop.INITIAL if chunk.endswith(word) else _Stop.MAY_END
+        return _Stop.INITIAL if chunk.endswith(words[0]) else _Stop.MAY_END
 
 
 def _chunk_before(text: str, at: int) -> str:

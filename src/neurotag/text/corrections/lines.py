@@ -31,6 +31,8 @@ _LONGEST_PART = 30  # characters
 
 def corrected_wraps(paragraph: list[str]) -> list[bool]:
     """Say of each line but the last whether it was wrapped, as `find_wraps` does."""
+    if len(paragraph) - sum(map(str.isspace, paragraph)) < 2:
+        return [False] * (len(paragraph) - 1)
     whole = "".join(paragraph)
     lines = paragraph
     if ">" in whole:

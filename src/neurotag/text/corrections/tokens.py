@@ -7,7 +7,7 @@ from itertools import pairwise
 import regex
 
 from neurotag.text.chunks import CutChunk
-from neurotag.text.corrections.abbreviations import MAY_END, TITLES, is_listed, key_of_abbreviation
+from neurotag.text.corrections.abbreviations import MAY_END, TITLES, key_of_abbreviation, spellings
 from neurotag.text.corrections.ends import FOOTNOTE
 from neurotag.text.rules import Rules
 from neurotag.text.sentence import Range
@@ -51,7 +51,8 @@ class CorrectedCuts:
             tokens = self._cut(chunk, is_last)
         if self._has_kinds and not ADDRESS.search(chunk):
             tokens = self._by_kinds(chunk, tokens)
-        if len(tokens) > 1 and (self._rules.words or "." in chunk):
+        has_stop = chunk.find(".", 0, len(chunk) - is_last) > 0  # the last of a text stays apart
+        if len(tokens) > 1 and (has_stop or self._rules.words):
             tokens = self._with_listed_whole(chunk, tokens, is_last)
         if self._cut_off and "." in chunk:
             tokens = list(self._with_stops_apart(chunk, tokens))
@@ -99,7 +100,7 @@ class CorrectedCuts:
     def _is_listed(self, word: str) -> bool:
         if word[-1] != ".":
             return word in self._rules.words
-        if is_listed(key_of_abbreviation(word), self._abbreviations):
+        if not self._abbreviations.isdisjoint(spellings(key_of_abbreviation(word))):
             return True
         return not word.isascii() and _DECOMPOSED_INITIAL.fullmatch(word) is not None
 

@@ -99,7 +99,7 @@ def _count_marks(tokens: list[str], apart: Counter[str]) -> None:
 
 def _with_abbreviations(rules: Rules, counts: _Counts) -> Rules:
     segmenter = Segmenter(rules=rules)
-    attached = set()
+    attached: set[str] = set()
     # Of the abbreviations that the rules know, only the way with their stops is to be learned.
     detached = {
         word

@@ -5,8 +5,9 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import NamedTuple, Self
+from itertools import accumulate, pairwise, product
+from operator import sub
+from typing import Self
 
 import regex
 
@@ -14,14 +15,14 @@ from neurotag.text.characters import character_ranges
 from neurotag.text.chunks import ChunkCutter
 from neurotag.text.learned.classifier import RULES_SAY, Example, Weights, fit, jackknife, score
 from neurotag.text.learned.spelling import classes, folded, squeezed
+from neurotag.text.learned.unspaced import UNSPACED_CLASS, UnspacedFeatures
 from neurotag.text.sentence import Sentence, normalise
-from neurotag.text.tokenizer import ADDRESS, LONGEST_RUN, Range, cut_by_rules
+from neurotag.text.tokenizer import ADDRESS, LONGEST_RUN, Range, cut_by_rules, uncut_by_rules
 
 _CHUNK = re.compile(r"\S+")
-# These three are matched against the classes of a chunk's characters.
+# These two are matched against the classes of a chunk's characters.
 _LETTERS = re.compile("[Aaom]+")
-_EDGE = re.compile("(?<=[^Aaomd])(?=.)|(?<=.)(?=[^Aaomd])|(?<=d)(?=[Aao])|(?<=[Aaom])(?=d)")
-_UNSPACED = re.compile("[HKU]")
+_RUN = re.compile("[Aaom]++|d++(?:m[Aaom]*+)?|.")  # a chunk is weighed only between these
 _JOINING = regex.compile(r"\P{GCB=Other}")  # without these, each code point is a character
 _END_MARKS = {True: "\n", False: " "}  # by whether the chunk ends its sentence
 _COMMON_MARKS = frozenset(",.，。、،।")
@@ -32,13 +33,12 @@ _LONGEST_TOKEN = 100  # characters, after which the rules' next cut is taken
 _RAREST_AFFIX = 0.05  # the share of the words with an affix from which it must be cut off
 _FEWEST_SURE, _SURE = 20, 0.995  # the chunks with a kind of place, and the share that are cut there
 _PENALTY = 0.1
-
-
-class _View(NamedTuple):
-    """A chunk as features see it, with spaces around it so that they may look past its ends."""
-
-    text: str  # folded
-    kinds: str  # the class of each character
+# These marks are cut off unless the corpus shows otherwise, even if it seldom has them.
+_USUAL_CUTS = {f" {mark}{after}" for mark in "“„«([" for after in "Aa"} | {
+    before + mark + end
+    for befores, marks in (("Aa", ",;!?”»)]"), (".,!?", '”»"'))
+    for before, mark, end in product(befores, marks, _END_MARKS.values())
+}
 
 
 def token_ranges(sentence: Sentence) -> list[Range]:
@@ -73,12 +73,11 @@ class LearnedCuts:
     suffixes: frozenset[str]
     sure: frozenset[str]
     _affixes: tuple[tuple[str, ...], ...] = field(init=False, repr=False)
-    _beginnings: frozenset[str] = field(init=False, repr=False)
+    _unspaced: UnspacedFeatures = field(init=False, repr=False)
     tokenize: ChunkCutter = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        unspaced = [w for w in self.words if not w.isascii() and _UNSPACED.match(classes(w[0]))]
-        self._beginnings = frozenset(w[:n] for w in unspaced for n in range(1, len(w) + 1))
+        self._unspaced = UnspacedFeatures(self.weights, self.words)
         self._affixes = tuple(self.prefixes), tuple(self.suffixes)
         self.tokenize = ChunkCutter(self._cut)
 
@@ -97,7 +96,8 @@ class LearnedCuts:
                 for (chunk, is_last, cuts), seen in own.items():
                     start, end = reader._core(chunk, is_last)
                     if not reader._is_one_word(core := chunk[start:end]):
-                        for at, features in reader._places(core, is_last):
+                        view = core, folded(core), classes(core), is_last
+                        for at, features in reader._described(*view):
                             yield features, start + at in cuts, seen
 
         return cls(fit(examples(), _PENALTY), frozenset(_word_counts(sentences)), *lists)
@@ -126,26 +126,63 @@ class LearnedCuts:
         """Give a chunk's tokens: the marks that are sure to be cut off, and the rest as scored."""
         start, end = self._core(chunk, is_last)
         core = chunk[start:end]
-        inner = () if self._is_one_word(core) else self._cuts_in(core, is_last)
-        edges = [*range(start + 1), *(start + at for at in inner), *range(end, len(chunk) + 1)]
-        return list(pairwise(edges))
+        is_whole = self._is_one_word(core) or (core.isdecimal() and core.isascii())
+        inner = [] if is_whole else self._cuts_in(core, is_last)
+        if start:
+            inner = [start + at for at in inner]
+        return list(pairwise([*range(start + 1), *inner, *range(end, len(chunk) + 1)]))
 
     def _core(self, chunk: str, is_last: bool) -> Range:
         """Give what is left of a chunk when the marks that are sure to be tokens are cut off."""
-        kinds, start, end = classes(chunk), 0, len(chunk)
-        while end > 1 and kinds[end - 2 : end] + _END_MARKS[is_last] in self.sure:
+        start, end, end_mark = 0, len(chunk), _END_MARKS[is_last]
+        while end > 1 and classes(chunk[end - 2 : end]) + end_mark in self.sure:
             end -= 1
-        while end - start > 1 and " " + kinds[start : start + 2] in self.sure:
+        while end - start > 1 and " " + classes(chunk[start : start + 2]) in self.sure:
             start += 1
         return start, end
 
     def _cuts_in(self, chunk: str, is_last: bool) -> list[int]:
-        cuts = [0]
-        for at, features in self._places(chunk, is_last):
-            is_overdue = at - cuts[-1] > _LONGEST_TOKEN and RULES_SAY[True] in features
-            if is_overdue or score(self.weights, features) > 0:
-                cuts.append(at)
-        return cuts[1:]
+        text, kinds = folded(chunk), classes(chunk)
+        if UNSPACED_CLASS.search(kinds):
+            closed, uncut = self._closed_places(chunk, text, kinds, is_last)
+            scores = self._unspaced.scores(text, kinds, _END_MARKS[is_last], uncut)
+            cuts: list[int] = ((scores > 0).nonzero()[0] + 1).tolist()
+            if closed:
+                cuts = [at for at in cuts if at not in closed]
+        else:
+            described = self._described(chunk, text, kinds, is_last)
+            cuts = [at for at, features in described if score(self.weights, features) > 0]
+        if (
+            len(chunk) > _LONGEST_TOKEN
+            and max(map(sub, [*cuts, len(chunk)], [0, *cuts])) > _LONGEST_TOKEN
+        ):
+            return _with_overdue(set(cuts), self._places(chunk, text, kinds, is_last)[1])
+        return cuts
+
+    def _described(
+        self, chunk: str, text: str, kinds: str, is_last: bool
+    ) -> Iterable[tuple[int, list[str]]]:
+        """Give each place where a chunk may be cut, with its features.
+
+        `text` is the chunk in lower case, and `kinds` the classes of its characters.
+        """
+        if UNSPACED_CLASS.search(kinds):
+            closed, uncut = self._closed_places(chunk, text, kinds, is_last)
+            names = self._unspaced.names(text, kinds, _END_MARKS[is_last], uncut)
+            return [(at, own) for at, own in enumerate(names, 1) if at not in closed]
+        places, by_rule = self._places(chunk, text, kinds, is_last)
+        return zip(
+            places, self._spaced_features(text, kinds, is_last, places, by_rule), strict=True
+        )
+
+    def _closed_places(
+        self, chunk: str, text: str, kinds: str, is_last: bool
+    ) -> tuple[set[int], set[int]]:
+        """Give the places in unspaced text that are not weighed, and those that no rule cuts."""
+        uncut = uncut_by_rules(chunk, is_last)
+        if not uncut:
+            return uncut, uncut
+        return uncut - self._open_places(chunk, text, kinds), uncut
 
     def _is_one_word(self, text: str) -> bool:
         """Tell quickly of most words that there is nowhere to cut them."""
@@ -154,56 +191,58 @@ class LearnedCuts:
         word, (prefixes, suffixes) = folded(text), self._affixes
         return word in self.words or not (word.startswith(prefixes) or word.endswith(suffixes))
 
-    def _places(self, chunk: str, is_last: bool) -> Iterator[tuple[int, list[str]]]:
-        """Yield each place where a chunk may be cut, with its features."""
-        text, kinds = folded(chunk), classes(chunk)
-        places = self._affix_places(text, kinds)
-        if not _LETTERS.fullmatch(kinds):
-            places.update(edge.start() for edge in _EDGE.finditer(kinds))
-        if not places:
-            return
-        end_mark = _END_MARKS[is_last]
+    def _places(
+        self, chunk: str, text: str, kinds: str, is_last: bool
+    ) -> tuple[list[int], set[int]]:
+        """Give the places where a chunk may be cut, and those of them where the rules cut it."""
+        if _RUN.fullmatch(kinds) and not self._affix_places(text, kinds):
+            return [], set()
         by_rule = {start for start, _ in cut_by_rules(chunk, is_last)[1:]}
-        if ADDRESS.search(chunk):
-            places = set()
-        elif not chunk.isascii() and _JOINING.search(chunk):
-            places &= {start for start, _ in character_ranges(chunk)}
-        edges = [0, *sorted(places | by_rule), len(chunk)]
-        margin = " " * _PADDING
-        view = _View(margin + text + end_mark + margin, margin + kinds + end_mark + margin)
-        if _UNSPACED.search(kinds):
-            reach = self._reach(text)
-            for at in edges[1:-1]:
-                yield at, _unspaced_features(view, at, at in by_rule, [r[at] for r in reach])
-        else:
-            for before, at, after in zip(edges, edges[1:], edges[2:], strict=False):
-                yield at, self._features(view, (before, at, after), at in by_rule)
+        return sorted(self._open_places(chunk, text, kinds) | by_rule), by_rule
 
-    def _features(self, view: _View, edges: tuple[int, int, int], by_rule: bool) -> list[str]:
-        """Describe the second of three neighbouring places in a chunk of a script with spaces."""
-        text, kinds = view
-        before, at, after = (edge + _PADDING for edge in edges)
-        stem, rest = text[before:at][-_LONGEST_WORD:], text[at:after][:_LONGEST_WORD]
-        left = text[max(at - _LONGEST_WORD, _PADDING) : at]
-        right = text[at : at + _LONGEST_WORD]
-        known = f"{left in self.words}{rest in self.words}{stem + rest in self.words}"
-        pair = kinds[at - 1 : at + 1]
-        return [
-            RULES_SAY[by_rule],
-            f"a{by_rule}{pair}",
-            f"b{kinds[at - 2 : at + 2]}",
-            f"c{text[at - 2 : at + 1]}",
-            f"d{text[at - 1 : at + 2]}",
-            f"e{left} {rest}",
-            f"f{stem} {kinds[at]}",
-            f"g{kinds[at - 1]} {right}",
-            f"h{known}{pair}{kinds[after]}",
-            f"i{squeezed(kinds[max(at - 8, _PADDING) : at])} {squeezed(kinds[at : at + 8])}",
-            f"j{min(len(stem), 6)}{kinds[before]}{kinds[at : at + 2]}",
-            f"k{text[before - 1]}{stem} {rest}",
-            f"l{rest}{known}",
-            f"m{stem}{known}",
-        ]
+    def _open_places(self, chunk: str, text: str, kinds: str) -> set[int]:
+        """Give the places that are weighed whatever the rules say."""
+        if ADDRESS.search(chunk):
+            return set()
+        places = self._affix_places(text, kinds)
+        places.update(accumulate(map(len, _RUN.findall(kinds)[:-1])))
+        if not chunk.isascii() and _JOINING.search(chunk):
+            places &= {start for start, _ in character_ranges(chunk)}
+        return places
+
+    def _spaced_features(
+        self, text: str, kinds: str, is_last: bool, places: list[int], by_rule: set[int]
+    ) -> Iterator[list[str]]:
+        """Yield the features of each place in a chunk of a script with spaces."""
+        edges = [edge + _PADDING for edge in (0, *places, len(text))]
+        # Spaces around the chunk let features look past its ends.
+        margin, words = " " * _PADDING, self.words
+        text = margin + text + _END_MARKS[is_last] + margin
+        kinds = margin + kinds + _END_MARKS[is_last] + margin
+        for before, at, after in zip(edges, edges[1:], edges[2:], strict=False):
+            stem, rest = text[before:at][-_LONGEST_WORD:], text[at:after][:_LONGEST_WORD]
+            left, right = (
+                text[max(at - _LONGEST_WORD, _PADDING) : at],
+                text[at : at + _LONGEST_WORD],
+            )
+            known = f"{left in words}{rest in words}{stem + rest in words}"
+            pair, says = kinds[at - 1 : at + 1], at - _PADDING in by_rule
+            yield [
+                RULES_SAY[says],
+                f"a{says}{pair}",
+                f"b{kinds[at - 2 : at + 2]}",
+                f"c{text[at - 2 : at + 1]}",
+                f"d{text[at - 1 : at + 2]}",
+                f"e{left} {rest}",
+                f"f{stem} {kinds[at]}",
+                f"g{kinds[at - 1]} {right}",
+                f"h{known}{pair}{kinds[after]}",
+                f"i{squeezed(kinds[max(at - 8, _PADDING) : at])} {squeezed(kinds[at : at + 8])}",
+                f"j{min(len(stem), 6)}{kinds[before]}{kinds[at : at + 2]}",
+                f"k{text[before - 1]}{stem} {rest}",
+                f"l{rest}{known}",
+                f"m{stem}{known}",
+            ]
 
     def _affix_places(self, text: str, kinds: str) -> set[int]:
         """Give the places at which an affix might be cut off a word that is not listed."""
@@ -220,43 +259,14 @@ class LearnedCuts:
                 places.update(end - n for n in sizes if word[-n:] in self.suffixes)
         return places
 
-    def _reach(self, text: str) -> tuple[list[int], list[int], list[int]]:
-        """Give the size of the longest known words that end at, start at and span each place."""
-        ending, starting, crossing = ([0] * (len(text) + 1) for _ in range(3))
-        for start in range(len(text)):
-            end = start + 1
-            while end <= len(text) and text[start:end] in self._beginnings:
-                if text[start:end] in self.words:
-                    size = min(end - start, 4)
-                    starting[start], ending[end] = size, max(ending[end], size)
-                    for inside in range(start + 1, end):
-                        crossing[inside] = max(crossing[inside], size)
-                end += 1
-        return ending, starting, crossing
 
-
-def _unspaced_features(view: _View, place: int, by_rule: bool, reach: list[int]) -> list[str]:
-    """Describe a place in a script without spaces, by its characters and the known words there."""
-    (text, kinds), at = view, place + _PADDING
-    ending, starting, crossing = reach
-    earlier, left, right, later = text[at - 2], text[at - 1], text[at], text[at + 1]
-    return [
-        RULES_SAY[by_rule],
-        f"A{by_rule}{kinds[at - 1 : at + 1]}",
-        f"B{kinds[at - 2 : at + 2]}",
-        f"C{left}{kinds[at]}",
-        f"D{kinds[at - 1]}{right}",
-        f"E{left}{right}",
-        f"F{earlier}{left}{kinds[at]}",
-        f"G{kinds[at - 1]}{right}{later}",
-        f"H{ending} {starting} {crossing}",
-        f"I{crossing}",
-        f"J{ending}{right}",
-        f"K{starting}{left}",
-        f"L{earlier}",
-        f"M{later}",
-        f"N{left == right}{earlier == right}{left == later}",
-    ]
+def _with_overdue(cuts: set[int], by_rule: set[int]) -> list[int]:
+    """Add the rules' next cut wherever a token has grown too long."""
+    taken = [0]
+    for at in sorted(cuts | by_rule):
+        if at in cuts or at - taken[-1] > _LONGEST_TOKEN:
+            taken.append(at)
+    return taken[1:]
 
 
 _Chunks = Counter[tuple[str, bool, tuple[int, ...]]]  # the text, whether it is last, and its cuts
@@ -328,4 +338,5 @@ def _sure_cuts(chunks: _Chunks) -> frozenset[str]:
             kind = classes(chunk[-2:]) + _END_MARKS[is_last]
             seen[kind] += 1
             cut[kind] += len(chunk) - 1 in cuts
-    return frozenset(k for k, n in seen.items() if n >= _FEWEST_SURE and cut[k] >= _SURE * n)
+    likely = {kind for kind, count in seen.items() if count >= _FEWEST_SURE} | _USUAL_CUTS
+    return frozenset(kind for kind in likely if cut[kind] >= _SURE * seen[kind])

@@ -1,7 +1,7 @@
 """Learn where a corpus ends its sentences."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, chain, groupby
@@ -15,7 +15,7 @@ from neurotag.text.sentence_ends import find_ends
 
 # These three are matched against the classes of characters. Besides where the rules say, a
 # sentence may end at any space but one between lower-case letters, and at a stop before a capital.
-_SPACE = re.compile(" (?<=[^ ] )(?:(?<!a )|(?! *+a))")
+_SPACE = re.compile(" (?!(?<=a ) *+a|(?<![^ ] ))")
 _TIGHT_STOP = re.compile(r"""[.!?]["')\]]?(?=A)""")
 _WORD = re.compile("[A-Za-z](?:.*[A-Za-z])?")
 _NEXT_CHUNK = re.compile(r"\s*+(\S{1,40})")
@@ -23,6 +23,7 @@ _CONTEXT = 40  # characters on either side
 _SURE = {True: 0.02, False: 0.05}  # the odds of the other answer below which one is sure
 _RAREST_KIND = 0.01  # the share of a kind of gap that must end a sentence for it to be weighed
 _PENALTY = 0.5
+_SAYS = "False", "True"
 
 
 class _Chunk(NamedTuple):
@@ -53,11 +54,13 @@ class LearnedEnds:
     sure: dict[str, bool]
     lower: frozenset[str]
     upper: frozenset[str]
+    _spaces: re.Pattern[str] = field(init=False, repr=False)
     _starts: Memo[str, str] = field(init=False, repr=False)
     _chunks: Memo[str, _Chunk] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         self._chunks, self._starts = Memo(self._chunk), Memo(self._start)
+        self._spaces = _spaces_of(self.kinds)
 
     @classmethod
     def learn(cls, sentences: Sequence[Sentence]) -> Self:
@@ -88,24 +91,30 @@ class LearnedEnds:
 
     def __call__(self, text: str) -> Iterator[int]:
         """Yield the offset after each sentence but the last."""
-        start = 0
+        start, sure = 0, self.sure.get
         for at, by_rule, kind in self._gaps(text):
-            is_end = self.sure.get(kind)
+            is_end = sure(kind)
             if is_end is None:
                 is_end = score(self.weights, self._features(text, at, by_rule, start)) > 0
             if is_end:
                 start = at
                 yield at
 
-    def _gaps(self, text: str) -> Iterator[tuple[int, bool, str]]:
-        """Yield each place where a sentence may end, with the rules' decision and its kind."""
+    def _gaps(self, text: str) -> list[tuple[int, bool, str]]:
+        """Give each place where a sentence may end, with the rules' decision and its kind."""
         kinds, by_rule, starts = classes(text), set(find_ends(text)), self._starts
-        others = [at for at in _candidates(kinds) if kinds[at - 1 : at + 2] in self.kinds]
-        for at in sorted(by_rule.union(others)):
+        places = by_rule.union(map(re.Match.start, self._spaces.finditer(kinds)))
+        for stop in _TIGHT_STOP.finditer(kinds):
+            if kinds[stop.end() - 1 : stop.end() + 2] in self.kinds:
+                places.add(stop.end())
+        gaps = []
+        for at in sorted(places):
             if right := _NEXT_CHUNK.match(text, at):
-                left = text[max(at - _CONTEXT, 0) : at].rsplit(None, 1)[-1]
+                left = text[at - _CONTEXT if at > _CONTEXT else 0 : at].rsplit(None, 1)[-1]
                 rule = at in by_rule
-                yield at, rule, f"{starts[left]}{kinds[at - 1 : at + 1]}{starts[right[1]]}{rule}"
+                kind = f"{starts[left]}{kinds[at - 1 : at + 1]}{starts[right[1]]}{_SAYS[rule]}"
+                gaps.append((at, rule, kind))
+        return gaps
 
     def _start(self, text: str) -> str:
         """Give the class of a chunk's first letter, and how its word is usually written."""
@@ -159,6 +168,16 @@ def _candidates(kinds: str) -> Iterator[int]:
     return chain(map(re.Match.start, spaces), map(re.Match.end, stops))
 
 
+def _spaces_of(kinds: frozenset[str]) -> re.Pattern[str]:
+    """Give a pattern for those of `_SPACE`'s matches that have one of these kinds."""
+    afters = defaultdict(list)
+    for kind in sorted(kinds):
+        if kind[1] == " ":
+            afters[kind[0]].append(re.escape(kind[2:]) or r"\Z")
+    own = (f"(?<={re.escape(before)} )(?={'|'.join(after)})" for before, after in afters.items())
+    return re.compile(f"{_SPACE.pattern}(?:{'|'.join(own) or '(?!)'})")
+
+
 def _kinds_of_ends(paragraphs: Iterable[tuple[str, set[int]]]) -> frozenset[str]:
     """Give the classes around the gaps at which sentences end often enough to look closer."""
     seen, ended = Counter[str](), Counter[str]()
@@ -172,6 +191,8 @@ def _kinds_of_ends(paragraphs: Iterable[tuple[str, set[int]]]) -> frozenset[str]
 
 def _parts(chunk: str) -> tuple[str, str, str]:
     """Give a chunk's opening marks, its word and its closing marks. Lone marks count as both."""
+    if chunk[-1] in ".,:" and chunk.isascii() and chunk[:-1].isalpha():  # as most are
+        return "", chunk[:-1], chunk[-1]
     letters = _WORD.search(classes(chunk))
     if letters is None:
         return chunk, "", chunk

@@ -46,6 +46,8 @@ class LearnedMultiwords:
     words: frozenset[str]
     plain: frozenset[str]
     _rules: dict[str, dict[str, list[_Rule]]] = field(init=False, repr=False)
+    _suffixes: tuple[str, ...] = field(init=False, repr=False)
+    _prefixes: tuple[str, ...] = field(init=False, repr=False)  # of the rules with no suffix
     _longest: int = field(init=False, repr=False)
     _choices: Memo[str, tuple[Words, ...]] = field(init=False, repr=False)
 
@@ -61,6 +63,8 @@ class LearnedMultiwords:
         for rule in rules:
             self._rules.setdefault(rule.suffix, {}).setdefault(rule.prefix, []).append(rule)
         self._longest = max((len(affix) for rule in rules for affix in rule[:2]), default=0)
+        self._suffixes = tuple({rule.suffix for rule in rules if rule.suffix})
+        self._prefixes = tuple({rule.prefix for rule in rules if not rule.suffix})
         self._choices = Memo(self._choices_for)
 
     @classmethod
@@ -108,10 +112,9 @@ class LearnedMultiwords:
 
     def __call__(self, tokens: list[str]) -> dict[int, Words]:
         """Give the words of each multiword token of a sentence, by the token's position."""
-        found = {}
-        all_choices = list(map(self._choices.__getitem__, tokens))
-        for at, choices in compress(enumerate(all_choices), all_choices):
-            best = 0
+        found, choices_of = {}, self._choices.__getitem__
+        for at in compress(range(len(tokens)), map(choices_of, tokens)):
+            choices, best = choices_of(tokens[at]), 0
             if len(choices) > 1:
                 readings = self._choices_in_list(tokens[at])
                 scores = [score(self.weights, _context_features(tokens, at, r)) for r in readings]
@@ -126,7 +129,13 @@ class LearnedMultiwords:
     def _choices_for(self, token: str) -> tuple[Words, ...]:
         """Give the ways to read a token, if it may be expanded. Its context decides."""
         key = key_of(token)
-        if key in self.plain or len(key.split()) > 1:  # CoNLL-U allows no space in such a token
+        if key in self.plain:
+            return ()
+        if not (
+            key in self.readings or key.endswith(self._suffixes) or key.startswith(self._prefixes)
+        ):
+            return ()
+        if len(key.split()) > 1:  # CoNLL-U allows no space in such a token
             return ()
         if key in self.readings:
             return tuple(_spelled_like(token, reading) for reading in self.readings[key])
