@@ -18,7 +18,7 @@ from corpora import header, path_of, row, unlisted
 from udtools import udeval
 
 import neurotag
-from neurotag.data.formats.conllu import word_lines
+from neurotag.data.readers.conllu import word_lines
 from neurotag.system.terminal import messages_hidden
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.segmenter import Segmenter

@@ -12,8 +12,8 @@ import pytest
 from support import ROOT, metrics_of, records, train_small, write, write_columns
 
 import neurotag
-from neurotag.data.formats.registry import TEXT_FORMATS
 from neurotag.data.presets import SAMPLE
+from neurotag.data.sniff.formats import TEXT_FORMATS
 from neurotag.training import schedules
 
 # A block that follows a "not run" comment needs a download, a cluster or an installation.

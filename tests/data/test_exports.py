@@ -69,7 +69,7 @@ def test_advice_on_fields_leads_to_the_right_reading():
     write_records("a", {"item": {"seq": TOKENS, "tags": TAGS}})
     assert read_as_advised("a") == [ANA]
     write_records("b", {"title": "A day in Peru", "review": TEXT, "spans": SPANS})
-    assert read_as_advised("b", 1) == [ANA]
+    assert read_as_advised("b") == [ANA]  # the title is not offered, since the spans miss it
     write_records("c", {"items": [{"seq": TOKENS, "gold": TAGS}]})
     assert read_as_advised("c", label="gold") == [ANA]
     write_records("c", {"doc": RECORD})

@@ -1,18 +1,23 @@
-"""How to read a file: what the user can set, and all that a reader is given."""
+"""How to read a file: what the user can set, and what the command wants of it."""
 
+import json
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any
 
-from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError
+from neurotag.system.terminal import shell_word
 
 Column = str | int  # a name, or a number from 1; negative numbers count from the right
 KEEP = "keep"  # the value of `overlaps` that loses no span
+_PLAIN_ITEM = re.compile(r"[\w.*?:+-]+", re.ASCII)  # which Hydra takes in a list with no quotes
 _CHOICES = {
     "offsets": ("characters", "utf16", "utf8", "tokens"),
+    "offsets_from": ("record", "document"),
     "bad_records": ("refuse", "skip"),
+    "overlaps": (KEEP, "longest", "shortest", "first"),
 }
 
 
@@ -49,22 +54,32 @@ class ReadSettings:
     split: str | None = None
     subset: str | None = None
     sheet: Column | None = None
-    offsets: str | None = None
+    offsets: Any = None
     bad_records: str | None = None
     check: bool = True
-    inclusive_end: bool | None = None
-    span_start: str | None = None
-    span_end: str | None = None
-    span_length: str | None = None
-    span_type: str | None = None
+    inclusive_end: Any = None
+    # Each of these is a path or a position, or a list with one for each of several tasks.
+    span_start: Any = None
+    span_end: Any = None
+    span_length: Any = None
+    span_type: Any = None
+    span_text: Any = None
+    offsets_from: Any = None
+    text: Column | None = None
+    document: Column | None = None
+    quotes: bool | None = None
+    records: Any = None  # a path, or a list of paths
+    tool: str | None = None
+    ignore: Any = None  # a field, or a list of fields
+    rename: Any = None  # a mapping from a type to its new name, or to None
     keep_whole: bool | None = None
 
 
 @dataclass
 class ReadOptions(ReadSettings):
-    """All that a reader is given: the user's settings, and what the command wants of the file.
+    """All that sniffing is given: the user's settings, and what the command wants of the file.
 
-    The `usual` fields tell how a model's training data was read. They are hints, which hold only
+    The `trained` fields tell how a model's training data was read. They are hints, which hold only
     where the user has set nothing and the file suits them.
     """
 
@@ -72,8 +87,8 @@ class ReadOptions(ReadSettings):
     trained_label: Column | None = None  # the column that a model was trained on, used if present
     trained_token: Column | None = None
     default_split: str = "train"
-    trained_settings: ReadSettings | None = None  # used for a file of the usual shape
-    trained_shape: Shape | None = None  # which checkpoints of format 1 do not hold
+    trained_settings: ReadSettings | None = None  # used for a file like the training file
+    trained_plan: "SavedPlan | None" = None  # which checkpoints of format 1 do not hold
     tasks: list[Column] = field(default_factory=list)  # several labels; `label` is then None
     keep_records: bool = False  # whether a sentence that is a record or a row keeps its fields
     is_predicted: bool = False  # whether the spans are a tool's, which may well cut any word
@@ -82,16 +97,19 @@ class ReadOptions(ReadSettings):
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":
         """Take the reading options out of a `data` section."""
         given = {name: settings[name] for name in SETTINGS if settings.get(name) is not None}
-        for name in ("header", "comments", "characters", "check", "inclusive_end", "keep_whole"):
-            if not isinstance(given.get(name, False), bool):
-                raise NeurotagError(f"{name} must be True or False, not {given[name]!r}.")
+        for name in ("header", "comments", "quotes", "characters", "check", "inclusive_end"):
+            for value in _each(given.get(name)):
+                if not isinstance(value, bool):
+                    raise NeurotagError(f"{name} must be True or False, not {value!r}.")
         for name, choices in _CHOICES.items():
-            if given.get(name, choices[0]) not in choices:
-                raise NeurotagError(
-                    f"data.{name}={given[name]} is not one of {', '.join(choices)}."
-                )
-        if isinstance(given.get("features"), str | int):
-            given["features"] = [given["features"]]
+            for value in _each(given.get(name)):
+                if value not in choices:
+                    raise NeurotagError(f"data.{name}={value} is not one of {', '.join(choices)}.")
+        for name in ("features", "records", "ignore"):
+            if name in given:
+                given[name] = _each(given[name])
+        if "rename" in given:
+            given["rename"] = _checked_renaming(given["rename"])
         if "tag_names" in given:
             if not isinstance(given["tag_names"], list | tuple):
                 raise NeurotagError("data.tag_names must be a list, such as '[O,B-PER,I-PER]'.")
@@ -101,9 +119,57 @@ class ReadOptions(ReadSettings):
             given["tasks"] = given.pop("label")
         return cls(**given | internal)
 
+    def for_task(self, label: Column) -> "ReadOptions":
+        """Give the options that read one of `tasks`, with its own item of each list of settings."""
+        own = {}
+        for name in SPAN_SETTINGS:
+            values = getattr(self, name)
+            if isinstance(values, list | tuple) and len(values) == len(self.tasks):
+                own[name] = values[self.tasks.index(label)]
+        return replace(self, label=label, tasks=[], **own)
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    """What a checkpoint keeps of its training file's plan, by which it knows a file of that kind.
+
+    `token` and `label` count a table's columns from 0.
+    """
+
+    format: str
+    kinds: tuple[str, ...] = ()  # what each column of a table holds
+    names: tuple[str, ...] = ()  # those of a table's header, or of the fields of records
+    token: int | None = None
+    label: int | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # the whole plan, as `inspect` prints it
+
+    def to_plain(self) -> dict[str, Any]:
+        return {**vars(self), "kinds": list(self.kinds), "names": list(self.names)}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "SavedPlan":
+        return cls(**{**plain, "kinds": tuple(plain["kinds"]), "names": tuple(plain["names"])})
+
 
 SETTINGS = tuple(setting.name for setting in fields(ReadSettings))
-SPAN_SETTINGS = ("offsets", "inclusive_end", "span_start", "span_end", "span_length", "span_type")
+SPAN_PATHS = ("span_type", "span_start", "span_end", "span_length", "span_text")
+CONVENTION_SETTINGS = ("offsets", "inclusive_end", "offsets_from")
+SPAN_SETTINGS = (*SPAN_PATHS, *CONVENTION_SETTINGS)
+
+
+def _each(value: Any) -> list[Any]:
+    """Give the values of a setting that takes one, or a list. Null stands for none."""
+    values = value if isinstance(value, list | tuple) else [value]
+    return [item for item in values if item is not None]
+
+
+def _checked_renaming(renaming: Any) -> dict[str, str | None]:
+    if not isinstance(renaming, Mapping) or "" in renaming.values():
+        raise NeurotagError(
+            f"data.rename={renaming} cannot be used: it must give each type its new name, or null "
+            "to drop it, as in 'data.rename={PERSON:PER,DATE:null}'."
+        )
+    return {str(old): None if new is None else str(new) for old, new in renaming.items()}
 
 
 def checked_label(label: Any) -> Column | list[Column] | None:
@@ -128,3 +194,21 @@ def column_number(column: Column) -> int | None:
     """Give the number by which the user named a column, or None if they gave a name."""
     digits = str(column).removeprefix("-")
     return int(column) if digits.isdecimal() and len(digits) < 16 else None
+
+
+def typed(settings: Mapping[str, Any]) -> str:
+    """Write `data.*` settings as they are typed in a shell."""
+    return " ".join(shell_word(f"data.{key}={_typed(value)}") for key, value in settings.items())
+
+
+def _typed(value: Any, is_item: bool = False) -> str:
+    if isinstance(value, Mapping):
+        items = (f"{key}:{_typed(new, is_item=True)}" for key, new in value.items())
+        return "{" + ",".join(items) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(_typed(item, is_item=True) for item in value) + "]"
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if is_item and not _PLAIN_ITEM.fullmatch(str(value)):
+        return json.dumps(value, ensure_ascii=False)
+    return str(value).replace("\t", "tab")

@@ -1,4 +1,4 @@
-"""Open a path or standard input as numbered lines of text."""
+"""An input being read: numbered lines of text, or records. Its start can be read many times."""
 
 import glob
 import gzip
@@ -8,17 +8,21 @@ import re
 import sys
 import zlib
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from copy import copy
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Generic, Self, TypeVar
 
-from neurotag.data.checks.bad_records import BadRecords
+from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
 from neurotag.data.encoding import detect_encoding
 from neurotag.errors import NeurotagError
 from neurotag.text.sentence import SEPARATOR, place
+
+_Item = TypeVar("_Item")
 
 STDIN = "-"
 MAX_LINE_CHARACTERS = 64_000_000
@@ -51,23 +55,36 @@ def expand(pattern: str) -> list[Path]:
     raise NeurotagError(f"{pattern}: no such file. Check the path.{hint}")
 
 
-class MissingColumnError(NeurotagError):
-    """An input has no column, field or layer of the name that a setting gives."""
+def numbered(values: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+    """Give each value of a source that has no lines its number, as `place` takes it."""
+    return zip(count(-1, -1), values, strict=False)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What was settled in opening an input, before anything in it was looked at."""
+
+    format: str | None = None  # None for text, whose format is still to be found
+    settings: dict[str, Any] = field(default_factory=dict)  # such as the encoding, or the sheet
+    description: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Source:
-    """An input being read: its name, what was decided about it, and what was passed over.
+    """An input being read: its name, and what was passed over.
 
     A part of another input, such as a sheet of a workbook, reports to that `whole`.
     """
 
-    def __init__(self, name: str, whole: "Source | None" = None) -> None:
+    def __init__(
+        self, name: str, whole: "Source | None" = None, opening: Opening | None = None
+    ) -> None:
         self.name = name
-        self.is_part = whole is not None
-        self.decisions: list[str] = whole.decisions if whole else []
+        self.is_trial = False
+        self.opening: Opening = opening or (whole.opening if whole else Opening())
         self.notes: Counter[str] = whole.notes if whole else Counter()
         self.warnings: Counter[str] = whole.warnings if whole else Counter()
-        self.doubts: list[str] = whole.doubts if whole else []  # warnings that have no count
+        self.examples: dict[str, str] = whole.examples if whole else {}  # of each warning
         self.bad_records: BadRecords = whole.bad_records if whole else BadRecords()
         # The lines at which documents start, with their names, until a sentence takes them.
         self.document_marks: deque[tuple[int, str | None]] = (
@@ -76,13 +93,16 @@ class Source:
         # The same for the comments above a sentence in columns, of which one may give its text.
         self.comments: deque[tuple[int, str]] = deque(maxlen=_MOST_COMMENTS)
 
+    def preview(self) -> Self:
+        """Give a source of the same content, for a trial. Nothing that it reports counts here."""
+        trial = copy(self)
+        Source.__init__(trial, self.name, opening=self.opening)
+        trial.is_trial = True
+        return trial
+
     def error(self, line: int, problem: str) -> NeurotagError:
         """Give the error for a problem at `line`, with this source's name."""
         return NeurotagError(f"{place(self.name, line)}: {problem}")
-
-    def missing_column_error(self, line: int, problem: str) -> MissingColumnError:
-        """Give the error for a column or field that was asked for and is not there."""
-        return MissingColumnError(f"{place(self.name, line)}: {problem}")
 
     def too_many_blank_lines_error(self, line: int) -> NeurotagError:
         """Give the error for a run of comments or blank lines that starts here and has no end."""
@@ -92,9 +112,64 @@ class Source:
             f"{MAX_LINE_CHARACTERS:,} characters. Remove them.",
         )
 
-    def reject(self, line: int, problem: str) -> None:
+    def reject(self, line: int, problem: str, cost: Cost = Cost()) -> None:  # noqa: B008
         """Report a fault that spoils one record alone. The reader leaves it out and goes on."""
-        self.bad_records.add(self.name, line, problem)
+        self.bad_records.add(BadRecord(self.name, line, problem), cost)
+
+    def warn(self, line: int, warning: str, example: str) -> None:
+        """Count one more case for a warning, which will name the first."""
+        self.warnings[warning] += 1
+        self.examples.setdefault(warning, f"{example} in {place(self.name, line)}")
+
+
+class _Replayable(Generic[_Item]):
+    """A stream whose start is kept while trials read it, since a pipe cannot rewind."""
+
+    def __init__(self, items: Iterable[_Item]) -> None:
+        self._rest = iter(items)
+        self._kept: list[_Item] = []
+        self._error: NeurotagError | None = None  # which ended the stream during a trial
+
+    def items(self, keep: bool) -> Iterator[_Item]:
+        """Give the items from the first. Unless they are kept, this can be done only once."""
+        if keep or self._error is not None:
+            return self._keeping()
+        return chain(self._kept, self._rest)
+
+    def _keeping(self) -> Iterator[_Item]:
+        for number in count():
+            if number == len(self._kept):
+                if self._error is not None:
+                    raise self._error
+                try:
+                    self._kept.append(next(self._rest))
+                except StopIteration:
+                    return
+                except NeurotagError as error:
+                    self._error = error
+                    raise
+            yield self._kept[number]
+
+
+class RecordSource(Source):
+    """Values that JSON, a dataset or a Python list holds, each with its line or its number.
+
+    `class_names` are those of a dataset's ClassLabel columns.
+    """
+
+    def __init__(
+        self,
+        whole: Source,
+        values: Iterable[tuple[int, Any]],
+        class_names: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        super().__init__(whole.name, whole)
+        self.class_names = class_names or {}
+        self._values = _Replayable(values)
+
+    def values(self) -> Iterator[tuple[int, Any]]:
+        """Yield the values from the first."""
+        return self._values.items(keep=self.is_trial)
 
 
 class TextSource(Source):
@@ -105,18 +180,20 @@ class TextSource(Source):
         self.suffix = Path(name.lower().removesuffix(".gz")).suffix
         self.joints: set[int] = set()  # the later lines that a byte-order mark was taken from
         self.bytes_read: Callable[[], int] = lambda: 0  # of the file as it is stored
-        self._rest = self._checked(lines)
-        self._previewed: list[str] = []
+        self._lines = _Replayable(self._checked(lines))
         self.head: list[str] = []
         size = 0
-        for line in self._rest:
-            self.head.append(line)
+        for line in self._lines.items(keep=True):
+            # A guess needs no more of a line, and some take many times its size in memory.
+            self.head.append(line[:_HEAD_BYTES])
             size += len(line)
             if len(self.head) >= _HEAD_LINES or size >= _HEAD_BYTES:
                 break
+        self.is_all_in_head = len(self.head) < _HEAD_LINES and size < _HEAD_BYTES
 
     def lines(self) -> Iterator[str]:
-        return chain(self.head, self._previewed, self._rest)
+        """Yield the lines from the first."""
+        return self._lines.items(keep=self.is_trial)
 
     def held(self, lines: Iterable[str], advice: str = "unpack it first") -> Iterator[str]:
         """Pass on lines that will be kept in memory together, and refuse more than is safe.
@@ -134,19 +211,6 @@ class TextSource(Source):
                     f"memory, over {_MOST_GROWTH} times its size. If it is sound, {advice}.",
                 )
             yield line
-
-    def preview(self) -> "TextSource":
-        """Give a source of the same lines. What it reads is kept, since a pipe cannot rewind."""
-
-        def lines() -> Iterator[str]:
-            yield from self.head + self._previewed
-            for line in self._rest:
-                self._previewed.append(line)
-                yield line
-
-        copy = TextSource(self.name, lines())
-        copy.bytes_read = self.bytes_read
-        return copy
 
     def _checked(self, lines: Iterable[str]) -> Iterator[str]:
         number = 0
@@ -226,20 +290,20 @@ def open_bytes(path: Path | str) -> Iterator[tuple[bytes, IO[bytes]]]:
 
 @contextmanager
 def open_text(
-    path: Path | str, encoding: str | None = None, usual_encoding: str | None = None
+    path: Path | str, encoding: str | None = None, trained_encoding: str | None = None
 ) -> Iterator[TextSource]:
     """Open a file, or standard input, and decode it.
 
-    The encoding is detected unless `encoding` gives it. `usual_encoding` is a hint for that.
+    The encoding is detected unless `encoding` gives it. `trained_encoding` is a hint for that.
     """
     name = "standard input" if path == STDIN else str(path)
     with open_bytes(path) as (head, stream):
-        encoding = encoding or detect_encoding(head, name, usual_encoding)
+        encoding = encoding or detect_encoding(head, name, trained_encoding)
         try:
             text = io.TextIOWrapper(stream, encoding, errors="surrogateescape", newline="")
         except LookupError:
             raise NeurotagError(f"data.encoding={encoding} is not a known encoding.") from None
         source = TextSource(name, iter(partial(text.readline, MAX_LINE_CHARACTERS + 1), ""))
         source.bytes_read = stream.tell
-        source.decisions.append(encoding)
+        source.opening = Opening(settings={"encoding": encoding}, description=(encoding,))
         yield source

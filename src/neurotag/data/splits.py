@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from neurotag.data.corpus import Corpus, Rows
-from neurotag.data.formats import hub
 from neurotag.data.options import ReadOptions, Tags, main_label
 from neurotag.data.presets import NO_SPLIT, SPLITS, DataSettings, locate
+from neurotag.data.readers import hub
 from neurotag.data.reading.finding import find_inputs
 from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.unlabelled import UnlabelledCorpus

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from neurotag.checkpoints.info import ModelInfo
-from neurotag.data.formats import conllu
 from neurotag.data.options import (
     KEEP,
     SETTINGS,
     ReadOptions,
     ReadSettings,
+    SavedPlan,
     Tags,
     main_label,
 )
+from neurotag.data.readers import conllu
 from neurotag.data.reading.sentences import read_items
-from neurotag.data.shape import Shape
 from neurotag.inference.annotator import Annotator, Item
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.tagger import Tagger, annotator_for
@@ -32,6 +32,7 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
         features=data.features or trained.features,
         vectors=data.vectors or trained.vectors,
         tag_names=data.tag_names or trained.tag_names,
+        rename=info.settings["data"].get("rename") if data.rename is None else data.rename,
         characters=data.characters or trained.characters,
     )
     saved = info.settings["data"]
@@ -45,13 +46,12 @@ def options_for(info: ModelInfo, data: ReadSettings, tags: Tags) -> ReadOptions:
         data = replace(data, overlaps=KEEP)
     if trained.conllu and label is not None and isinstance(column := conllu.resolve(label), int):
         label = conllu.COLUMNS[column]
-    shape = Shape.from_plain(trained.shape) if trained.shape else None
     return ReadOptions.of(
         vars(data),
         tags=tags,
         default_split="test",
         trained_settings=settings,
-        trained_shape=shape,
+        trained_plan=SavedPlan.from_plain(trained.shape) if trained.shape else None,
         trained_label=label,
         trained_token=token if isinstance(token, str) else None,
     )

@@ -12,8 +12,8 @@ from operator import add
 from typing import Any, NamedTuple
 
 from neurotag.checkpoints.info import ModelInfo
-from neurotag.data.formats import conllu
 from neurotag.data.options import Column, checked_label
+from neurotag.data.readers import conllu
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plain, plain_columns, quoted

@@ -6,9 +6,9 @@ from typing import Any
 import pyarrow as pa
 
 from neurotag.data.arrow_values import holds_text, holds_tokens, rows_of
-from neurotag.data.formats.objects import are_table_rows
-from neurotag.data.formats.records.fields import choose_fields
-from neurotag.data.options import ReadOptions
+from neurotag.data.options import Column, ReadOptions
+from neurotag.data.plan import Plan, Record
+from neurotag.data.sniff.records import are_table_rows, plan_fields
 from neurotag.errors import NeurotagError
 from neurotag.tables.files import TableStream
 from neurotag.text.document import Document
@@ -24,23 +24,23 @@ def column_of_table(table: TableStream, options: ReadOptions) -> str | None:
     """
     _, first = next(table.parts, ("", table.schema.empty_table()))
     sample: list[Mapping[str, Any]] = list(rows_of(first[:SAMPLE]))
-    if are_table_rows(sample, options):
+    if are_table_rows(list(map(Record, sample)), options):
         return None
-    name = options.token or _guess(sample, options)
+    name = options.token or options.text or _guess(sample, options)
     if name is None:  # the first rows may be null, or there may be none, so go by the types
-        name = _guess([*sample, _example(table.schema, sample)], options)
+        name = _guess([_example(table.schema, sample), *sample], options)
     if table.schema.names.count(name) != 1:
         return None
     kind = table.schema.field(name).type
     return str(name) if holds_text(kind) or holds_tokens(kind) else None
 
 
-def _guess(sample: list[Mapping[str, Any]], options: ReadOptions) -> str | None:
+def _guess(sample: list[Mapping[str, Any]], options: ReadOptions) -> Column | None:
     try:
-        fields = choose_fields(sample, options)
+        plan = plan_fields(map(Record, sample), Plan(), options)
     except NeurotagError:  # the reader will say so, with the file's name
         return None
-    return fields.tokens or fields.text
+    return plan.tokens or plan.text
 
 
 def _example(schema: pa.Schema, sample: list[Mapping[str, Any]]) -> dict[str, object]:

@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from neurotag.data.arrow_values import holds_tokens
 from neurotag.data.checks.bad_records import BadRecord
-from neurotag.data.formats import registry
 from neurotag.data.options import ReadSettings, Tags
+from neurotag.data.sniff.formats import binary_format
 from neurotag.inference.annotator import Item
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
@@ -112,8 +112,7 @@ class ParquetOutput:
             self._write(schema, parts, columns)
 
     def _is_parquet(self, path: Path) -> bool:
-        form = registry.binary_format(path, self.data.format)
-        return form is not None and form.name == "parquet"
+        return binary_format(path, self.data.format) == "parquet"
 
     def _write_table(self, table: TableStream, column: str) -> None:
         log.info(f"Tagging the column {quoted(column)}")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 import pyarrow as pa
 
 from neurotag.data.arrow_values import holds_text, holds_tokens, value_of, values_of
-from neurotag.data.formats.objects import is_frame
+from neurotag.data.readers.frames import is_frame
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.tagger import Tagger, annotator_for, load, segmenter_for
 from neurotag.system.terminal import quoted

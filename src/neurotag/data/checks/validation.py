@@ -1,15 +1,17 @@
-"""Check each sentence that a reader gives, and report what was read."""
+"""Check each sentence or document that a reader gives."""
 
-import logging
-from collections.abc import Iterable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sized
 
+from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
 from neurotag.data.options import ReadOptions, Tags
-from neurotag.data.shape import IN_MEMORY, Shape
+from neurotag.data.plan import Plan
 from neurotag.data.source import Source
 from neurotag.errors import NeurotagError
-from neurotag.system.terminal import plural, quoted
+from neurotag.system.terminal import quoted
 from neurotag.tags.roles import Role, role_of
-from neurotag.tags.schemes import OUTSIDE, Label
+from neurotag.tags.schemes import OUTSIDE, Label, find_spans, is_span_tag, marks_spans, split_tag
 from neurotag.text.characters import to_characters
 from neurotag.text.document import Document
 from neurotag.text.sentence import (
@@ -17,124 +19,166 @@ from neurotag.text.sentence import (
     MAX_SENTENCE_CHARACTERS,
     MAX_SENTENCE_TOKENS,
     MAX_TAGS,
+    ONLY_TASK,
     TOO_MANY_CHARACTERS,
     Sentence,
+    place,
     too_long,
 )
 
-log = logging.getLogger(__name__)
-
-_LONG_SENTENCE = 200  # tokens
+_LANGUAGE_PREFIX = re.compile(r"[a-z]{2,3}(-[a-z]+)*:(?=.)")
 
 
-def checked(
-    sentences: Iterable[Sentence], source: Source, options: ReadOptions, seen: set[Label]
-) -> Iterator[Sentence]:
-    """Give the sound sentences. Once one is refused, the rest are read only to list their faults.
+class Checker:
+    """Checks what the files of one input hold, and keeps count of it."""
 
-    `seen` collects the tags, over all the files of one input.
-    """
-    bad, tokens = source.bad_records, 0
-    bad.skipping = options.bad_records == "skip"
-    try:
-        for sentence in sentences:
-            if isinstance(sentence, Document):
-                if bad.good == 0:
-                    log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.sentences = self.documents = self.spans = 0  # the last are those of the documents
+        self._tags: dict[str, set[Label]] = defaultdict(set)  # by task
+
+    def checked(
+        self, items: Iterable[Document | Sentence], source: Source, plan: Plan
+    ) -> Iterator[Document | Sentence | BadRecord]:
+        """Give the sound items. Once one is refused, the rest are read only to list their faults.
+
+        If records are to be kept, those that are skipped are given too, in their places.
+        """
+        bad, options = source.bad_records, self.options
+        bad.skipping = options.bad_records == "skip"
+        waiting: list[BadRecord] = []
+        bad.waiting = waiting if bad.skipping and options.keep_records else None
+        try:
+            for item in items:
+                if isinstance(item, Document):
+                    self._check_document(item, bad)
+                else:
+                    item = to_characters(item) if options.characters else item
+                    if not self._check_sentence(item, source, plan):
+                        continue
                 bad.good += 1
-                if not bad.refused:
-                    yield sentence
-                continue
-            if options.characters:
-                sentence = to_characters(sentence)
-            elif options.tags is Tags.IGNORED:
-                sentence.tags = None
-            if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
-                raise too_long(source.name, sentence.line)
-            if len(sentence.text or "") > MAX_SENTENCE_CHARACTERS:
-                raise sentence.error(TOO_MANY_CHARACTERS)
-            if fault := _length_fault(sentence) or _resolve_tags(sentence, options):
-                source.reject(sentence.line, fault)
-                continue
-            _count_tags(sentence, seen, options)
-            if bad.good == 0:
-                log.info(f"Reading {source.name}: {', '.join(source.decisions)}")
-                for doubt in source.doubts:
-                    log.warning(f"{source.name}: {doubt}")
-            bad.good, tokens = bad.good + 1, tokens + len(sentence.tokens)
-            tags = sentence.tags
-            if tags and tags[0] == OUTSIDE and tags.count(OUTSIDE) == len(tags):
-                bad.spanless += 1
-            if not bad.refused:
-                yield sentence
-    except NeurotagError:
-        if not bad.refused:  # otherwise the earlier fault, which may be the cause, is the one told
-            raise
-    if bad.refused or (bad.count and not bad.good):
-        raise bad.refusal()
-    _report(source, bad.good, tokens)
+                if waiting:
+                    yield from waiting
+                    waiting.clear()
+                if not (bad.refused or bad.has_earlier_faults):
+                    yield item
+        except NeurotagError:
+            if not bad.refused:  # otherwise the earlier fault, which may be the cause, is told
+                raise
+        yield from waiting
+
+    def _check_document(self, document: Document, bad: BadRecords) -> None:
+        if self.options.tags is Tags.REQUIRED and not (document.tasks or document.token_tags):
+            raise NeurotagError(f"{place(document.source, document.line)}: {_NO_TAGS}")
+        for task, spans in document.tasks.items():
+            self._count_tags(task, [f"B-{span.type}" for span in spans], document)
+            self.spans += len(spans)
+            bad.kept_spans += len(spans)
+        self.documents += 1
+        bad.kept_tokens += document.text.count(" ") + document.text.count("\n") + 1
+
+    def _check_sentence(self, sentence: Sentence, source: Source, plan: Plan) -> bool:
+        """Say whether a sentence is sound. If it is not, it has been rejected."""
+        bad, length = source.bad_records, len(sentence.tokens)
+        if length > MAX_SENTENCE_TOKENS:
+            raise too_long(source.name, sentence.line)
+        if len(sentence.text or "") > MAX_SENTENCE_CHARACTERS:
+            raise sentence.error(TOO_MANY_CHARACTERS)
+        if sentence.tags is None and self.options.tags is Tags.REQUIRED:
+            raise sentence.error(_NO_TAGS)
+        tasks = sentence.tasks or ({} if sentence.tags is None else {ONLY_TASK: sentence.tags})
+        if fault := _length_fault(sentence, tasks):
+            spans = sum(len(find_spans(tags)) for tags in tasks.values() if marks_spans(tags))
+            record = BadRecord(source.name, sentence.line, fault, sentence.record)
+            bad.add(record, Cost(length, spans))
+            return False
+        for task, tags in tasks.items():
+            if not self._tags[task].issuperset(tags):
+                self._count_tags(task, tags, sentence)
+            if bad.skipping or bad.count:
+                bad.kept_spans += len(find_spans(tags)) if marks_spans(tags) else 0
+            elif OUTSIDE in self._tags[task]:  # a lower bound will do, and is far quicker
+                bad.kept_spans += tags.count(OUTSIDE) < length
+        if plan.has_language_prefixes and (prefix := language_prefix(sentence)):
+            sentence.tokens = [token.removeprefix(prefix) for token in sentence.tokens]
+        self.sentences += 1
+        bad.kept_tokens += length
+        return True
+
+    def _count_tags(self, task: str, tags: list[Label], item: Document | Sentence) -> None:
+        """Note a task's new tags, and refuse too many, or spans whose types are themselves tags."""
+        seen, options = self._tags[task], self.options
+        new = {tag for label in tags for tag in (label if isinstance(label, tuple) else [label])}
+        new -= seen
+        seen |= new
+        where = place(item.source, item.line)
+        if options.check and any(_may_be_tag_as_type(tag) for tag in new):
+            _require_bare_types(seen, where)
+        if len(seen) <= MAX_TAGS:
+            return
+        column = options.label or options.trained_label if task == ONLY_TASK else task
+        role = role_of(column, isinstance(item, Sentence) and item.conllu is not None)
+        limit = MAX_TAGS if role is Role.TAGS else MAX_BUNDLES
+        if role is Role.LEMMAS:
+            seen.clear()  # they have no limit, and memory must stay flat
+        elif len(seen - {None}) > limit:
+            raise NeurotagError(
+                f"{where}: more than {limit:,} different tags, the limit, among them "
+                f"{quoted(tags[:4])}. Most likely a column of words was taken for the tags: choose "
+                "the right one with data.label."
+            )
 
 
-def _report(source: Source, count: int, tokens: int) -> None:
-    notes = "".join(f"; {n:,} {note}" for note, n in source.notes.items() if n)
-    log.info(f"Read {source.name}: {plural(count, 'sentence')}, {plural(tokens, 'token')}{notes}")
-    if count == 1 and tokens > _LONG_SENTENCE:
-        log.warning(
-            f"{source.name} has no sentence breaks: it is one sentence of {tokens:,} tokens."
-        )
-    for warning, n in source.warnings.items():
-        if n > 0:
-            log.warning(f"{source.name}: {n:,} {warning}.")
-    if source.bad_records.count:
-        log.warning(source.bad_records.warning())
+_NO_TAGS = (
+    "this reads as text with no tags. Write a token and its tag on each line with a tab between "
+    "them, or set data.format."
+)
 
 
-def _length_fault(sentence: Sentence) -> str | None:
-    columns = [("tags", sentence.tags), ("vectors", sentence.vectors)]
-    for name, values in columns + [("feature values", column) for column in sentence.features]:
-        if values is not None and len(values) != len(sentence.tokens):
+def _length_fault(sentence: Sentence, tasks: dict[str, list[Label]]) -> str | None:
+    columns: list[tuple[str, Sized]] = [("tags", tags) for tags in tasks.values()]
+    if sentence.features or sentence.vectors is not None:
+        columns += [("feature values", column) for column in sentence.features]
+        columns += [] if sentence.vectors is None else [("vectors", sentence.vectors)]
+    for name, values in columns:
+        if len(values) != len(sentence.tokens):
             return (
                 f"{len(sentence.tokens)} tokens but {len(values)} {name}. Give one for each token."
             )
     return None
 
 
-def _resolve_tags(sentence: Sentence, options: ReadOptions) -> str | None:
-    """Put names in place of numbers, and None in place of the unknown tag. Give any fault."""
-    if sentence.tags is None:
-        if options.tags is Tags.REQUIRED:
-            raise sentence.error(
-                "this reads as text with no tags. Write a token and its tag on each line with a "
-                "tab between them, or set data.format."
-            )
-        return None
-    if options.tag_names is not None:  # numbers in a text file
-        names = {str(i): name for i, name in enumerate(options.tag_names)}
-        if not names.keys() & set(options.tag_names):
-            sentence.tags = [names.get(tag, tag) for tag in sentence.tags]
-            if nameless := [tag for tag in sentence.tags if str(tag).isdecimal()]:
-                return f"the tag {nameless[0]} has no name in data.tag_names."
-    if options.unknown_tag is not None:
-        sentence.tags = [None if tag == options.unknown_tag else tag for tag in sentence.tags]
-    elif None in sentence.tags and sentence.shape != Shape(IN_MEMORY):
-        return "a tag is null. Fill it in, or set data.unknown_tag=_ to learn around it."
-    return None
+def has_type(tag: str) -> bool:
+    """Say whether a tag marks a span and names its type, as B-PER does."""
+    return is_span_tag(tag) and bool(split_tag(tag)[1])
 
 
-def _count_tags(sentence: Sentence, seen: set[Label], options: ReadOptions) -> None:
-    if sentence.tags is None or seen.issuperset(sentence.tags):
-        return
-    for label in sentence.tags:
-        seen.update(label if isinstance(label, tuple) else [label])
-    if len(seen) <= MAX_TAGS:
-        return
-    role = role_of(options.label or options.trained_label, sentence.conllu is not None)
-    limit = MAX_TAGS if role is Role.TAGS else MAX_BUNDLES
-    if role is Role.LEMMAS:
-        seen.clear()  # they have no limit, and memory must stay flat
-    elif len(seen - {None}) > limit:
-        raise sentence.error(
-            f"more than {limit:,} different tags, the limit, among them "
-            f"{quoted(sentence.tags[:4])}. Most likely a column of words was taken for the "
-            "tags: choose the right one with data.label."
+def _may_be_tag_as_type(tag: Label) -> bool:
+    return isinstance(tag, str) and has_type(tag)
+
+
+def _require_bare_types(tags: set[Label], where: str) -> None:
+    """Refuse the type O, and types that are tags. Alone among others, B-cell is a real type."""
+    types = {split_tag(tag)[1] for tag in tags if isinstance(tag, str) and has_type(tag)}
+    prefixed = {name for name in types if name[:2] in ("B-", "I-")}
+    wrong = types & {OUTSIDE}
+    for name in prefixed:
+        if len(types) > 1 and (
+            prefixed == types or {name[2:], f"B{name[1:]}", f"I{name[1:]}"} & (types - {name})
+        ):
+            wrong.add(name)
+    if wrong:
+        raise NeurotagError(
+            f"{where}: a span has the type {quoted(min(wrong))}, which is a tag and no type. Most "
+            "likely tokens' tags were written as the labels of spans. Give each span a bare type "
+            "such as PER, and leave out those of type O. If this is what you meant, set "
+            "data.check=false."
         )
+
+
+def language_prefix(sentence: Sentence) -> str | None:
+    """Give the prefix, such as "en:", that every token of the sentence has."""
+    match = _LANGUAGE_PREFIX.match(sentence.tokens[0]) if sentence.tokens else None
+    if match and all(t.startswith(match[0]) and t != match[0] for t in sentence.tokens):
+        return match[0]
+    return None

@@ -1,1 +1,1 @@
-"""From the name of an input to its checked sentences. The formats are in data/formats."""
+"""From the name of an input to its checked documents and sentences."""

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.formats import hub, objects
-from neurotag.data.formats.parallel import pair_of, paired_files
-from neurotag.data.formats.spans.brat import brat_files
-from neurotag.data.formats.spans.i2b2 import text_of
+from neurotag.data.readers import frames, hub
+from neurotag.data.readers.brat import brat_files
+from neurotag.data.readers.i2b2 import text_of
+from neurotag.data.readers.parallel import pair_of, paired_files
 from neurotag.data.source import STDIN, expand
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
@@ -17,7 +17,7 @@ from neurotag.system.terminal import quoted
 
 def find_inputs(source: Any) -> list[Any]:
     """List the files and datasets that `source` names. A missing one fails here, before work."""
-    if hub.is_dataset(source) or objects.is_frame(source):
+    if hub.is_dataset(source) or frames.is_frame(source):
         return [source]
     if isinstance(source, str) and source == STDIN:
         return [source]
@@ -27,7 +27,7 @@ def find_inputs(source: Any) -> list[Any]:
     if isinstance(source, Mapping) or not isinstance(source, Iterable):
         raise NeurotagError(f"{quoted(source)} is neither a path nor a collection of sentences.")
     first = source[0] if isinstance(source, list | tuple) and source else None
-    if isinstance(first, str | PathLike) or objects.is_frame(first):
+    if isinstance(first, str | PathLike) or frames.is_frame(first):
         found = [found for item in source for found in find_inputs(item)]
         return paired_files(found) if all(isinstance(item, Path) for item in found) else found
     return [source]

@@ -1,37 +1,34 @@
-"""Read any input as sentences: pick each file's reader, and check what comes out."""
+"""Read any input: plan each of its files, follow the plan, and check what comes out."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from neurotag.data.checks.plausibility import plausible
-from neurotag.data.checks.validation import checked
-from neurotag.data.formats import hub, objects, registry
-from neurotag.data.options import SETTINGS, Column, ReadOptions, ReadSettings, Tags
+from neurotag.data.checks.bad_records import BadRecord
+from neurotag.data.checks.validation import Checker
+from neurotag.data.options import SETTINGS, ReadOptions, SavedPlan, Tags
+from neurotag.data.plan import IN_MEMORY, Plan
+from neurotag.data.readers import hub
 from neurotag.data.reading.finding import find_inputs
-from neurotag.data.reading.remembered import with_usual_settings
-from neurotag.data.reading.tasks import read_tasks
-from neurotag.data.shape import IN_MEMORY, Shape
-from neurotag.data.source import STDIN, Source, TextSource, open_text
+from neurotag.data.reading.summary import Summary
+from neurotag.data.sniff.formats import open_source, read_by, require_known
+from neurotag.data.sniff.plans import sniff
+from neurotag.data.source import Source
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plain
 from neurotag.tags.schemes import Label
-from neurotag.text.dividing import to_sentences
+from neurotag.text.dividing import Divide, as_read
 from neurotag.text.document import Document
+from neurotag.text.origins import as_documents
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import Sentence
-from neurotag.text.tokenizer import Tokenize, tokenize
+from neurotag.text.sentence import ONLY_TASK, Sentence
 from neurotag.text.treebank_text import with_commented_text, with_texts
 
 log = logging.getLogger(__name__)
-
-Divide = Callable[[Document], Iterable[Sentence]]
 
 _MOST_SHOWN = 60  # tokens of the first sentence
 
@@ -42,12 +39,12 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
     Args:
         source: A path, a glob, "-" for standard input, or a list of those; a folder of brat files;
             a `datasets` dataset or "hf:owner/name"; a pandas DataFrame; or a list of `Sentence`
-            objects, (tokens, tags) pairs or records.
+            or `Document` objects, (tokens, tags) pairs or records.
         options: The `data.*` settings of docs/data.md, such as label="xpos" or encoding="cp1251".
 
     Returns:
         An iterator of `Sentence` objects, with tags as the source spells them. Spans that are
-        given by offsets or brackets become BIO tags.
+        given by offsets or brackets become BIO tags. A record is one sentence, however long.
 
     Raises:
         NeurotagError: If the input is missing or malformed, or cannot be what was meant. Most
@@ -58,16 +55,25 @@ def read(source: Any, **options: Any) -> Iterator[Sentence]:
         >>> sentence.tokens, sentence.tags
         (['Ana', 'Ruiz', 'sang', '.'], ['B-PER', 'I-PER', 'O', 'O'])
     """
+    return read_sentences(source, options_of("read", options))
+
+
+def options_of(function: str, options: dict[str, Any]) -> ReadOptions:
+    """Check the keywords that were given to a function that takes the `data.*` settings."""
     if unknown := sorted(set(options) - set(SETTINGS)):
-        raise NeurotagError(f"read() has no option {unknown[0]}. It has {', '.join(SETTINGS)}.")
-    return read_sentences(source, ReadOptions.of(options))
+        known = ", ".join(SETTINGS)
+        raise NeurotagError(f"{function}() has no option {unknown[0]}. It has {known}.")
+    return ReadOptions.of(options)
 
 
-def read_items(source: Any, options: ReadOptions) -> Iterator[Document | Sentence]:
-    """Stream a Document for each raw text, and a Sentence for each sentence of tokens."""
+def read_items(source: Any, options: ReadOptions) -> Iterator[Document | Sentence | BadRecord]:
+    """Stream a Document for each raw text, and a Sentence for each sentence of tokens.
+
+    If records are kept and bad ones are skipped, each of those is given in its place.
+    """
     inputs = find_inputs(source)
-    registry.require_known(options.format)
-    return _read_all(inputs, options, None)  # type: ignore[arg-type]
+    require_known(options.format)
+    return _read_all(inputs, options, None)
 
 
 def read_sentences(
@@ -75,17 +81,17 @@ def read_sentences(
 ) -> Iterator[Sentence]:
     """Stream the sentences of anything that `read` takes. `divide` finds those of a Document."""
     inputs = find_inputs(source)
-    registry.require_known(options.format)
+    require_known(options.format)
     if divide is None or isinstance(divide, Segmenter):
-        divide = partial(to_sentences, segmenter=divide or Segmenter())
-    return _with_first_shown(_read_all(inputs, options, divide))
+        divide = partial(as_read, segmenter=divide or Segmenter())
+    return _with_first_shown(_read_all(inputs, replace(options, keep_records=False), divide))
 
 
 def read_labelled(
-    source: Any, options: ReadOptions, split: Divide | Segmenter | None = None
+    source: Any, options: ReadOptions, divide: Divide | Segmenter | None = None
 ) -> list[Sentence]:
     """Read the whole of something to score, which must not be empty. A treebank keeps its text."""
-    stream = with_texts(read_sentences(source, options, split))
+    stream = with_texts(read_sentences(source, options, divide))
     sentences = [replace(sentence, conllu=None) for sentence in stream if sentence.tokens]
     if not sentences:
         shown = source if isinstance(source, str | PathLike) else "The input"
@@ -93,139 +99,84 @@ def read_labelled(
     return sentences
 
 
-def _read_all(inputs: list[Any], options: ReadOptions, split: Divide) -> Iterator[Sentence]:
-    seen: dict[Column | None, set[Label]] = defaultdict(set)  # the tags so far, by their column
+def plan_of(item: Any, options: ReadOptions) -> Plan:
+    """Give the plan for one file or dataset, without reading it."""
+    with open_source(item, options) as source:
+        return sniff(source, options)
+
+
+def _read_all(inputs: list[Any], options: ReadOptions, divide: Divide | None) -> Iterator[Any]:
+    checker, summary = Checker(options), Summary(options, len(inputs))
     for item in inputs:
-        # Of several files that mark no documents, each is one.
-        is_document = len(inputs) > 1 and _is_file(item)
-        if not options.tasks or options.tags is Tags.IGNORED:
-            yield from _read_one(item, is_document, split, seen, options)
-            continue
-        if isinstance(item, str) and item == STDIN:
-            raise NeurotagError("Several labels cannot be read from standard input. Name a file.")
-        if isinstance(item, Iterator):
-            item = list(item)
-        with _opened(item, options) as source:
-            first = replace(options, label=options.tasks[0])
-            own = replace(_with_usual(item, source, first), label=None)
-        if usual := own.trained_settings:  # all but the encoding are in `own` now, if they suit
-            own.trained_settings, own.trained_shape = ReadSettings(encoding=usual.encoding), None
-        yield from read_tasks(source.name, partial(_read_one, item, is_document, split, seen), own)
+        with open_source(item, options) as source:
+            plan = sniff(source, options)
+            summary.start(source, plan)
+            # Of several files that mark no documents, each is one.
+            is_file = isinstance(item, str | Path) and not hub.is_dataset(item)
+            document = source.name if is_file and len(inputs) > 1 else None
+            items = _placed(read_by(plan, source), source, document)
+            if plan.format == IN_MEMORY:
+                items = as_documents(items)
+            if options.tags is Tags.REQUIRED and plan.table and not options.characters:
+                items = _with_commented_text(items, source)
+            source.bad_records.has_earlier_faults = summary.bad_records.refused
+            yield from checker.checked(_divided(items, divide, plan), source, plan)
+            summary.add(source)
+    summary.finish(checker.sentences, checker.documents, checker.spans)
 
 
-def _read_one(
-    item: Any,
-    is_document: bool,
-    split: Divide,
-    seen: dict[Column | None, set[Label]],
-    options: ReadOptions,
-) -> Iterator[Sentence]:
-    with _opened(item, options) as source:
-        own = _with_usual(item, source, options)
-        shape, sentences = _start_reader(item, source, own, tokenize)
-        sentences = _placed(sentences, source, shape, source.name if is_document else None)
-        if split is not None:
-            sentences = _divided(sentences, split, shape)
-        if own.tags is Tags.REQUIRED and not own.characters:
-            sentences = _with_commented_text(sentences, source)
-        sentences = checked(sentences, source, own, seen[options.label])
-        yield from plausible(sentences, shape) if own.check and split is not None else sentences
-
-
-def _with_usual(item: Any, source: Source, options: ReadOptions) -> ReadOptions:
-    # An iterator cannot be tried and then read, and a dataset may have to be fetched.
-    if objects.is_frame(item) or _is_file(item):
-        return with_usual_settings(options, source.name, partial(_probe, item, source))
-    return options
-
-
-def _is_file(item: Any) -> bool:
-    return isinstance(item, str | Path) and not hub.is_dataset(item)
-
-
-def _opened(item: Any, options: ReadOptions) -> AbstractContextManager[Source]:
-    if _is_file(item) and registry.binary_format(Path(item), options.format) is None:
-        usual = options.trained_settings.encoding if options.trained_settings else None
-        return open_text(item, options.encoding, usual)
-    if isinstance(item, str | Path):
-        return nullcontext(Source(str(item)))
-    if objects.is_frame(item):
-        return nullcontext(Source("DataFrame"))
-    return nullcontext(Source("dataset" if hub.is_dataset(item) else "sentences"))
-
-
-def _start_reader(
-    item: Any, source: Source, options: ReadOptions, split: Tokenize
-) -> tuple[Shape, Iterator[Sentence]]:
-    """Give an input's shape, as far as its format tells it, and what its reader makes of it."""
-    if options.characters:  # segmentation makes its own tags
-        options = replace(options, tags=Tags.IGNORED)
-    if isinstance(source, TextSource):
-        form = registry.text_format(source, options)
-        source.decisions.insert(0, options.format or form.name)
-        return Shape(form.name), form.read(source, options, split)
-    if hub.is_dataset(item):
-        return Shape("json"), hub.read_dataset(source, item, options, split)
-    if objects.is_frame(item):
-        return Shape(IN_MEMORY), objects.read_frame(source, item, options, split)
-    if _is_file(item) and (binary := registry.binary_format(Path(item), options.format)):
-        source.decisions.append(binary.name)
-        return Shape(binary.name), binary.read(source, Path(item), options, split)
-    records = ((-number, record) for number, record in enumerate(item, 1))
-    return Shape(IN_MEMORY), objects.read_records(source, records, options, split)
-
-
-def _probe(item: Any, source: Source, options: ReadOptions) -> Shape | None:
-    """Give the shape of an input under these options, or None if they find no sentence in it."""
-    trial = source.preview() if isinstance(source, TextSource) else Source(source.name)
-    try:
-        shape, sentences = _start_reader(item, trial, options, tokenize)
-        first = next(_divided(sentences, partial(to_sentences, segmenter=Segmenter()), shape), None)
-    except NeurotagError:
-        return None
-    if first is None or (options.tags is Tags.REQUIRED and not (first.tags or options.characters)):
-        return None
-    return first.shape or shape
-
-
-def _placed(
-    sentences: Iterable[Sentence], source: Source, shape: Shape, document: str | None
-) -> Iterator[Sentence]:
-    """Give each sentence its file's shape and its document, unless its reader has."""
+def _placed(items: Iterable[Any], source: Source, document: str | None) -> Iterator[Any]:
+    """Give each item its source's name, and its document unless its reader has."""
     marks, count = source.document_marks, 0
-    for sentence in sentences:
-        if marks and marks[0][0] <= sentence.line:
-            while marks and marks[0][0] <= sentence.line:
+    for item in items:
+        if marks and marks[0][0] <= item.line:
+            while marks and marks[0][0] <= item.line:
                 name = marks.popleft()[1]
             count += 1
             document = name or f"{source.name}#{count}"
-        sentence.source = source.name
-        if isinstance(sentence, Document):
-            sentence.name = sentence.name or document
-        else:
-            sentence.document = sentence.document or document
-            sentence.shape = sentence.shape or shape
-        yield sentence
-
-
-def _divided(items: Iterable[Any], divide: Divide, shape: Shape) -> Iterator[Sentence]:
-    for item in items:
+        item.source = source.name
         if isinstance(item, Document):
-            for sentence in divide(item):
-                sentence.shape = getattr(item, "shape", shape)
-                yield sentence
+            item.name = item.name or document
         else:
+            item.document = item.document or document
+        yield item
+
+
+def _divided(items: Iterable[Any], divide: Divide | None, plan: Plan) -> Iterator[Any]:
+    """Put sentences in place of documents, if `divide` is given. Each sentence keeps the plan."""
+    saved: SavedPlan = plan.saved()
+    for item in items:
+        if not isinstance(item, Document):
+            item.shape = saved
             yield item
+        elif divide is None:
+            yield item
+        else:
+            for sentence in divide(item):
+                sentence.shape = saved
+                if plan.main_task != ONLY_TASK and plan.labels:
+                    _put_main_task_first(sentence, plan)
+                yield sentence
 
 
-def _with_commented_text(sentences: Iterable[Sentence], source: Source) -> Iterator[Sentence]:
+def _put_main_task_first(sentence: Sentence, plan: Plan) -> None:
+    """Let `tags` be those of the first task that was asked for, which the file may lack."""
+    if not sentence.tasks:  # it has one, which is called as a lone task is
+        sentence.tasks = {plan.labels[0].task: sentence.tags or []}
+    sentence.tasks = {own.task: sentence.tasks[own.task] for own in plan.labels}
+    sentence.tags = sentence.tasks.get(plan.main_task, [None] * len(sentence.tokens))
+    sentence.inner_spans = sentence.task_spans.get(plan.main_task, [])
+
+
+def _with_commented_text(items: Iterable[Any], source: Source) -> Iterator[Any]:
     """Give sentences in columns the raw text that a `# text` comment above them records."""
     waiting = source.comments
-    for sentence in sentences:
+    for item in items:
         comments = []
-        while waiting and waiting[0][0] <= sentence.line:
+        while waiting and waiting[0][0] <= item.line:
             comments.append(waiting.popleft()[1])
-        yield with_commented_text(sentence, comments) if comments else sentence
+        has_text = comments and isinstance(item, Sentence)
+        yield with_commented_text(item, comments) if has_text else item
 
 
 def _with_first_shown(sentences: Iterator[Sentence]) -> Iterator[Sentence]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from neurotag.config.schema import UnsupervisedConfig
-from neurotag.data.formats.tables.rows import Dialect
+from neurotag.data.dialect import Dialect
 from neurotag.data.options import Column, ReadOptions, Tags
 from neurotag.data.reading.sentences import read_sentences
 from neurotag.data.source import expand, open_text

@@ -43,7 +43,7 @@ def read_unlabelled(
         keep_whole=bool(data.keep_whole),
         tags=Tags.IGNORED,
         trained_settings=settings,
-        trained_shape=splits.train.shape if splits else None,
+        trained_plan=splits.train.shape if splits else None,
         trained_token=data.token if isinstance(data.token, str) else None,
     )
     text = read_unlabelled_corpus(data.unlabelled, options, scratch, steps)

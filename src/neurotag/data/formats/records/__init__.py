@@ -1,1 +1,0 @@
-"""Records with named fields, from JSON, Parquet, `datasets` or Python."""

@@ -1,1 +1,0 @@
-"""Tables: column files, CSV, spreadsheets and DataFrames."""

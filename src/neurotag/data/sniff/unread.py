@@ -1,0 +1,66 @@
+"""Labelled formats that are known but not read. They are refused by name, not taken for prose."""
+
+import re
+
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.plan import Plan
+from neurotag.data.sniff.tools import AS_RECORDS
+from neurotag.data.source import TextSource
+
+# How the file starts, what it is, and the way out.
+_FORMATS = (
+    (
+        r"\s*(?=<)(?s:.*?)<TextWithNodes>",
+        "a GATE document",
+        "Save it from GATE as inline XML, with the entities alone.",
+    ),
+    (
+        r"\s*(?=<)(?s:.*?)<source_file (?s:.*?)<charseq ",
+        "an APF file of ACE, whose text is in another file",
+        AS_RECORDS,
+    ),
+    (
+        r"\s*\(S\s++(?:(?:\([A-Z]+ )?[^\s()]+/[A-Z$.,:`']++[\s)]++){2}",
+        "a chunk tree of NLTK's",
+        "Write it as columns, with nltk.chunk.tree2conlltags.",
+    ),
+    (
+        r"(?:[\s=]|\*x\*.*+)*+(?>\S+/\S++\s++)*?\[ \S+/[A-Z]+\$? ",
+        "a .pos file of the Penn Treebank",
+        "Name its .mrg file, which has the same tags.",
+    ),
+    (
+        r"(?:\s|>.*+)*+#++ ?\w.*+(?s:.*?)\n- .*\{@?\w++ ?= ?\w",
+        "a .lu file of LUIS",
+        "Export the app as JSON.",
+    ),
+    (
+        r"""\s*m="[^"\n]*" \d+:\d+ \d+:\d+(?:,\d+:\d+ \d+:\d+)*\s*\|\|""",
+        "a file of i2b2's medications, whose text is in another file",
+        AS_RECORDS,
+    ),
+    (r"\s*\[IN:[A-Z_]++ ", "a file of TOP's trees of intents and slots", AS_RECORDS),
+    (
+        r"(?:[^\t\[]*+\[(?:PER(?:SON)?|LOC(?:ATION)?|ORG\w*|GPE|MISC|[NVP][PG]) "
+        r"(?!: )[^\[\]\n]++\](?![({])){2}",
+        "text with spans in brackets, as in [PER Ana]",
+        "Write them as [PER : Ana]. If they are no spans, set data.format=text.",
+    ),
+)
+_HEAD_CHARACTERS = 5_000
+
+
+def _refusal(source: TextSource) -> str | None:
+    head = "".join(line[:_HEAD_CHARACTERS] for line in source.head[:200])[:_HEAD_CHARACTERS]
+    found = (f"this is {name}. {fix}" for start, name, fix in _FORMATS if re.match(start, head))
+    return next(found, None)
+
+
+def is_unread(source: TextSource, options: ReadOptions) -> bool:
+    """Say whether labels are wanted from a file in one of these formats."""
+    return options.tags is not Tags.IGNORED and _refusal(source) is not None
+
+
+def refuse(source: TextSource, options: ReadOptions) -> Plan:
+    """Raise the error that names the file's format and a way out."""
+    raise source.error(0, _refusal(source) or "its format is not known. Leave data.format unset.")
