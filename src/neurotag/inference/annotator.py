@@ -24,6 +24,7 @@ from neurotag.text.sentence import Sentence
 
 # A passage ends at the first line break after so many tokens, or failing that at any sentence.
 _PASSAGE_TOKENS, _MOST_PASSAGE_TOKENS = 2_048, 16_384
+_UNDIVIDED = Boundaries()
 
 Item = Document | Sentence | BadRecord  # what a reader gives
 Annotated = Document | Prediction | BadRecord  # what each of those becomes
@@ -66,7 +67,7 @@ class Annotator:
             raise NeurotagError(f"Text {number} is {quoted(given)}, but must be a string.")
         if document is given:
             document = replace(document, tasks={}, token_tags={})
-        is_bare = not document.source and document.boundaries == Boundaries()
+        is_bare = not document.source and document.boundaries == _UNDIVIDED
         if self.keep_whole and is_bare and document.text.strip():
             document.boundaries = Boundaries(is_record=True)
         # As in training, a record that is kept whole is no document of its own.
@@ -89,7 +90,7 @@ class Annotator:
                 yield self.divide(item)
 
     def annotate(self, divided: Iterable[Divided]) -> Iterator[Any]:
-        """Yield what each item becomes, in order. Their sentences are batched together."""
+        """Yield what each item becomes, in order. A document is filled in, and not copied."""
         waiting: deque[Divided] = deque()
 
         def sentences() -> Iterator[Sentence]:
@@ -103,7 +104,8 @@ class Annotator:
             item, own = waiting.popleft()
             if isinstance(item, Document):
                 found = [first, *islice(predictions, len(own) - 1)] if own else []
-                yield replace(item, sentences=found, tasks=self._spans(found, item.start))
+                item.sentences, item.tasks = found, self._spans(found, item.start)
+                yield item
             else:
                 yield first if own else item
 

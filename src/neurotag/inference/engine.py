@@ -24,24 +24,29 @@ _LOOK_BACK = 100  # tokens among which a part of a longer one may end at one of 
 _MARKS = frozenset(".!?;:。")
 
 
-def in_windows(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:
-    """Cut a stream into the lists of sentences that are tagged together."""
-    window, size = [], 0
+def in_windows(sentences: Iterable[Sentence]) -> Iterator[tuple[list[Sentence], list[int]]]:
+    """Give the lists of sentences that are tagged together, each with the places of huge ones."""
+    window, huge, size = list[Sentence](), list[int](), 0
+    surely_small = _MOST_CHARACTERS // (3 * _USUAL_CHARACTERS)
     for sentence in sentences:
+        own = size_of(sentence)
+        if own > surely_small and _characters(sentence) > _MOST_CHARACTERS:
+            huge.append(len(window))
         window.append(sentence)
-        size += size_of(sentence)
+        size += own
         if size >= _WINDOW_TOKENS:
-            yield window
-            window, size = [], 0
+            yield window, huge
+            window, huge, size = [], [], 0
     if window:
-        yield window
+        yield window, huge
 
 
 def size_of(sentence: Sentence) -> int:
     """Count a sentence's tokens, and its characters too if it holds data, such as a picture."""
     tokens = len(sentence.tokens)
     characters = _characters(sentence) if sentence.text is None else len(sentence.text)
-    return max(tokens, characters - _USUAL_CHARACTERS * tokens, 1)
+    beyond_usual = characters - _USUAL_CHARACTERS * tokens
+    return beyond_usual if beyond_usual > tokens else tokens or 1
 
 
 def _characters(sentence: Sentence) -> int:
@@ -96,15 +101,12 @@ class Engine:
             yield prediction
 
     def _stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
-        for window in in_windows(sentences):
+        for window, huge in in_windows(sentences):
             self._check_inputs(window)
             results: list[Any] = [None] * len(window)
-            ordinary = window
-            if self._is_neural and not pin_tags:
-                ordinary = window.copy()
-                for i, sentence in enumerate(window):
-                    if _characters(sentence) > _MOST_CHARACTERS:
-                        ordinary[i], results[i] = Sentence([]), self._in_parts(sentence)
+            ordinary = window.copy()
+            for i in huge if self._is_neural and not pin_tags else []:
+                ordinary[i], results[i] = Sentence([]), self._in_parts(window[i])
             for rows, predictions in self.tag_batches(ordinary, pin_tags):
                 for i, prediction in zip(rows, predictions, strict=True):
                     results[i] = prediction

@@ -13,7 +13,7 @@ _STYLE = (
     ".neurotag-text mark { background: hsl(var(--hue) 80% 55% / 30%); color: inherit;"
     " padding: .3em .25em; border-radius: .3em; }"
     ".neurotag-text mark mark { padding: .1em .2em; }"
-    ".neurotag-text small { font-size: .7em; font-weight: 600; margin-inline-start: .45em;"
+    ".neurotag-text small { font-size: .7em; font-weight: 600; margin-inline: .3em;"
     " vertical-align: .1em; unicode-bidi: isolate; user-select: none; }"
 )
 
@@ -67,7 +67,7 @@ def _pieces(text: str, spans: list[Marked]) -> Iterator[str]:
 
 def _opening(span: Marked) -> str:
     hue = 0
-    for letter in span.type:  # as the server's page colours its tags
-        hue = (hue * 131 + ord(letter)) % 360
+    for letter in span.type:  # the server's page does the same; 86 keeps the usual types apart
+        hue = (hue * 86 + ord(letter)) % 360
     title = span.type if span.probability is None else f"{span.type} {span.probability:.0%}"
     return f'<mark style="--hue:{hue}" title="{escape(plain(title))}">'
