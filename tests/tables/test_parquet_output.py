@@ -130,6 +130,25 @@ def test_a_csv_file_keeps_its_cells_as_it_spells_them(predict):
     assert (second["zip"], second["tags"]) == ("008", [])
 
 
+def test_a_bad_record_keeps_its_row_and_spoils_no_type(predict, small_parts):
+    good = [json.dumps({"id": number, "text": REVIEW}) for number in range(5)]
+    bad = ['{"id": 7, "text": 5, "odd": [1]}', '{"id": 8, "text": "cut', '{"id": "x", "text": [1]}']
+    write("in.jsonl", "\n".join([*good[:2], *bad, *good[2:]]))
+    tagged = predict("input=in.jsonl", "data.bad_records=skip").to_pydict()
+    assert tagged["id"] == [0, 1, 7, None, None, 2, 3, 4]
+    assert tagged["text"] == [REVIEW] * 2 + [None] * 3 + [REVIEW] * 3
+    assert tagged["tags"] == [TAGS] * 2 + [None] * 3 + [TAGS] * 3
+    assert tagged["bad_record"] == [None] * 2 + bad + [None] * 3
+    assert "line 4" in tagged["error"][3] and tagged["error"].count(None) == 5
+
+
+def test_a_row_of_the_wrong_width_keeps_its_place(predict):
+    good = f"1,{REVIEW}\n"
+    write("in.csv", f"id,text\n{good * 5}2,Ada left, she said,twice\n{good * 5}")
+    tagged = predict("input=in.csv", "data.bad_records=skip").to_pylist()
+    assert len(tagged) == 11 and tagged[5]["error"] and "twice" in tagged[5]["bad_record"]
+
+
 @pytest.mark.slow
 def test_a_cell_may_have_any_number_of_sentences(predict):
     texts = [REVIEW, f"{REVIEW} " * 13_000, REVIEW]
