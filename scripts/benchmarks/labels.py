@@ -19,6 +19,7 @@ from corpora import header, row, score, sentences_of
 import neurotag
 from neurotag import Sentence
 from neurotag.evaluation.induced import induced_scores
+from neurotag.inference.ranking import priority
 from neurotag.tags.schemes import Scheme, TagSpan
 
 SEEDS = (1, 2, 3)
@@ -69,7 +70,7 @@ def choosing() -> None:
             scores.append([tested(start, test)])
             for budget in BUDGETS[1:]:
                 if name == "least sure":
-                    ranked = sorted(tagger.predict(order[taken:]), key=lambda p: -p.uncertainty)
+                    ranked = sorted(tagger.predict(order[taken:]), key=priority, reverse=True)
                     order[taken:] = [prediction.sentence for prediction in ranked]
                 taken = first(order, budget)
                 tagger = fit(train=order[:taken], **options)

@@ -45,6 +45,7 @@ class ModelInfo:
     words: str  # the training words, packed
     settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
     segmentation: str | None = None  # the `LearnedSteps`, packed
+    labelled: str = ""  # the digests of the run's labelled texts, packed, which `top=` leaves out
 
     @cached_property
     def learned_steps(self) -> LearnedSteps:
@@ -79,12 +80,14 @@ class ModelInfo:
             "words": self.words,
             "settings": self.settings,
             "segmentation": self.segmentation,
+            "labelled": self.labelled,
         }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
         spec, reading = ModelSpec.from_plain(plain["model"]), TrainingData(**plain["reading"])
-        return cls(spec, reading, plain["words"], plain["settings"], plain.get("segmentation"))
+        optional = plain.get("segmentation"), plain.get("labelled", "")
+        return cls(spec, reading, plain["words"], plain["settings"], *optional)
 
 
 def is_exported(path: Path) -> bool:

@@ -20,7 +20,7 @@ from neurotag.inference.reading import annotator_of_input, read_input
 from neurotag.inference.results import Results
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.workers import can_fork
-from neurotag.inference.writers import WRITERS, Style, task_styles
+from neurotag.inference.writers import RANKED_WRITERS, WRITERS, Style, task_styles
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plain_columns, plural
 
@@ -90,7 +90,7 @@ class _Job:
             colour=on_terminal and not os.environ.get("NO_COLOR"),
             several_files=len(inputs) > 1,
         )
-        writer = WRITERS[form]
+        writer = (RANKED_WRITERS if style.ranked else WRITERS)[form]
         if form not in ("columns", "conllu"):  # the others write probabilities
             self.tagger.engine.expects_probabilities = True
         # What stands between sentences is shown too, unless each needs lines of its own.

@@ -1,6 +1,5 @@
 """What `neurotag predict` writes: a result for each record, or each sentence of running text."""
 
-import heapq
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,7 +9,9 @@ from typing import TypeVar
 from neurotag.data.checks.bad_records import BadRecord
 from neurotag.inference.annotator import Annotator, Divided, Item, is_one_result
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.ranking import least_sure
 from neurotag.inference.workers import in_workers
+from neurotag.text.digests import unpack_digests
 from neurotag.text.document import Document
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS
 
@@ -61,7 +62,8 @@ class Results:
             divided = map(_checked, divided)
         if self.top:
             predictions = (each for each in self._results(divided) if isinstance(each, Prediction))
-            return iter(_least_sure(predictions, self.top, write))
+            labelled = unpack_digests(self.annotator.engine.info.labelled)
+            return iter(least_sure(predictions, self.top, labelled, write))
         engine = self.annotator.engine
         if engine.info.reading.document_columns:  # a batch would cut a document's context off
             return each_written(divided, 1)
@@ -109,20 +111,3 @@ def _numbered_batches(divided: Iterable[Divided]) -> Iterator[tuple[list[Divided
             results = size = records = 0
     if batch:
         yield batch, first
-
-
-def _least_sure(
-    predictions: Iterator[Prediction], count: int, write: Callable[[Prediction, int], Written]
-) -> list[Written]:
-    """Give the written form of the `count` most uncertain predictions, the most uncertain first.
-
-    `write` is also given each one's place in the input, from 1.
-    """
-    # They are written as they qualify: a prediction that was kept would keep its batch alive.
-    kept: list[tuple[float, int, Written]] = []
-    for number, prediction in enumerate(predictions, 1):
-        if len(kept) < count:
-            heapq.heappush(kept, (prediction.uncertainty, -number, write(prediction, number)))
-        elif prediction.uncertainty > kept[0][0]:
-            heapq.heapreplace(kept, (prediction.uncertainty, -number, write(prediction, number)))
-    return [written for *_, written in sorted(kept, reverse=True)]

@@ -16,6 +16,7 @@ from neurotag.data.options import Column, checked_label
 from neurotag.data.readers import conllu
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.ranking import priority
 from neurotag.system.terminal import plain, plain_columns, quoted
 from neurotag.tags.layers import bracketed, in_layers
 from neurotag.tags.schemes import Scheme, find_spans
@@ -122,14 +123,17 @@ def as_record(prediction: Prediction, style: Style) -> dict[str, Any]:
         found = prediction.nbest(style.nbest)
         record["nbest"] = [{"tags": tags, "probability": _short(p)} for tags, p in found]
     if style.ranked:
-        record |= {"uncertainty": _short(prediction.uncertainty), "line": abs(sentence.line)}
+        record |= {"uncertainty": _short(priority(prediction)), "line": abs(sentence.line)}
     return record
 
 
-def as_csv(prediction: Prediction, number: int, style: Style) -> str:
-    """Write a row for each span or, if the tags mark no spans, for each token."""
+def _place_of(sentence: Sentence, number: int) -> list[Any]:
+    return [sentence.source, abs(sentence.line) or None, sentence.id, number]
+
+
+def _rows_of(prediction: Prediction, number: int, style: Style) -> list[list[Any]]:
     sentence = prediction.sentence
-    where = [sentence.source, abs(sentence.line) or None, sentence.id, number]
+    where = _place_of(sentence, number)
     rows: list[list[Any]] = []
     for name, own in style.tasks.items():
         task, shown = prediction.tasks[name], name if len(style.tasks) > 1 else None
@@ -143,7 +147,20 @@ def as_csv(prediction: Prediction, number: int, style: Style) -> str:
         ):
             offsets = sentence.offsets[i] if sentence.offsets else (None, None)
             rows.append([*where, tag, token, i, i + 1, *offsets, _short(p), None, shown])
-    return _csv_rows(rows)
+    return rows
+
+
+def as_csv(prediction: Prediction, number: int, style: Style) -> str:
+    """Write a row for each span or, if the tags mark no spans, for each token."""
+    return _csv_rows(_rows_of(prediction, number, style))
+
+
+def as_ranked_csv(prediction: Prediction, number: int, style: Style) -> str:
+    """Write `as_csv`'s rows with the sentence's text. A sentence with no span has a row too."""
+    sentence = prediction.sentence
+    rows = _rows_of(prediction, number, style) or [_place_of(sentence, number)]
+    more = [_short(priority(prediction)), sentence.text or " ".join(sentence.tokens)]
+    return _csv_rows([*row, *[None] * (len(_CSV_COLUMNS) - len(row)), *more] for row in rows)
 
 
 def _csv_rows(rows: Iterable[Iterable[Any]]) -> str:
@@ -252,7 +269,7 @@ def as_pretty(prediction: Prediction, number: int, style: Style) -> str:
         return shown if shown.endswith("\n") else f"{shown}\n"
 
     has_word_tags = not all(own.layers for own in style.tasks.values())
-    rank = f"{prediction.uncertainty:.3f}  " if style.ranked else ""
+    rank = f"{priority(prediction):.3f}  " if style.ranked else ""
     lines = [rank + show(prediction.tags)]
     if style.nbest:
         lines += [f"  {p:6.1%}  {show(tags)}" for tags, p in prediction.nbest(style.nbest)]
@@ -306,4 +323,7 @@ WRITERS = {
     "columns": Writer(as_columns),
     "conllu": Writer(as_conllu),
     "pretty": Writer(as_pretty),
+}
+RANKED_WRITERS = WRITERS | {
+    "csv": Writer(as_ranked_csv, start=_csv_rows([(*_CSV_COLUMNS, "uncertainty", "sentence_text")]))
 }

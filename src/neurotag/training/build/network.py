@@ -12,6 +12,7 @@ from neurotag.checkpoints.info import ModelInfo, TrainingData
 from neurotag.config.rules import check_arguments
 from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.documents import COLUMNS
+from neurotag.data.options import Tags
 from neurotag.data.splits import Splits
 from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.errors import NeurotagError
@@ -29,6 +30,7 @@ from neurotag.model.network import Network
 from neurotag.model.parts import INITIAL_WEIGHTS, Part, Scorer, copy_overlap
 from neurotag.tasks.model_spec import Arguments, ModelSpec
 from neurotag.tasks.spec import TaskSpec
+from neurotag.text.digests import labelled_digests, pack_digests, unpack_digests
 from neurotag.training.build.labels import unlabelled_types
 from neurotag.training.build.piece_table import table_from_checkpoint
 from neurotag.training.build.tasks import WORD_FEATURES
@@ -96,7 +98,11 @@ def new_network(
         _warn_of_fading_types(start.info.spec, splits, config)
         _load_and_resize(network, start.network(config.trust_code))
     words = extend(old.words if old else "", WordTypes(splits.train.word_counts).words)
-    info = ModelInfo(spec, reading, words, run.settings, splits.segmentation.pack())
+    digests = set(unpack_digests(old.labelled if old else ""))
+    if module.tags is Tags.REQUIRED and splits.agreement is None and not reading.vector_width:
+        digests.update(labelled_digests(splits.train), labelled_digests(splits.dev))
+    segmentation = splits.segmentation.pack()
+    info = ModelInfo(spec, reading, words, run.settings, segmentation, pack_digests(digests))
     return network, info, loss
 
 
