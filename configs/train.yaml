@@ -47,6 +47,7 @@ student:  # a model that learns from another's tags for data.unlabelled
   self_training: true
   tokens: 300000  # the most text that is tagged; what is most like data.train comes first
   updates: 1500  # in place of schedule.updates, unless data.train alone would get more
+  teacher_precision: fastest  # of a teacher's transformer; or float32, bfloat16 or int8
 data:
   unlabelled: null  # text to learn from without tags: anything that can be read
   holdout: 0.1  # the share of train that stands in for a missing dev

@@ -10,6 +10,7 @@ model:
   contextual:
     _target_: neurotag.model.FrozenTransformer
     scale: 0.3  # the standard deviation that each dimension is brought to
+    precision: fastest  # of its states; or float32, bfloat16 or int8
     frozen: true  # model=transformer_crf is the one to fine-tune
 schedule:  # pretrained states are learned from in few updates
   most_epochs: 10

@@ -18,7 +18,7 @@ def main(config: ExportConfig) -> None:
     source = locate(config.data, "test")
     inputs = [checkpoint, *(find_inputs(source) if source is not None else [])]
     output = output_path(required(config.output, "output", "model.onnx"), "output", inputs)
-    if output is None or config.device != "cpu" or config.precision != "float32":
+    if output is None or config.device != "cpu" or config.precision not in (None, "float32"):
         raise NeurotagError("export writes a file, for a CPU and float32. Set only output=FILE.")
     for package in ("torch", "onnx", "onnxruntime"):
         require_package(package, "neurotag export", _EXTRA)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from neurotag.config.decoder import Decoder
+from neurotag.config.precisions import FASTEST, Precision
 from neurotag.config.rules import Amount, Count, Flag, Positive, Share, Text, Texts, Whole
 from neurotag.data.presets import DataSettings
 
@@ -59,6 +60,7 @@ class StudentConfig:
     self_training: Flag = True
     tokens: Count = 300_000
     updates: Count = 1_500
+    teacher_precision: Precision = FASTEST
 
 
 @dataclass
@@ -189,7 +191,7 @@ class LoadingConfig:
 
     checkpoint: Text | None
     device: Text
-    precision: Text
+    precision: Precision | None
     threads: Count | None
     trust_code: Flag
     abbreviations: Texts

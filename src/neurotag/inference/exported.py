@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.decoder import Decoder
+from neurotag.config.precisions import FASTEST, FLOAT32
 from neurotag.errors import NeurotagError, require_package
 from neurotag.features.buckets import by_length
 from neurotag.features.inputs.characters import code_points
@@ -74,6 +75,7 @@ class OnnxEngine(Engine):
             raise
         except (KeyError, TypeError, ValueError):
             raise NeurotagError(f"{path} is damaged: its description is not whole.") from None
+        self.precision: str = about.get("precision", FLOAT32)
         self._task_inputs = {
             name: task.input_featurizer
             for name, task in self.info.spec.tasks.items()
@@ -93,7 +95,7 @@ class OnnxEngine(Engine):
         path: Path,
         decoder: Decoder | None = None,
         device: str = "cpu",
-        precision: str = "float32",
+        precision: str | None = None,
         threads: int | None = None,
     ) -> "OnnxEngine":
         """Open an exported model, and refuse the settings that only a checkpoint has."""
@@ -102,7 +104,8 @@ class OnnxEngine(Engine):
         except OSError as error:
             raise NeurotagError(f"{path}: cannot be read ({error.strerror}).") from None
         same_decoder = decoder in (None, engine.info.spec.main_task.decoder)
-        if not same_decoder or (device, precision) != ("cpu", "float32"):
+        same_precision = precision in (None, FASTEST, engine.precision)
+        if not same_decoder or not same_precision or device != "cpu":
             raise NeurotagError(
                 f"{path} is an exported model, which runs on a CPU with the decoder and the "
                 "precision that it was exported with. Leave those settings out."

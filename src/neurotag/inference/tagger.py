@@ -277,7 +277,7 @@ def load(
     *,
     decoder: str | Mapping[str, Any] | None = None,
     device: str = "cpu",
-    precision: str = "float32",
+    precision: str | None = None,
     trust_code: bool = False,
     abbreviations: Sequence[str] = (),
 ) -> Tagger:
@@ -289,7 +289,9 @@ def load(
         decoder: A name such as "greedy", or {"name": "beam", "width": 4}. By default it is the one
             that the model was trained with.
         device: Where to tag, such as "cuda".
-        precision: "float32". A BiLSTM on a CPU also takes "bfloat16", which changes nothing.
+        precision: The arithmetic of a transformer: "float32", "bfloat16", "int8", or "fastest",
+            which is the fastest on this CPU that keeps close to float32. By default a frozen one
+            is run as it was in training, and any other in float32.
         trust_code: Whether to allow parts that are not neurotag's own, whose code is then imported.
         abbreviations: Words such as "Gebr." whose stop does not end a sentence of raw text.
 

@@ -1,8 +1,9 @@
 """Tag with a checkpoint: in the compiled kernel if that covers it, or else with its network."""
 
 import io
+import logging
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ import torch
 from neurotag.checkpoints.file import Checkpoint
 from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.decoder import Decoder
+from neurotag.config.precisions import BFLOAT16, FASTEST, FLOAT32, PRECISIONS
 from neurotag.errors import NeurotagError
 from neurotag.features.text_batch import text_batches
 from neurotag.inference.batching import tagging_batches
@@ -20,7 +22,8 @@ from neurotag.inference.engine import Engine
 from neurotag.inference.kernel.compiler import COMPILER
 from neurotag.inference.kernel.coverage import covers
 from neurotag.inference.prediction import Prediction, joined
-from neurotag.model import BiLstm
+from neurotag.model import BiLstm, FrozenTransformer, Transformer
+from neurotag.model.embedders.narrow_transformer import is_available
 from neurotag.model.network import Network
 from neurotag.model.tensors import batch_to_device, to_device
 from neurotag.system.threads import available_cores, choose_threads, keep_to_quota, torch_threads
@@ -29,7 +32,7 @@ from neurotag.text.sentence import Sentence
 if TYPE_CHECKING:  # it imports numba, which a small job must not wait for
     from neurotag.inference.kernel.network import CompiledNetwork
 
-_PRECISIONS = ("float32", "bfloat16")
+log = logging.getLogger(__name__)
 
 
 class TorchEngine(Engine):
@@ -39,14 +42,18 @@ class TorchEngine(Engine):
         network: A network whose weights and device will not change any more.
         info: What is known of it.
         path: The checkpoint that it was read from.
-        precision: It changes nothing, since the kernel in float32 is faster than torch in bfloat16.
+        precision: The arithmetic of its transformer. None is that which it was trained in.
     """
 
-    def __init__(self, network: Network, info: ModelInfo, path: Path, precision: str) -> None:
+    def __init__(
+        self,
+        network: Network,
+        info: ModelInfo,
+        path: Path,
+        precision: str | None = None,
+    ) -> None:
         super().__init__(info, path)
-        if precision not in _PRECISIONS:
-            raise NeurotagError(f"precision={precision} is not one of {', '.join(_PRECISIONS)}.")
-        self._precision = precision
+        self._wanted_precision = precision
         self.network = network.eval()
         self._main_task = network.task_heads[network.main_task]
         self._featurizer = network.featurizer()
@@ -54,13 +61,58 @@ class TorchEngine(Engine):
         self._is_covered = covers(self.network)
         self._reads_columns = bool(info.reading.all_columns or info.reading.vector_width)
         self._kernel: CompiledNetwork | None = None
-        is_bilstm = self._device.type == "cpu" and type(network.backbone.encoder) is BiLstm
-        if precision != "float32" and not is_bilstm:
-            raise NeurotagError("precision=bfloat16 is for BiLSTMs on a CPU. Leave it out.")
+        parts = network.parts().values()
+        self._transformers = [p for p in parts if isinstance(p, Transformer | FrozenTransformer)]
+        self._set_precision(precision)
+
+    @property
+    def precision(self) -> str:
+        """The arithmetic that its transformer is run in, or float32 if it has none."""
+        return next((part.precision for part in self._transformers), FLOAT32)
+
+    @contextmanager
+    def computing_in(self, precision: str) -> Iterator[None]:
+        """Run its transformer, if it has one, in another arithmetic within a block."""
+        before = [part.precision for part in self._transformers]
+        try:
+            if self._transformers:
+                self._set_precision(precision)
+            yield
+        finally:
+            for part, own in zip(self._transformers, before, strict=True):
+                part.set_precision(own)
+
+    def _set_precision(self, wanted: str | None) -> None:
+        if wanted is not None and wanted not in PRECISIONS:
+            raise NeurotagError(f"precision={wanted} is not one of {', '.join(PRECISIONS)}.")
+        if not self._transformers and wanted not in (None, FLOAT32, FASTEST):
+            # A BiLSTM takes bfloat16 and ignores it, since the kernel is faster in float32.
+            is_bilstm = self._device.type == "cpu" and type(self.network.backbone.encoder) is BiLstm
+            if wanted != BFLOAT16 or not is_bilstm:
+                raise NeurotagError(
+                    f"precision={wanted} is for a model with a transformer, and {self.path} has "
+                    "none. Leave it out."
+                )
+        for part in self._transformers:
+            precision = wanted or part.precision
+            if precision == FASTEST:
+                precision = part.fastest_precision() if self._device.type == "cpu" else FLOAT32
+            if not is_available(precision, self._device):
+                if wanted is not None:
+                    log.warning(
+                        f"This {self._device.type} has no fast {precision}, so float32 is used."
+                    )
+                precision = FLOAT32
+            part.set_precision(precision)
 
     @classmethod
     def load(
-        cls, path: Path, decoder: Decoder | None, device: str, precision: str, trust_code: bool
+        cls,
+        path: Path,
+        decoder: Decoder | None,
+        device: str,
+        precision: str | None,
+        trust_code: bool,
     ) -> "TorchEngine":
         """Open a checkpoint. The arguments are those of `neurotag.load`."""
         return cls._from_checkpoint(Checkpoint.load(path), decoder, device, precision, trust_code)
@@ -71,7 +123,7 @@ class TorchEngine(Engine):
         saved: Checkpoint,
         decoder: Decoder | None,
         device: str,
-        precision: str,
+        precision: str | None,
         trust_code: bool,
     ) -> "TorchEngine":
         keep_to_quota()
@@ -90,10 +142,13 @@ class TorchEngine(Engine):
         """Pickle as the bytes of a checkpoint, so that no cache, lock or compiled code travels."""
         content = io.BytesIO()
         torch.save({**self.info.to_plain(), "state_dict": self.network.state_dict()}, content)
-        return self._from_bytes, (content.getvalue(), self.path, str(self._device), self._precision)
+        options = str(self._device), self._wanted_precision
+        return self._from_bytes, (content.getvalue(), self.path, *options)
 
     @classmethod
-    def _from_bytes(cls, data: bytes, path: Path, device: str, precision: str) -> "TorchEngine":
+    def _from_bytes(
+        cls, data: bytes, path: Path, device: str, precision: str | None
+    ) -> "TorchEngine":
         content = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
         saved = Checkpoint(path, ModelInfo.from_plain(content), content)
         # Its parts were trusted when it was first loaded, and a pickle can name any code anyway.

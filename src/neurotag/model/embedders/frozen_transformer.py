@@ -4,30 +4,38 @@ import hashlib
 import json
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from neurotag.chain.posterior import full_precision
+from neurotag.config.precisions import FASTEST, FLOAT32, INT8, Precision
 from neurotag.config.rules import Count, Flag, Positive
 from neurotag.errors import NeurotagError
 from neurotag.features.buckets import by_length
 from neurotag.features.featurizer import Inputs
 from neurotag.features.inputs.state_cache import CachedStates, DamagedCacheError, StateCache
 from neurotag.features.text_batch import text_batch
+from neurotag.model.embedders.narrow_transformer import (
+    VERSION,
+    NarrowTransformer,
+    fastest_precision,
+    is_available,
+)
 from neurotag.model.embedders.transformer import (
     describe,
     find_transformer,
     lowest_layers,
     safe_config,
     word_pieces,
-    word_states,
 )
+from neurotag.model.embedders.word_states import word_states
+from neurotag.model.narrow_linear import input_levels
 from neurotag.model.parts import TokenEmbedder
 from neurotag.model.tensors import to_device
 from neurotag.system.files import cache_folder
@@ -57,6 +65,8 @@ class FrozenTransformer(TokenEmbedder):
         config, tokenizer, before, after, unknown, window, context, source: As Transformer's.
         weights: Those of the layers that are used, in half precision.
         scale: The standard deviation that each dimension is given.
+        precision: The arithmetic of the states that the model was trained on, and in which it tags
+            by default. On a device that lacks it, float32 is used.
     """
 
     featurizer: CachedStates
@@ -75,6 +85,7 @@ class FrozenTransformer(TokenEmbedder):
         source: str,
         weights: dict[str, Tensor],
         scale: float,
+        precision: str = FLOAT32,
     ) -> None:
         super().__init__()
         settings = safe_config(config)
@@ -84,7 +95,8 @@ class FrozenTransformer(TokenEmbedder):
         self.width = settings.hidden_size
         self.register_buffer("mean", torch.zeros(self.width))
         self.register_buffer("factor", torch.zeros(self.width))
-        self._running: dict[torch.device, nn.Module] = {}
+        self.precision = precision
+        self._running: dict[torch.device, Callable[..., Tensor]] = {}
 
     def forward(self, states: Tensor | None = None, pieces: Inputs | None = None) -> Tensor:
         """Give vectors [batch, time, width], from the cache's `states` or WordPieces' inputs."""
@@ -119,20 +131,40 @@ class FrozenTransformer(TokenEmbedder):
             )
         return network.requires_grad_(False).eval()
 
+    def set_precision(self, precision: str) -> None:
+        """Compute in this arithmetic from now on."""
+        if precision != self.precision:
+            self.precision, self._running, self.featurizer.cache = precision, {}, None
+
+    def fastest_precision(self) -> str:
+        """Give the fastest arithmetic on this CPU that keeps its states close to float32's."""
+        if self.precision == INT8 and is_available(INT8, self.mean.device):
+            return INT8
+        return fastest_precision(self.build_network(), self.featurizer.pieces)
+
+    def _precision_on(self, device: torch.device) -> str:
+        return self.precision if is_available(self.precision, device) else FLOAT32
+
+    def _encoder(self, device: torch.device) -> Callable[..., Tensor]:
+        network, precision = self.build_network().to(device), self._precision_on(device)
+        if precision == FLOAT32:
+            return partial(word_states, network)
+        return NarrowTransformer(network, self.featurizer.pieces, precision)
+
     def _encode(self, pieces: Inputs) -> Tensor:
         device = pieces["ids"].device
         if device not in self._running:
-            with torch.inference_mode(False):
-                self._running = {device: self.build_network().to(device)}
+            with torch.inference_mode(False), full_precision(device):
+                self._running = {device: self._encoder(device)}
         with torch.no_grad(), full_precision(device):
-            return word_states(self._running[device], **pieces)
+            return self._running[device](**pieces)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_running": {}}
 
     def prepare(self, corpora: Sequence[Iterable[Sentence]], device: torch.device) -> None:
         """Encode what the cache lacks, and from now on read it. The first corpus is trained on."""
-        path = cache_folder() / "states" / f"{self._fingerprint}.sqlite"
+        path = cache_folder() / "states" / self._cache_name(device)
         cache = StateCache(path, self.width)
         try:
             self._fill(cache, corpora, device)
@@ -143,6 +175,14 @@ class FrozenTransformer(TokenEmbedder):
         self.featurizer.cache = cache
         if not self.factor.any():
             self._measure(cache, corpora[0])
+
+    def _cache_name(self, device: torch.device) -> str:
+        """Name the cache's file, so that the states of two kinds of arithmetic are never mixed."""
+        precision = self._precision_on(device)
+        if precision == FLOAT32:
+            return f"{self._fingerprint}.sqlite"
+        levels = f"-{input_levels()}" if precision == INT8 else ""
+        return f"{self._fingerprint}-{precision}{levels}-v{VERSION}.sqlite"
 
     @cached_property
     def _fingerprint(self) -> str:
@@ -163,7 +203,8 @@ class FrozenTransformer(TokenEmbedder):
             return
         megabytes = math.ceil(total * self.width * 2 / 1e6)
         log.info(
-            f"Encoding {plural(total, 'token')} once, into {megabytes:,} MB of {cache.path.parent}."
+            f"Encoding {plural(total, 'token')} once, into {megabytes:,} MB of "
+            f"{cache.path.parent}, in {self._precision_on(device)}."
         )
         at_once = _CPU_TOKENS_A_WRITE if device.type == "cpu" else _GPU_TOKENS_A_WRITE
         with ProgressBar("Encoding", total, "tokens") as progress:
@@ -203,6 +244,7 @@ class FrozenTransformer(TokenEmbedder):
         window: Count,
         frozen: Flag = True,
         lr: Positive | None = None,
+        precision: Precision = FASTEST,
     ) -> Arguments:
         if not frozen or lr is not None:
             raise NeurotagError(
@@ -210,7 +252,7 @@ class FrozenTransformer(TokenEmbedder):
                 "model.contextual.lr out. To fine-tune one, use model=transformer_crf."
             )
         if previous:
-            return previous
+            return previous if precision == FASTEST else {**previous, "precision": precision}
         if name is None:
             raise NeurotagError("Name the transformer: model.transformer=hf:OWNER/NAME.")
         model = find_transformer(str(name))
@@ -220,7 +262,11 @@ class FrozenTransformer(TokenEmbedder):
             for name, values in network.state_dict().items()
             if not name.startswith("pooler.")
         }
-        return {**describe(model, network, window), "weights": weights, "scale": scale}
+        arguments = {**describe(model, network, window), "weights": weights, "scale": scale}
+        if precision != FASTEST:
+            return {**arguments, "precision": precision}
+        pieces = cls(**arguments).featurizer.pieces
+        return {**arguments, "precision": fastest_precision(network.eval(), pieces)}
 
 
 def _chunks(sentences: Iterable[Sentence]) -> Iterator[list[Sentence]]:

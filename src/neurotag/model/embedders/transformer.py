@@ -5,13 +5,14 @@ import logging
 import os
 from typing import TYPE_CHECKING, Any
 
-import torch
 from torch import Tensor, nn
 
+from neurotag.config.precisions import FLOAT32
 from neurotag.config.rules import Amount, Count, Flag
 from neurotag.errors import NeurotagError
 from neurotag.features.inputs.word_pieces import WordPieces, without_special_pieces
-from neurotag.model.onednn import onednn_products
+from neurotag.model.embedders.narrow_transformer import NarrowTransformer, fastest_precision
+from neurotag.model.embedders.word_states import first_position, word_states
 from neurotag.model.parts import INITIAL_WEIGHTS, TokenEmbedder
 from neurotag.system.hub_models import HUB_PREFIX, HubModel, quiet_transformers
 from neurotag.system.terminal import plural
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CPU_PIECES_AT_ONCE = 384  # few, since padding costs a CPU as much as words do
-_GPU_PIECES_AT_ONCE = 8192
 # Settings that could make the library fetch or run something; a checkpoint's are never obeyed.
 _UNSAFE_SETTINGS = ("implementation", "auto_map", "name_or_path", "quantization", "pipelines")
 # The learning rate of a transformer, by the greatest width that it suits.
@@ -76,6 +75,8 @@ class Transformer(TokenEmbedder):
         self.featurizer = word_pieces(settings, tokenizer, before, after, unknown, window, context)
         self.featurizer.first_only = is_tagger
         self.lr, self.frozen, self.source = lr, frozen, source
+        self.precision = FLOAT32
+        self._narrow: NarrowTransformer | None = None
 
     def forward(
         self,
@@ -86,7 +87,21 @@ class Transformer(TokenEmbedder):
         offsets: Tensor,
     ) -> Tensor:
         """Give vectors [batch, time, width]. WordPieces describes the arguments."""
+        if self._narrow is not None:
+            return self._narrow(ids, attention_mask, lengths, places, offsets)
         return word_states(self.network, ids, attention_mask, lengths, places, offsets)
+
+    def set_precision(self, precision: str) -> None:
+        """Compute in this arithmetic from now on. In any but float32 it cannot learn or move."""
+        if precision != self.precision:
+            is_exact = precision == FLOAT32
+            arguments = self.network, self.featurizer, precision
+            self._narrow = None if is_exact else NarrowTransformer(*arguments)
+            self.precision = precision
+
+    def fastest_precision(self) -> str:
+        """Give the fastest arithmetic on this CPU that keeps its states close to float32's."""
+        return fastest_precision(self.network, self.featurizer)
 
     def train(self, mode: bool = True) -> "Transformer":
         super().train(mode)
@@ -134,39 +149,6 @@ def remove_classifier(tagger: "PreTrainedModel") -> nn.Linear:
     )
 
 
-def word_states(
-    network: nn.Module,
-    ids: Tensor,
-    attention_mask: Tensor,
-    lengths: list[int],
-    places: Tensor,
-    offsets: Tensor,
-) -> Tensor:
-    """Run a transformer on what WordPieces gives, and average each word's: [batch, time, width]."""
-    budget = _CPU_PIECES_AT_ONCE if ids.is_cpu else _GPU_PIECES_AT_ONCE
-    starts, pieces = offsets.flatten(), torch.arange(len(places), device=ids.device)
-    # The word of each position of the windows. Those of no word are given one after the last.
-    owners = torch.full_like(ids, len(starts)).flatten()
-    owners = owners.index_copy(0, places, torch.searchsorted(starts, pieces, right=True) - 1)
-    owners = owners.view_as(ids)
-
-    # Each group's states are added up at once: all of a long text's would take gigabytes.
-    sums, first = None, 0
-    while first < len(lengths):  # the windows come longest first
-        length = lengths[first]
-        group = slice(first, first + max(budget // length, 1)), slice(length)
-        with onednn_products(ids.device):
-            last_layer = network(ids[group], attention_mask=attention_mask[group])[0]
-        states = last_layer.flatten(0, 1).float()
-        if sums is None:
-            sums = states.new_zeros(len(starts) + 1, states.shape[1])
-        sums.index_add_(0, owners[group].flatten(), states)
-        first = group[0].stop
-    assert sums is not None
-    sizes = starts.diff(append=pieces[-1:] + 1).clamp_min(1)
-    return (sums[:-1] / sizes[:, None]).unflatten(0, offsets.shape)
-
-
 def find_transformer(name: str) -> HubModel:
     """Look `model.transformer` up. In this setting alone, a Hub id may lack its `hf:`."""
     is_path = os.path.exists(os.path.expanduser(name)) or name.startswith((".", "~", "/"))
@@ -197,7 +179,7 @@ def describe(model: HubModel, network: "PreTrainedModel", window: int) -> Argume
     window = min(window, tokenizer.model_max_length)
     positions = getattr(network.config, "max_position_embeddings", None) or -1
     if positions > 0:  # with relative positions, as in XLNet, there is no such limit
-        window = min(window, positions - _first_position(network))
+        window = min(window, positions - first_position(network))
     return {
         "config": network.config.to_json_string(use_diff=False),
         "tokenizer": without_special_pieces(tokenizer.backend_tokenizer.to_str()),
@@ -208,13 +190,6 @@ def describe(model: HubModel, network: "PreTrainedModel", window: int) -> Argume
         "context": "a ",
         "source": model.name,
     }
-
-
-def _first_position(network: "PreTrainedModel") -> int:
-    """RoBERTa and its kin number their positions from after that of padding."""
-    table = getattr(getattr(network.base_model, "embeddings", None), "position_embeddings", None)
-    padding = getattr(table, "padding_idx", None)
-    return 0 if padding is None else padding + 1
 
 
 def word_pieces(

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -9,6 +10,7 @@ from tempfile import mkdtemp
 
 import numpy as np
 
+from neurotag.config.precisions import FLOAT32
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
@@ -23,6 +25,7 @@ from neurotag.tasks.spec import TaskSpec
 from neurotag.text.sentence import Sentence
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
+from neurotag.training.preparing import is_released
 from neurotag.training.schedules import target_updates
 from neurotag.training.teaching.cache import taught_sentences
 from neurotag.training.teaching.student import size_limits, table_settings
@@ -117,5 +120,9 @@ def tag_text(
         run.begin()
     passages = choose_passages(text, like, config.student.tokens)
     threads = choose_threads(teachers[0].tagger.network, config.trainer.threads, run.cores)
-    with torch_threads(threads.for_torch):
+    # A run that an earlier release began needs the very tags that it had.
+    precision = FLOAT32 if is_released(run) else config.student.teacher_precision
+    with torch_threads(threads.for_torch), ExitStack() as stack:
+        for teacher in teachers:
+            stack.enter_context(teacher.engine.computing_in(precision))
         return taught_sentences(text, passages, teachers, tasks, cache)

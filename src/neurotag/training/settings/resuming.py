@@ -25,6 +25,9 @@ _FREE = (
     # These are compared by content, so their files may move.
     "data",
     "teacher",
+    "student.teacher_precision",
+    # The checkpoint says what was chosen.
+    "model.contextual.precision",
     # The length of the run.
     "schedule.updates",
     "model.iterations",

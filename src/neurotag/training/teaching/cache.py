@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from neurotag import __version__
+from neurotag.config.precisions import FLOAT32
 from neurotag.data.documents import document_parts
 from neurotag.data.unlabelled import UnlabelledCorpus
 from neurotag.system.files import atomic_text, atomic_write
@@ -52,7 +53,7 @@ def taught_sentences(
     """
     sentences = _Passages(text, passages)
     wanted = {name: (task.tagset.to_plain(), task.kind) for name, task in tasks.items()}
-    sources = [(teacher.fingerprint(), teacher.tasks) for teacher in teachers]
+    sources = [(each.fingerprint(), each.tasks, each.engine.precision) for each in teachers]
     key = repr([__version__, text.fingerprint, passages, wanted, sources])
     path = cache / f"{hashlib.sha256(key.encode()).hexdigest()}.jsonl.gz"
     if _is_whole(path, sum(map(len, passages))):
@@ -70,7 +71,9 @@ def _tag(
 ) -> None:
     """Write the labels of the sentences to `path`, in parts that a killed run need not redo."""
     count = sum(map(len, sentences.ranges))
-    log.info(f"The teacher is tagging {plural(count, 'sentence')}.")
+    narrow = sorted({teacher.engine.precision for teacher in teachers} - {FLOAT32})
+    how = f", in {' and '.join(narrow)}" if narrow else ""
+    log.info(f"The teacher is tagging {plural(count, 'sentence')}{how}.")
     for teacher in teachers:  # so that the teachers of other seeds and folds need not encode them
         network = teacher.tagger.network
         for part in network.parts().values():

@@ -16,6 +16,7 @@ from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import Tagger, load
+from neurotag.inference.torch_engine import TorchEngine
 from neurotag.system.files import BEST
 from neurotag.system.hub_models import HubModel, names_hub_model
 from neurotag.system.terminal import quoted
@@ -41,6 +42,12 @@ class Teacher:
     path: Path
     tagger: Tagger
     tasks: dict[str, str]  # for each of the student's tasks that it teaches, its own name for it
+
+    @property
+    def engine(self) -> TorchEngine:
+        """The engine of its tagger. An exported model is never a teacher."""
+        assert isinstance(self.tagger.engine, TorchEngine)
+        return self.tagger.engine
 
     def fingerprint(self) -> str:
         """Give a digest of the teacher's file."""
