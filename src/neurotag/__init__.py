@@ -8,6 +8,7 @@ from neurotag.errors import NeurotagError
 if TYPE_CHECKING:
     from neurotag.api import evaluate, score, train
     from neurotag.chain import CRF, GaussianChain, LinearChain
+    from neurotag.data.reading.documents import read_documents
     from neurotag.data.reading.sentences import read
     from neurotag.features.targets import Targets
     from neurotag.inference.prediction import Prediction, Span
@@ -43,6 +44,7 @@ __all__ = [
     "evaluate",
     "load",
     "read",
+    "read_documents",
     "score",
     "train",
 ]
@@ -69,6 +71,7 @@ _HOMES = {
     "evaluate": "api",
     "load": "inference.tagger",
     "read": "data.reading.sentences",
+    "read_documents": "data.reading.documents",
     "score": "api",
     "train": "api",
 }

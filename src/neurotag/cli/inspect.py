@@ -1,18 +1,23 @@
 """neurotag inspect."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from neurotag.cli.arguments import loaded_tagger
 from neurotag.config.schema import InspectConfig
-from neurotag.data.options import ReadOptions
-from neurotag.data.presets import SPLITS, locate
+from neurotag.data.options import ReadOptions, typed
+from neurotag.data.presets import SPLITS, DataSettings, locate
 from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.reports.profile import describe_data
 from neurotag.system.terminal import plain, plain_lines, table
+from neurotag.text.sentence import Sentence
 
 if TYPE_CHECKING:  # the data's checks need no torch
     from neurotag.model.network import Network
+
+# What is never detected, and so is no part of a plan unless the user has set it.
+_POLICIES = ("overlaps", "rename", "tag_names", "unknown_tag", "ignore", "bad_records")
 
 
 def main(config: InspectConfig) -> None:
@@ -22,12 +27,24 @@ def main(config: InspectConfig) -> None:
     if not sources and config.checkpoint is None:
         raise NeurotagError("There is nothing to inspect. Add data.train=FILE or checkpoint=RUN.")
     sections = _model(config) if config.checkpoint else []
-    splits = {
-        name: read_labelled(source, ReadOptions.of(vars(data), default_split=name))
-        for name, source in sources.items()
-    }
+    splits = {name: _read(name, source, data) for name, source in sources.items()}
     sections += describe_data(splits, data.scheme)
     print(plain_lines("\n\n".join(sections)))
+
+
+def _read(split: str, source: Any, data: DataSettings) -> list[Sentence]:
+    """Read a split, and print the plan of its files as settings, even if they are then refused."""
+    options = ReadOptions.of(vars(data), default_split=split)
+    given = {key: getattr(data, key) for key in _POLICIES if getattr(data, key) is not None}
+    shown: set[str] = set()
+
+    def show(name: str, plan: dict[str, Any]) -> None:
+        settings = typed(plan | given)
+        if settings not in shown:
+            print(f"The plan for {plain(name)}:\n  {plain(settings)}\n", flush=True)
+            shown.add(settings)
+
+    return read_labelled(source, replace(options, on_plan=show))
 
 
 def _model(config: InspectConfig) -> list[str]:

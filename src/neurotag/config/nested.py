@@ -5,11 +5,13 @@ from typing import Any
 
 from neurotag.system.terminal import quoted
 
+_MAPPINGS = ("data.rename",)  # settings whose keys are the user's, and so are no sections
+
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Give the dotted key and the value of every setting that is not itself a section."""
     for key, value in settings.items():
-        if type(value) is dict:
+        if type(value) is dict and f"{prefix}{key}" not in _MAPPINGS:
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

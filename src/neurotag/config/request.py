@@ -8,6 +8,7 @@ from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
+from neurotag.data.options import SPAN_PATHS
 from neurotag.errors import NeurotagError
 
 # The values of these keys are taken as typed: Hydra's grammar would reject or rewrite many paths
@@ -19,7 +20,10 @@ PATHS = {
     *("data.unlabelled", "teacher"),
 }
 _TEXTS = {"text", "host", "data.unknown_tag", "data.delimiter"}
-_NAMES = {"data.label", "data.token", "data.sentence", "data.vectors"}
+_NAMES = {
+    f"data.{key}"
+    for key in ("label", "token", "text", "sentence", "document", "vectors", "sheet", "records")
+} | {f"data.{key}" for key in ("ignore", *SPAN_PATHS)}
 
 _NULL_OR_QUOTED = re.compile(r"null|'.+'|\".+\"")
 _HYDRA_SYNTAX = re.compile(r"null|\[.*\]|'.*'|\".*\"|\$\{.*")

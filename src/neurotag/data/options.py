@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any
@@ -92,6 +92,8 @@ class ReadOptions(ReadSettings):
     tasks: list[Column] = field(default_factory=list)  # several labels; `label` is then None
     keep_records: bool = False  # whether a sentence that is a record or a row keeps its fields
     is_predicted: bool = False  # whether the spans are a tool's, which may well cut any word
+    # Is told each file's name and its plan, as settings, before the file is read.
+    on_plan: Callable[[str, dict[str, Any]], None] | None = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], **internal: Any) -> "ReadOptions":

@@ -111,6 +111,8 @@ def _read_all(inputs: list[Any], options: ReadOptions, divide: Divide | None) ->
         with open_source(item, options) as source:
             plan = sniff(source, options)
             summary.start(source, plan)
+            if options.on_plan is not None:
+                options.on_plan(source.name, plan.settings())
             # Of several files that mark no documents, each is one.
             is_file = isinstance(item, str | Path) and not hub.is_dataset(item)
             document = source.name if is_file and len(inputs) > 1 else None

@@ -57,7 +57,7 @@ class Summary:
         if bad.refused:
             raise bad.refusal()
         self._require_most_kept(bad)
-        if self._warnings[INSIDE_WORD] > max(spans / 2, 2):  # so many are no slips, but affixes
+        if self._warnings[INSIDE_WORD] > max(bad.kept_spans / 2, 2):  # no slips, but affixes
             self._notes[INSIDE_WORD] = self._warnings.pop(INSIDE_WORD)
         sizes = [plural(sentences, "sentence"), plural(bad.kept_tokens, "token")]
         if documents:
