@@ -254,7 +254,8 @@ class _Origins:
             self.rows.append(_NO_ORIGIN if origin is None else self.rows[-1])
             return b""
         self.rows.append(len(self.rows))
-        return pickle.dumps(replace(origin, tasks={}, record=None))  # the tags have the spans
+        # The sentences' tags have its spans.
+        return pickle.dumps(replace(origin, tasks={}, sentences=[], record=None))
 
 
 def _cell(column: pa.ChunkedArray, row: int) -> Any:

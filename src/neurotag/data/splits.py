@@ -20,7 +20,6 @@ from neurotag.system.files import is_write_failure, write_error
 from neurotag.system.terminal import plural
 from neurotag.text.dividing import Divide
 from neurotag.text.learned.steps import LearnedSteps
-from neurotag.text.origins import divided_again
 from neurotag.text.sentence import NO_DOCUMENT
 
 log = logging.getLogger(__name__)
@@ -136,11 +135,11 @@ def _hides_labels(source: Any, role: str, data: DataSettings) -> bool:
 def read_splits(
     sources: Mapping[str, Any],
     options: ReadOptions,
-    divide: Divide,
     holdout: float,
     seed: int,
     scratch: Path,
     by_document: bool = True,
+    divide: Divide | None = None,
 ) -> Splits:
     """Copy each split into an Arrow file in `scratch`. `divide` finds a document's sentences.
 
@@ -167,8 +166,6 @@ def read_split(
 ) -> Corpus:
     """Copy the split `name`, such as "dev", into an Arrow file in `scratch`."""
     sentences = read_sentences(source, replace(options, default_split=name), divide)
-    if divide and not isinstance(find_inputs(source)[0], str | Path):
-        sentences = divided_again(sentences, divide)
     try:
         corpus = Corpus.write(sentences, scratch / f"{name}.arrow")
     except OSError as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, cast
 
+from neurotag.data.options import typed
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural, quoted
 from neurotag.tags.roles import Role
@@ -25,7 +26,7 @@ from neurotag.text.sentence import ONLY_TASK, Labels, Range, Sentence, normalise
 
 log = logging.getLogger(__name__)
 
-
+_MOST_RENAMED = 10  # types, in a message
 # The features that the CoNLL 2018 shared task scores. A treebank may have others of its own.
 _UNIVERSAL_FEATURES = {
     *("Abbr", "Animacy", "Aspect", "Case", "Definite", "Degree", "Evident", "Foreign", "Gender"),
@@ -233,3 +234,28 @@ def warn_of_new_tags(counts: TagCounts, tagset: TagSet, name: str) -> None:
             f"trained on, and count as errors: {quoted(new, 120)}. If that is most of them, check "
             "data.label."
         )
+
+
+def warn_of_other_types(
+    gold: Iterable[str | None], name: str, others: Iterable[str | None], other_name: str
+) -> None:
+    """Warn if the data called `name` seems to have other names for its types than a model has.
+
+    It does if each has types that the other lacks, and those are at least half of the data's.
+    """
+    ours, theirs = set(filter(None, gold)), set(filter(None, others))
+    unmatched, spare = sorted(ours - theirs), sorted(theirs - ours)
+    if not unmatched or not spare or 2 * len(unmatched) < len(ours):
+        return
+
+    def counterpart(kind: str) -> str | None:
+        """Find PER for PERSON, or for per."""
+        pairs = ((new, sorted([kind.lower(), new.lower()], key=len)) for new in spare)
+        return next((new for new, (short, long) in pairs if long.startswith(short)), None)
+
+    renaming = {kind: counterpart(kind) for kind in unmatched[:_MOST_RENAMED]}
+    log.warning(
+        f"The types of {name} are {quoted(sorted(ours), 200)}, but those of {other_name} are "
+        f"{quoted(sorted(theirs), 200)}. If they mean the same, rename the former, as in "
+        f"{typed({'rename': renaming})}, where null drops a type."
+    )

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 from neurotag.data.options import KEEP, Column, ReadOptions, Tags
@@ -22,7 +22,9 @@ from neurotag.evaluation.comparison import (
     Rules,
     count_tags,
     find_scheme,
+    split_name,
     wanted_scheme,
+    warn_of_other_types,
     warn_of_repairs,
     with_task,
 )
@@ -33,7 +35,7 @@ from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE, PREFIXES, split_tag
-from neurotag.text.dividing import to_sentences
+from neurotag.text.dividing import as_read, to_sentences
 from neurotag.text.offsets import BIO
 from neurotag.text.origins import divided_again, is_cut_at_spans
 from neurotag.text.segmenter import Segmenter
@@ -64,11 +66,8 @@ def score_predictions(
         that has other sentences or words than a treebank gets only `from_text` scores.
     """
     options = ReadOptions.of(vars(data), tags=Tags.REQUIRED, default_split="test")
-    # Bare lists of tags go with the sentences that `neurotag.read` gives. The counts go
-    # by the sentences that a model would be trained on.
-    as_read = read_labelled(gold_source, options)
     divide = partial(to_sentences, segmenter=Segmenter(), keep_whole=bool(options.keep_whole))
-    gold = list(divided_again(as_read, divide))
+    gold = read_labelled(gold_source, options, divide)
     names = [str(task) for task in options.tasks if any(str(task) in s.tasks for s in gold)]
     nested = options.overlaps == KEEP or any(
         labels.inner_spans for sentence in gold for labels in sentence.labels.values()
@@ -93,14 +92,13 @@ def score_predictions(
         tasks=list(names),
         tag_names=options.tag_names,
         overlaps=KEEP if may_overlap else options.overlaps,
-        offsets=options.offsets,
         check=options.check,
         is_predicted=True,
         tags=Tags.REQUIRED,
         trained_label=options.label or ("NER" if rules[main].gold else None),
     )
     results = [
-        _score_one(gold, _with_tokens(source, as_read), predicted_options, rules, data.scheme)
+        _score_one(gold, _with_tokens(source, gold), predicted_options, rules, data.scheme)
         for source in predicted_sources
     ]
     if len(results) == 1:
@@ -149,6 +147,9 @@ def _score_one(
         # Tags that mark no spans have nothing but their tokens to go by.
         align = compare_by_characters if by_characters and rules[name].spans else compare_by_tokens
         comparisons = list(align(gold, predicted, name, rules[name]))
+        types = {span.type for each in comparisons for span in each.gold_spans}
+        found = {span.type for each in comparisons for span in each.predicted_spans}
+        warn_of_other_types(types, split_name("gold", name), found, "the prediction")
         if isinstance(source, str):
             _warn_of_wrong_column(ours, theirs, source)
         counts[name], rows[name] = TaggingCounts(), list(map(row_of, comparisons))
@@ -183,7 +184,9 @@ def _with_tokens(predicted: Any, gold: list[Sentence]) -> Any:
         return _as_sentences(predicted)
     if all(isinstance(item, list) and all(isinstance(t, str) for t in item) for item in predicted):
         tag_lists = [tags for tags in predicted if tags]
-        tokens = [sentence.tokens for sentence in gold[: len(tag_lists)]]
+        # They go with the sentences that `neurotag.read` gives, of which a record is one.
+        read = divided_again(gold, partial(as_read, segmenter=Segmenter()))
+        tokens = [sentence.tokens for sentence in islice(read, len(tag_lists))]
         tokens += tag_lists[len(tokens) :]  # so that alignment reports the ones too many
         return [Sentence(*pair) for pair in zip(tokens, tag_lists, strict=True)]
     return predicted

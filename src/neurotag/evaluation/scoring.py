@@ -20,6 +20,7 @@ from neurotag.evaluation.comparison import (
     labels_in,
     split_name,
     warn_of_new_tags,
+    warn_of_other_types,
     warn_of_repairs,
     with_task,
 )
@@ -33,9 +34,9 @@ from neurotag.inference.tagger import Tagger
 from neurotag.system.files import atomic_text
 from neurotag.tags.roles import role_of
 from neurotag.tags.schemes import Scheme
+from neurotag.tags.tagset import TagSet
 from neurotag.text.dividing import to_sentences
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.origins import divided_again
 from neurotag.text.sentence import ONLY_TASK, Labels, Sentence, normalise
 
 log = logging.getLogger(__name__)
@@ -111,9 +112,7 @@ def evaluate_tagger(
     options = _with_tasks(options_for(info, data, Tags.REQUIRED), info)
     keep_whole = bool(options.keep_whole)
     divide = partial(to_sentences, segmenter=tagger.segmenter, keep_whole=keep_whole, blind=True)
-    sentences = read_labelled(source, options, None if options.tasks else divide)
-    if any(s.origin and not s.char_spans for s in sentences):
-        sentences = list(divided_again(sentences, divide))
+    sentences = read_labelled(source, options, divide)
     present = {name for sentence in sentences for name in sentence.tasks}
     names = [name for name in info.spec.tasks if name in present] or [info.spec.main_task_name]
     rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
@@ -163,6 +162,9 @@ def _checked_rules(
     warn_of_repairs(sentences, scheme, "test", strict)
     if not task.induced:
         warn_of_new_tags(tag_counts, task.tagset, split_name("test", name))
+    if scheme is not None:
+        types = TagSet.of(tag_counts.tags(), scheme).classes
+        warn_of_other_types(types, split_name("test", name), task.tagset.classes, "the model")
     rules = task_rules(info, name, scheme, strict)
     wants_inner = data.overlaps == KEEP or any(sentence.inner_spans for sentence in sentences)
     return replace(rules, nested=True) if rules.spans and wants_inner else rules

@@ -17,7 +17,7 @@ Divide = Callable[[Document], Iterable[Sentence]]
 
 
 def to_sentences(
-    document: Document, segmenter: Segmenter, keep_whole: bool = True, blind: bool = False
+    document: Document, segmenter: Segmenter, keep_whole: bool = False, blind: bool = False
 ) -> Iterator[Sentence]:
     """Yield a document's sentences, with tags for any spans that it has.
 
@@ -85,6 +85,9 @@ def _labelled(
         edges[_touched(*span, places)[0]] += span
     spans = {name: _by_sentence(own, places) for name, own in document.tasks.items()}
     unusable = {number for span in document.unusable for number in _touched(*span, places)}
+    # Columns that came with no tokens fit only these tokens, so the text is never divided anew.
+    has_columns = document.features or document.token_tags or document.vectors is not None
+    origin = None if has_columns and given.tokens is None else document
 
     for number, (start, end) in enumerate(places):
         if number in unusable:
@@ -100,7 +103,7 @@ def _labelled(
                 labels[name] = labels[name]._replace(char_spans=_in_input(own, document.start))
         sentence.set_labels(labels | _token_labels(sentence, document))
         lines = (span.line for each in spans.values() for span in each[number] if span.line)
-        sentence.line, sentence.origin = next(lines, sentence.line), document
+        sentence.line, sentence.origin = next(lines, sentence.line), origin
         yield sentence
 
 

@@ -110,13 +110,10 @@ class Sentence:
         tags: list[Label] = self.tags or []
         return Labels(tags if marks_spans(tags) else [], self.inner_spans).spans
 
-    @property
-    def given_boundaries(self) -> "Document | None":
-        return self.origin
-
+    # The next three are for neurotag's own use. They are the one view of the fields with labels.
     @property
     def labels(self) -> dict[str, Labels]:
-        # For neurotag's own use: the labels of each task, whether there is one or several.
+        """The labels of each task, by its name, whether there is one or several."""
         exact = self.char_spans
         if self.tasks:
             return {
@@ -128,11 +125,11 @@ class Sentence:
         return {ONLY_TASK: Labels(self.tags, self.inner_spans, exact.get(ONLY_TASK))}
 
     def labels_of(self, task: str) -> Labels | None:
-        # For neurotag's own use. A sentence with a lone task gives it under any name.
+        """Give one task's labels, if the sentence has them. A lone task answers to any name."""
         return self.labels.get(task if self.tasks else ONLY_TASK)
 
     def set_labels(self, labels: Mapping[str, Labels]) -> None:
-        # For neurotag's own use: the inverse of `labels`. The first task gives `tags` too.
+        """Replace all the labels. Those of the first task become `tags` and `inner_spans` too."""
         first = next(iter(labels.values()))
         self.tags, self.inner_spans = list(first.tags), list(first.inner_spans)
         several = labels if self.tasks or list(labels) != [ONLY_TASK] else {}

@@ -45,7 +45,7 @@ def read_data(run: Run, data: TrainDataConfig) -> Splits:
     by_document = last is None or last.info.reading.dev_by_document
     sources, options, divide = find_sources(data), _options(run, data), first_division(run)
     return read_splits(
-        sources, options, divide, data.holdout, run.config.seed, run.scratch, by_document
+        sources, options, data.holdout, run.config.seed, run.scratch, by_document, divide
     )
 
 

@@ -59,7 +59,7 @@ def learn_affixes(sentences: Iterable[Sentence], segmenter: Segmenter) -> Learne
     words: Counter[str] = Counter()
     edges: Counter[_Edge] = Counter()
     spans = inside = 0
-    blind = partial(to_sentences, segmenter=segmenter, keep_whole=False, blind=True)
+    blind = partial(to_sentences, segmenter=segmenter, blind=True)
     for sentence in divided_again((s for s in sentences if s.origin is not None), blind):
         words.update(sentence.tokens)
         of_tasks = (labels.char_spans or () for labels in sentence.labels.values())

@@ -8,6 +8,7 @@ from neurotag.config.schema import Component, ModelConfig, TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
+from neurotag.evaluation.comparison import split_name, warn_of_other_types
 from neurotag.features.lemmas import LemmaTable
 from neurotag.features.sparse import templates
 from neurotag.model import CrfHead, SparseFeatures
@@ -121,6 +122,9 @@ def _tag_task(
     scorers = [key for key in _scorers(model) if key != WORD_FEATURES]
     task = replace(chain_task(config, tagset), scorers=scorers)
     if tagset.scheme is not None:
+        if old is not None and not config.keep_old_types:
+            types = TagSet.of(splits.train.tag_counts.tags(), tagset.scheme).classes
+            warn_of_other_types(types, split_name("train", name), old.tagset.classes, "init_from")
         return _with_nesting(task, config, splits.train, old)
     if old is not None:
         return replace(task, head=old.head, scorers=old.scorers or scorers)
