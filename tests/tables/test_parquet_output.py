@@ -76,6 +76,23 @@ def test_other_columns_may_hold_what_python_cannot(predict):
     assert "index 1 of in.parquet" in predict("input=in.parquet", status=2)
 
 
+def test_beside_a_nested_text_the_columns_keep_their_types_too(predict):
+    until = pa.array([253_402_300_799_000, 0], pa.timestamp("ms", "Asia/Tokyo"))
+    table = pa.table(
+        {"post": [{"body": REVIEW}] * 2, "until": until, "n": pa.array([1, 2], "int8")}
+    )
+    Path("year=2024").mkdir()
+    pq.write_table(table, "year=2024/in.parquet")
+    tagged = predict("input=year=2024/in.parquet")
+    assert tagged.select(table.column_names).equals(table)
+    assert (tagged["year"].to_pylist(), tagged["tags"].to_pylist()) == ([2024] * 2, [TAGS] * 2)
+
+
+def test_a_fields_name_may_hold_half_an_emoji(predict):
+    write_records("in.jsonl", {"text": REVIEW, "\ud83d": 1})
+    assert predict("input=in.jsonl")["\\ud83d"].to_pylist() == [1]
+
+
 def test_the_folders_of_partitions_become_columns(predict):
     for folder in ("in/year=2024/zip=007", "in/year=2025/zip=__HIVE_DEFAULT_PARTITION__"):
         Path(folder).mkdir(parents=True)

@@ -1,5 +1,6 @@
 """A tagger as a component of a spaCy pipeline. spaCy finds it through an entry point."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -178,7 +179,7 @@ class NeurotagComponent(Pipe):
         if doc.has_annotation("SENT_START"):
             starts = {sentence.start_char for sentence in doc.sents}
         else:
-            lines = doc.text.splitlines(keepends=True)
+            lines = io.StringIO(doc.text, newline="")  # the lines that `annotate` sees
             starts = {piece.start for piece in self.tagger.segmenter.pieces(lines)}
         sentences: list[list[Token]] = [[]]
         for token in doc:

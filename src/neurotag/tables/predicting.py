@@ -81,7 +81,7 @@ class ParquetOutput:
 
         Args:
             items: What the reader gives.
-            files: Its Parquet files, whose folders may name further columns.
+            files: Its Parquet files, which give the columns their types, and may have partitions.
             column: The field that holds the records' text, if that is known.
             token_column: As AddedColumns takes it.
         """
@@ -98,10 +98,12 @@ class ParquetOutput:
 
         def row_of_bad(bad: BadRecord) -> tuple[Row, Row]:
             own = LooseRow(partition_by_file.get(bad.source, {}) | (bad.record or {}))
-            own.as_given = as_json(bad.record) if bad.raw is None else bad.raw.rstrip("\r\n")
+            own.as_given = as_json(bad.record) if bad.record else (bad.raw or "").rstrip("\r\n")
             return own, working.of_error(str(bad))
 
-        with typed_rows(self.results.written(items, row_of, row_of_bad), working.schema) as rows:
+        known = read_parquet(files, self.path).schema if files else pa.schema([])
+        written = self.results.written(items, row_of, row_of_bad)
+        with typed_rows(written, working.schema, known) as rows:
             columns = self._free_columns(rows.schema.names, token_column)
             schema = pa.schema([*rows.schema, *columns.schema])
             names = [_WORKING_PREFIX + n.removeprefix(columns.prefix) for n in columns.schema.names]

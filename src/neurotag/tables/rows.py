@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from neurotag.data.arrow_values import value_of
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.tables.columns import Row
@@ -17,6 +18,7 @@ from neurotag.tables.metadata import unified
 
 _ROWS_AT_ONCE = 256
 _AS_JSON = pa.large_string()  # stands for a field whose values have no one type
+_MISFIT = (pa.ArrowException, OverflowError, TypeError, UnicodeError)
 _AS_GIVEN = "bad_record"  # the name of the column for LooseRow.as_given
 
 
@@ -34,13 +36,16 @@ class TypedRows(NamedTuple):
 
 
 @contextmanager
-def typed_rows(rows: Iterable[tuple[Row, Row]], added: pa.Schema) -> Iterator[TypedRows]:
+def typed_rows(
+    rows: Iterable[tuple[Row, Row]], added: pa.Schema, known: pa.Schema
+) -> Iterator[TypedRows]:
     """Make tables of each record's fields and of the values that were `added` to it.
 
-    The rows wait on the disk. A field gets the type that all its values fit or, if there is none,
-    is written as JSON.
+    The rows wait on the disk. A field gets its `known` type if all its values fit that, and else
+    one that they do fit. If there is none, it is written as JSON.
     """
     types: dict[str, pa.DataType] = {}
+    fitting = dict(zip(known.names, known.types, strict=True))
     rows, parts, has_loose = iter(rows), 0, False
     with TemporaryFile() as file:
         while part := list(islice(rows, _ROWS_AT_ONCE)):
@@ -48,11 +53,15 @@ def typed_rows(rows: Iterable[tuple[Row, Row]], added: pa.Schema) -> Iterator[Ty
             for name in dict.fromkeys(name for own in good for name in own):
                 values = [own.get(name) for own in good]
                 types[name] = _common_type(types.get(name, pa.null()), values)
+                if name in fitting and not _all_fit(values, fitting[name]):
+                    del fitting[name]
             pickle.dump(part, file)
             parts, has_loose = parts + 1, has_loose or len(good) < len(part)
         file.seek(0)
         types = {name: kind if _suits_parquet(kind) else _AS_JSON for name, kind in types.items()}
-        fields = {name: pa.string() if kind == _AS_JSON else kind for name, kind in types.items()}
+        as_text = {name for name, kind in types.items() if kind == _AS_JSON} - fitting.keys()
+        types = {name: fitting.get(name, kind) for name, kind in types.items()}
+        fields = {_in_utf8(str(n)): pa.string() if n in as_text else t for n, t in types.items()}
         as_given = _AS_GIVEN
         while as_given in fields:
             as_given += "_"
@@ -61,7 +70,10 @@ def typed_rows(rows: Iterable[tuple[Row, Row]], added: pa.Schema) -> Iterator[Ty
         def tables() -> Iterator[tuple[pa.Table, pa.Table]]:
             for _ in range(parts):
                 own, new = zip(*pickle.load(file), strict=True)
-                columns = [_column(own, name, kind) for name, kind in types.items()]
+                columns = [
+                    _json_column(own, name) if name in as_text else _column(own, name, kind)
+                    for name, kind in types.items()
+                ]
                 if has_loose:
                     given = (_in_utf8(r.as_given) if isinstance(r, LooseRow) else None for r in own)
                     columns.append(pa.array(given, pa.string()))
@@ -76,8 +88,21 @@ def _common_type(so_far: pa.DataType, values: list[object]) -> pa.DataType:
     try:
         schemas = (pa.schema({"field": kind}) for kind in (so_far, pa.array(values).type))
         return unified(*schemas).field(0).type
-    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+    except _MISFIT:
         return _AS_JSON
+
+
+def _all_fit(values: list[object], kind: pa.DataType) -> bool:
+    try:
+        pa.array(values, kind)
+    except _MISFIT:
+        return False
+    return True
+
+
+def _is_unchanged(value: object, kind: pa.DataType) -> bool:
+    """Tell whether a type holds a value as it is. pyarrow would make a list of a string."""
+    return _all_fit([value], kind) and value_of(pa.array([value], kind)[0]) == value
 
 
 def _suits_parquet(kind: pa.DataType) -> bool:
@@ -87,12 +112,15 @@ def _suits_parquet(kind: pa.DataType) -> bool:
     return all(_suits_parquet(kind.field(i).type) for i in range(kind.num_fields))
 
 
+def _json_column(rows: tuple[Row, ...], name: str) -> pa.Array:
+    values = (row.get(name) for row in rows)
+    return pa.array([None if value is None else as_json(value) for value in values], pa.string())
+
+
 def _column(rows: tuple[Row, ...], name: str, kind: pa.DataType) -> pa.Array:
     values = [row.get(name) for row in rows]
-    if kind == _AS_JSON:
-        return pa.array([None if v is None else as_json(v) for v in values], pa.string())
     for i, row in enumerate(rows):
-        if isinstance(row, LooseRow) and _common_type(kind, [values[i]]) != kind:
+        if isinstance(row, LooseRow) and not _is_unchanged(values[i], kind):
             values[i] = None
     try:
         return pa.array(values, kind)
