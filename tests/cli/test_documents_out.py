@@ -101,6 +101,14 @@ def test_a_folder_gives_a_file_for_each_of_its_files(predict):
     assert files_in("one") == ["tagged.conll"]
 
 
+def test_the_text_files_of_a_folder_are_running_text_whatever_they_look_like(predict):
+    Path("in").mkdir()
+    write("in/list.txt", "Ada\tLima\nZoé\tKöln\n")
+    for settings, words in (([], "Ada Lima Zoé Köln"), (["data.format=columns"], "Ada Zoé")):
+        found = records(predict("input=in", *settings).out)
+        assert [token for record in found for token in record["tokens"]] == words.split()
+
+
 def test_a_folder_may_go_into_one_file(predict):
     Path("in").mkdir()
     names = [write(f"in/{name}.txt", "Ada left Lima today.") for name in "ab"]

@@ -3,11 +3,20 @@
 import os
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.source import STDIN, expand
 from neurotag.errors import NeurotagError
+
+_TEXT_SUFFIXES = (".txt", ".text", ".md", ".eml")
+
+
+class Inputs(NamedTuple):
+    """The files and datasets to read, and whether they are a folder of text files."""
+
+    items: list[Any]
+    are_texts: bool
 
 
 def output_folder(name: str | None) -> Path | None:
@@ -20,12 +29,12 @@ def output_folder(name: str | None) -> Path | None:
     return folder
 
 
-def input_files(source: str | list[str], output: Path | None) -> list[Any]:
+def input_files(source: str | list[str], output: Path | None) -> Inputs:
     """List the files and datasets that `input` names. A folder stands for all the files in it.
 
     Those in an `output` folder inside it are left out, so that the command can be run again.
     """
-    found = []
+    found, texts = [], []
     for name in [source] if isinstance(source, str) else source:
         try:
             found += find_inputs(name)  # which knows the folders that are one corpus or dataset
@@ -37,7 +46,12 @@ def input_files(source: str | list[str], output: Path | None) -> list[Any]:
             if not files:
                 raise NeurotagError(f"{name} holds no files to tag. Check the path.") from None
             found += files
-    return find_inputs(list(dict.fromkeys(found)))
+            texts += [file for file in files if _suffix(file) in _TEXT_SUFFIXES]
+    return Inputs(find_inputs(list(dict.fromkeys(found))), are_texts=len(texts) == len(found))
+
+
+def _suffix(file: Path) -> str:
+    return Path(file.name.lower().removesuffix(".gz")).suffix
 
 
 def _files_in(path: Path, output: Path | None) -> list[Path]:

@@ -47,7 +47,10 @@ def main(config: PredictConfig) -> None:
     if config.input is None and config.text is None and sys.stdin.isatty():
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
     folder = output_folder(config.output)
-    inputs = input_files(config.input or STDIN, folder)
+    inputs, are_texts = input_files(config.input or STDIN, folder)
+    # Among many letters, one would look like a table of tokens, and lose all but one column.
+    if are_texts and config.data.format is None and config.data.unknown_tag is None:
+        config = replace(config, data=replace(config.data, format="text"))
     output = None if folder else output_path(config.output, "output", [*inputs, checkpoint])
     form = _format(config, output, to_folder=folder is not None)
     outputs = [(inputs, output)]

@@ -78,7 +78,9 @@ def read_input(
     may_be_text = all(Path(str(item)).suffix in ("", ".txt") for item in inputs)
     # Text without spaces looks like a file with a word on each line.
     if options.format is None and may_be_text and (segmenter or options.characters):
-        options = replace(options, format="text", characters=False)
+        options = replace(options, format="text")
+    if options.format == "text":  # a model of characters has a segmenter that finds them
+        options = replace(options, characters=False)
     return read_items(inputs, options)
 
 

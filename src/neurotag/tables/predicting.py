@@ -98,7 +98,7 @@ class ParquetOutput:
 
         def row_of_bad(bad: BadRecord) -> tuple[Row, Row]:
             own = LooseRow(partition_by_file.get(bad.source, {}) | (bad.record or {}))
-            own.as_given = as_json(bad.record) if bad.record else (bad.raw or "").rstrip("\r\n")
+            own.as_given = (bad.raw or (as_json(bad.record) if bad.record else "")).rstrip("\r\n")
             return own, working.of_error(str(bad))
 
         known = read_parquet(files, self.path).schema if files else pa.schema([])
