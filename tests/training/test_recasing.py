@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import torch
 from pytorch_lightning import Callback
-from support import toy_sentences, train_small, weights_of, write_records
+from support import metrics_of, toy_sentences, train_small, weights_of, write_records
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
@@ -158,3 +158,18 @@ def test_the_dev_score_of_an_epoch_that_tunes_is_that_of_its_saved_model():
     assert tagger.network.task_heads["tags"].ensemble.offsets.any()
     logged = EventAccumulator("run/tensorboard").Reload().Scalars("dev/f1")
     assert max(each.value for each in logged) == pytest.approx(neurotag.evaluate("run", dev)["f1"])
+
+
+@pytest.mark.slow
+def test_copies_take_no_epochs_from_a_large_corpus_unless_the_updates_are_set(monkeypatch):
+    monkeypatch.setattr("neurotag.training.schedules._FEW_UPDATES", 60)
+    small = "schedule.least_batches=2", "schedule.largest_batch=60", "model.recase=0.9"
+
+    def epochs(*overrides):
+        options = *small, "trainer.patience=99", "logger=none", "overwrite=true", *overrides
+        data = {"train": toy_sentences(60), "dev": toy_sentences(3), "output_dir": "run"}
+        train_small(*options, epochs="null", **data)
+        return metrics_of("run")["epochs"]
+
+    assert epochs() == pytest.approx(epochs("model.recase=0"), abs=1)
+    assert epochs("schedule.updates=60") < 0.7 * epochs("schedule.updates=60", "model.recase=0")

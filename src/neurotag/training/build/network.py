@@ -22,7 +22,7 @@ from neurotag.features.word_space import WordSpace, learn_word_space
 from neurotag.features.words import WordTypes
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.torch_engine import TorchEngine
-from neurotag.model import LearnedVectors, SparseFeatures
+from neurotag.model import FrozenTransformer, LearnedVectors, SparseFeatures
 from neurotag.model.building import build_network
 from neurotag.model.classes import any_class
 from neurotag.model.losses import Loss
@@ -87,8 +87,9 @@ def new_network(
     network = build_network(spec, any_class, loss)
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
+    is_frozen = any(isinstance(part, FrozenTransformer) for part in network.parts().values())
     for name, task in network.task_heads.items():
-        if network.backbone.alone and tasks[name].tagset.scheme is not None:
+        if (network.backbone.alone or is_frozen) and tasks[name].tagset.scheme is not None:
             task.set_encoder_share(_SHARE_WITH_VECTORS)
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
