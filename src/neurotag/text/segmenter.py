@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import islice
 
 from neurotag.text.characters import character_ranges
 from neurotag.text.chunks import ChunkCutter
@@ -21,6 +22,7 @@ Expand = Callable[[list[str]], dict[int, tuple[str, ...]]]
 # Makes other tokens of those of a text, by cutting or by joining them.
 Retokenize = Callable[[str, list[Range]], list[Range]]
 
+_PIECES_AT_ONCE = 256
 _ODD_SPACE = re.compile(r"[ \t\r\n]{2,}|[\t\r\n]")
 
 
@@ -86,7 +88,10 @@ class Segmenter:
     def pieces(self, lines: Iterable[str]) -> Iterator[Piece]:
         """Yield the text and the place of each sentence of `lines`, which keep their ends."""
         wraps = corrected_wraps if self.rules.has_corrections else find_wraps
-        return sentence_ranges(lines, self._ends, wraps)
+        found = sentence_ranges(lines, self._ends, wraps)
+        # This runs faster for a while on its own than in turns with the tokeniser.
+        while some := list(islice(found, _PIECES_AT_ONCE)):
+            yield from some
 
     def sentence_at(self, text: str, ranges: list[Range], start: int = 0) -> Sentence:
         """Make a sentence of the tokens at `ranges` in a text that stands at `start` in the input.
@@ -120,18 +125,14 @@ class Segmenter:
 
     def sentences(self, lines: Iterable[str], document: str | None = None) -> Iterator[Sentence]:
         """Yield the sentences of `lines`, which keep their ends. Offsets count from the first."""
-        return self._sentences(self.pieces(lines), document)
-
-    def _sentences(self, pieces: Iterable[Piece], document: str | None) -> Iterator[Sentence]:
-        for text, start, line, space_after in pieces:
+        for text, start, line, space_after in self.pieces(lines):
             sentence = self.sentence(text, start)
             sentence.line, sentence.document, sentence.space_after = line, document, space_after
             yield sentence
 
     def split(self, text: str, document: str | None = None) -> list[Sentence]:
         """Give the sentences of a whole text."""
-        # Each step runs a good deal faster on its own than in turns with the other.
-        return list(self._sentences(list(self.pieces(io.StringIO(text, newline=""))), document))
+        return list(self.sentences(io.StringIO(text, newline=""), document))
 
 
 def _corrected(cutter: ChunkCutter, rules: Rules) -> ChunkCutter:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple, Self
 
@@ -18,6 +18,7 @@ _SEPARATOR = "\t"  # between words, in which CoNLL-U allows a space
 _STEM = "\n"  # stands for what an affix rule leaves as it is
 _SHORTEST_STEM = 2
 _RAREST_READING = 0.05  # of a token; any rarer is more likely a misspelling than a choice
+_RAREST_RULE = 0.01  # the share of the tokens that it fits for which a rule must be right
 _RULE_PENALTY, _CONTEXT_PENALTY = 0.1, 3.0
 
 
@@ -39,12 +40,14 @@ class LearnedMultiwords:
             words of each are joined by tabs, and reading it as one word is the empty string.
         words: The corpus's words.
         plain: The tokens that it never expands.
+        idle: The rules, with spaces between their parts, that would hardly ever be right.
     """
 
     weights: Weights
     readings: dict[str, list[str]]
     words: frozenset[str]
     plain: frozenset[str]
+    idle: frozenset[str] = frozenset()
     _rules: dict[str, dict[str, list[_Rule]]] = field(init=False, repr=False)
     _suffixes: tuple[str, ...] = field(init=False, repr=False)
     _prefixes: tuple[str, ...] = field(init=False, repr=False)  # of the rules with no suffix
@@ -58,7 +61,7 @@ class LearnedMultiwords:
             for reading in readings
             if (rule := _rule_of(token, reading))
         )
-        rules = sorted(rule for rule, tokens in found.items() if tokens > 1)
+        rules = sorted(rule for rule, tokens in found.items() if tokens > 1 and " ".join(rule) not in self.idle)
         self._rules = {}  # by suffix, and then by prefix
         for rule in rules:
             self._rules.setdefault(rule.suffix, {}).setdefault(rule.prefix, []).append(rule)
@@ -108,7 +111,7 @@ class LearnedMultiwords:
                             yield _context_features(tokens, at, reading), reading == answers[at], 1
 
         model.weights = fit(for_rules(), _RULE_PENALTY) | fit(for_context(), _CONTEXT_PENALTY)
-        return model
+        return replace(model, idle=_idle_rules(for_rules()))
 
     def __call__(self, tokens: list[str]) -> dict[int, Words]:
         """Give the words of each multiword token of a sentence, by the token's position."""
@@ -155,6 +158,16 @@ class LearnedMultiwords:
                 for start in range(min(self._longest, spare - cut) + 1):
                     for rule in by_prefix.get(key[:start], ()):
                         yield rule, key[start:end], rule.words.replace(_STEM, key[start:end])
+
+
+def _idle_rules(examples: Iterable[Example]) -> frozenset[str]:
+    """Name the rules that fit many tokens and are right for few, as one for "s" is in English."""
+    seen, right = Counter[str](), Counter[str]()
+    for features, is_right, _ in examples:
+        name = features[1].removeprefix("b")
+        seen[name] += 1
+        right[name] += is_right
+    return frozenset(name for name in seen if right[name] < _RAREST_RULE * seen[name])
 
 
 def _tokens_and_readings(sentence: Sentence) -> tuple[list[str], list[str]]:
