@@ -148,10 +148,12 @@ def test_words_become_characters_and_come_back():
 
 @given(
     st.lists(
-        st.sampled_from([*"aB.  's1-\n\u0301", "z. ", "Dr", ":)", "can", "not", "www", ","]),
+        st.sampled_from(
+            [*"aB.  's1-\n\u0301中，ß—", "z. ", "Dr", ":)", "can", "not", "www", ",", "ab"]
+        ),
         max_size=14,
     )
 )
-def test_remembering_words_changes_no_token(pieces):
+def test_no_shortcut_changes_a_token(pieces):
     text = "".join(pieces)
     assert tokenize(text) == [match.span() for match in _compiled(_TOKEN).finditer(text)]

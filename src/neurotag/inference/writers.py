@@ -20,7 +20,7 @@ from neurotag.inference.ranking import priority
 from neurotag.system.terminal import plain, plain_columns, quoted
 from neurotag.tags.layers import bracketed, in_layers
 from neurotag.tags.schemes import Scheme, find_spans
-from neurotag.text.multiwords import word_ranges
+from neurotag.text.multiwords import word_ranges, written_text
 from neurotag.text.sentence import Sentence, normalise
 
 _COLOURS = (31, 32, 33, 34, 35, 36, 91, 92, 94, 95, 96)
@@ -229,7 +229,7 @@ def _bare_conllu(sentence: Sentence, number: int, style: Style) -> list[str]:
         "sent_id": number,
         "source": sentence.source if style.several_files else None,
         "record_id": sentence.id,
-        "text": sentence.text,
+        "text": written_text(sentence),
     }
     lines = [
         f"# {key} = {' '.join(str(value).split())}\n"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import islice
+from itertools import islice, starmap
 
 from neurotag.text.characters import character_ranges
 from neurotag.text.chunks import ChunkCutter
@@ -100,11 +100,11 @@ class Segmenter:
         """
         sentence = sentence_of(text, ranges, start)
         if _ODD_SPACE.search("".join(sentence.tokens)):
-            sentence.tokens = [self._on_one_line(token) for token in sentence.tokens]
+            tokens = sentence.tokens
+            if self._is_broken(text):
+                tokens = list(starmap(Unbroken(text).spelling, ranges))
+            sentence.tokens = [_ODD_SPACE.sub(" ", token) for token in tokens]
         return sentence
-
-    def _on_one_line(self, token: str) -> str:
-        return _ODD_SPACE.sub(" ", Unbroken(token).text if self._is_broken(token) else token)
 
     def sentence(self, text: str, start: int = 0) -> Sentence:
         """Make one sentence of a text that stands at `start` in the input.

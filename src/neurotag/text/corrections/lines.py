@@ -85,11 +85,18 @@ class Unbroken:
     def __init__(self, text: str) -> None:
         text = without_quotes(text)
         gaps = [_gap_in(found) for found in _BROKEN_WORD.finditer(text)]
-        edges = [0, *(edge for gap in gaps for edge in gap), len(text)]
-        parts = [text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)]
+        parts = _parts_between(text, 0, gaps, len(text))
         self.text = "".join(parts)
+        self._original, self._gaps = text, gaps
         self._joints = list(accumulate(map(len, parts[:-1])))
         self._shifts = [0, *accumulate(end - start for start, end in gaps)]
+
+    def spelling(self, start: int, end: int) -> str:
+        """Give a stretch of the original text as it is spelled in `text`."""
+        gaps = self._gaps[bisect_left(self._gaps, (start,)) : bisect_left(self._gaps, (end,))]
+        return (
+            "".join(_parts_between(self._original, start, gaps, end)) or self._original[start:end]
+        )
 
     def in_original(self, ranges: list[Range]) -> list[Range]:
         """Give the place in the original text of each of these ranges of `text`."""
@@ -108,6 +115,11 @@ def is_broken(text: str) -> bool:
 def breaks_a_word(text: str, at: int) -> bool:
     """Tell whether the character before `at` is the hyphen of a word that a line's end breaks."""
     return _BROKEN_WORD.match(text, at - 1) is not None
+
+
+def _parts_between(text: str, start: int, gaps: list[Range], end: int) -> list[str]:
+    edges = [start, *(edge for gap in gaps for edge in gap), end]
+    return [text[first:last] for first, last in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def _gap_in(broken: re.Match[str]) -> Range:

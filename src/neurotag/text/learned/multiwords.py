@@ -61,7 +61,9 @@ class LearnedMultiwords:
             for reading in readings
             if (rule := _rule_of(token, reading))
         )
-        rules = sorted(rule for rule, tokens in found.items() if tokens > 1 and " ".join(rule) not in self.idle)
+        rules = sorted(
+            rule for rule, tokens in found.items() if tokens > 1 and " ".join(rule) not in self.idle
+        )
         self._rules = {}  # by suffix, and then by prefix
         for rule in rules:
             self._rules.setdefault(rule.suffix, {}).setdefault(rule.prefix, []).append(rule)
