@@ -45,6 +45,7 @@ nav:
   - Reference:
       - data.md
       - formats.md
+      - raw-text.md
       - training.md
       - models.md
       - tagging.md

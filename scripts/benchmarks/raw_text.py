@@ -2,7 +2,7 @@
 
 Name a run of the default model on EWT, or one is trained. Both get the same paragraphs on one
 thread, each pass with a freshly loaded model. Speeds count neurotag's words in CPU seconds.
-Last comes Chinese segmentation, beside UDPipe's.
+With --segmenting, the learned segmenter alone is timed, beside UDPipe's, on each treebank.
 """
 
 import gzip
@@ -13,8 +13,7 @@ from pathlib import Path
 
 from contenders import RUNS, Contender, tagged, trained
 from corpora import header, row, sentences_of, unlisted
-from text import chinese as chinese_splits
-from text import read
+from text import read, treebanks
 
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.treebank_text import running_text, with_text
@@ -36,24 +35,19 @@ def compare(name: str, calls: list[list[str]], model: Path, theirs: Path) -> Non
     show(name, passes[0][0][1], [(ours[0], other[0]) for ours, other in passes])
 
 
-def chinese() -> None:
+def segmenting(name: str, train: Path, dev: Path, test: Path) -> None:
     """UDPipe trains for one epoch, since more would not change its speed."""
-    train, dev, test = chinese_splits()
-    udpipe, theirs = Contender("udpipe_tokenizer"), RUNS / "zh-udpipe_for_timing"
+    udpipe, theirs = Contender("udpipe_tokenizer"), RUNS / f"{name}-udpipe_for_timing"
     if not theirs.exists():
         udpipe.call("train", train, dev, theirs, 1)
     packed, gold = learn_steps(read(train), read(dev), LearnedSteps()).pack(), read(test)
     text, words = "".join(running_text(gold)), sum(len(sentence.tokens) for sentence in gold)
     ours = Contender("neurotag")
-    # Each is the least of three passes, as UDPipe's is.
     passes = [
-        (
-            min(ours.call("segmenting_times", packed, text)[0] for _ in range(3)),
-            udpipe.call("segment", theirs, text)[1],
-        )
+        (ours.call("segmenting_time", packed, text), udpipe.call("segment", theirs, text)[1])
         for _ in range(PASSES)
     ]
-    show("Chinese, segmentation alone, beside UDPipe", words, passes)
+    show(name, words, passes)
 
 
 def show(name: str, words: int, seconds: list[tuple[float, float]]) -> None:
@@ -69,12 +63,16 @@ def main(model: Path) -> None:
     ewt = paragraphs_of("".join(running_text(map(with_text, sentences_of("ud_en_ewt", "test")))))
     with gzip.open(unlisted("oanc/general.txt.gz"), "rt", encoding="utf-8") as file:
         oanc = paragraphs_of(file.read(CHARACTERS))
-    header("Raw text", "Words", "neurotag, words/s", "Peer, words/s", "Ratio")
+    header("Raw text", "Words", "neurotag, words/s", "spaCy, words/s", "Ratio")
     compare("The OANC's general prose", [oanc], model, theirs)
     compare("EWT's test set", [ewt], model, theirs)
     compare("The same, a paragraph a call", [[text] for text in ewt], model, theirs)
-    chinese()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve() if sys.argv[1:] else trained("data=ud_en_ewt")[0])
+    if "--segmenting" in sys.argv:
+        header("Segmenting", "Words", "neurotag, words/s", "UDPipe, words/s", "Ratio")
+        for name, paths in treebanks().items():
+            segmenting(name, *paths)
+    else:
+        main(Path(sys.argv[1]).resolve() if sys.argv[1:] else trained("data=ud_en_ewt")[0])

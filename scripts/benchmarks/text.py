@@ -39,6 +39,13 @@ def chinese() -> list[Path]:
     return [*paths, test]
 
 
+def treebanks() -> dict[str, list[Path]]:
+    """Give the train, dev and test file of each."""
+    RUNS.mkdir(parents=True, exist_ok=True)
+    corpora = {name: [path_of(name, s) for s in ("train", "dev", "test")] for name in PRESETS}
+    return corpora | {"ud_zh_gsdsimp": chinese()}
+
+
 def read(path: Path) -> list[neurotag.Sentence]:
     return [with_text(sentence) for sentence in neurotag.read(path)]
 
@@ -60,28 +67,20 @@ def f1(gold: Path, found: str) -> list[float]:
 
 
 def compare(name: str, train: Path, dev: Path, test: Path, udpipe: Contender) -> LearnedSteps:
-    """Print a row for each contender. A first pass meets every word anew, and a second none."""
-    gold, data = read(test), (read(train), read(dev))
-    text, words = "".join(running_text(gold)), sum(len(sentence.tokens) for sentence in gold)
+    """Print a row for each contender."""
+    text, data = "".join(running_text(read(test))), (read(train), read(dev))
     began = time.process_time()
     steps = learn_steps(*data, LearnedSteps())
     learning = time.process_time() - began
-    for label, packed, trained in (
-        ("rules", LearnedSteps().pack(), ""),
-        ("learned", steps.pack(), learning),
-    ):
-        ours = Contender("neurotag")  # a new process, which remembers no word
-        speeds = [f"{words / taken:,.0f}" for taken in ours.call("segmenting_times", packed, text)]
-        found = LearnedSteps.unpack(packed).segmenter().split(text)
-        row(name, label, *f1(test, as_conllu(found)), trained, *speeds)
+    for label, own, trained in (("rules", LearnedSteps(), ""), ("learned", steps, learning)):
+        row(name, label, *f1(test, as_conllu(own.segmenter().split(text))), trained)
 
     model = RUNS / f"{name}-udpipe_tokenizer"
     timing = model.with_suffix(".seconds")
     if not timing.exists():
         timing.write_text(str(udpipe.call("train", train, dev, model, UDPIPE_EPOCHS)))
-    written, taken = udpipe.call("segment", model, text)
-    speed = f"{words / taken:,.0f}"
-    row(name, "UDPipe", *f1(test, written), float(timing.read_text()), speed, speed)
+    written, _ = udpipe.call("segment", model, text)
+    row(name, "UDPipe", *f1(test, written), float(timing.read_text()))
     return steps
 
 
@@ -115,12 +114,10 @@ def character_tagger(train: Path, dev: Path, test: Path) -> None:
 
 def main(split: str) -> None:
     udpipe = Contender("udpipe_tokenizer")
-    corpora = {name: [path_of(name, s) for s in ("train", "dev", "test")] for name in PRESETS}
-    corpora["ud_zh_gsdsimp"] = chinese()
+    corpora = treebanks()
     if split == "dev":
         corpora = {name: [train, dev, dev] for name, (train, dev, _) in corpora.items()}
-    speeds = "Words a second, first pass", "Second pass"
-    header(split, "", "Sentences", "Tokens", "Words", "Seconds to learn", *speeds)
+    header(split, "", "Sentences", "Tokens", "Words", "Seconds to learn")
     learned = {name: compare(name, *paths, udpipe) for name, paths in corpora.items()}
     header("Sentences", "", "Wrapped at 72", "One to a line", "In lower case")
     for name in PRESETS:

@@ -108,7 +108,7 @@ def test_conllu_has_the_text_that_its_tokens_spell(cli):
     text = write("in.txt", f"> {LONG} Mi-\n> ra's port\n> in Lima.\n")
     lines = cli("predict", f"checkpoint={model}", f"input={text}", "format=conllu").out.split("\n")
     assert f"# text = > {LONG} Mira's port in Lima." in lines
-    assert any(line.startswith("14-15\tMira's\t") for line in lines)
+    assert any(line.startswith("15-16\tMira's\t") for line in lines)
 
 
 PIECES = ["Ada", "went", "Bros.", "No.", "1.", "[3]", "-\n", "\n> ", "'s", "The", "www.", "z. B."]

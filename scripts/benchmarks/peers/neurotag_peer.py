@@ -31,12 +31,13 @@ def load_for_text(path: str) -> Callable[[list[str]], list[list[str]]]:
     return tag
 
 
-def segmenting_times(packed: str | None, text: str) -> list[float]:
-    """Give the CPU seconds of two passes over a text, with these learned steps or the rules."""
-    segmenter, times = LearnedSteps.unpack(packed).segmenter(), []
-    segmenter.split("Dr. X-1 is ready (a.b/c).")  # which compiles the rules
-    for _ in range(2):
+def segmenting_time(packed: str, text: str) -> float:
+    """Give the least CPU seconds of three passes over a text, each of which meets new words."""
+    times = []
+    for _ in range(3):
+        segmenter = LearnedSteps.unpack(packed).segmenter()
+        segmenter.split("Dr. X-1 is ready (a.b/c).")  # which compiles the rules
         began = time.process_time()
         segmenter.split(text)
         times.append(time.process_time() - began)
-    return times
+    return min(times)
