@@ -7,6 +7,7 @@ defaults:
 
 model:
   name: frozen_transformer
+  recase: 0.1  # the transformer knows words in any case, so a few copies are enough
   contextual:
     _target_: neurotag.model.FrozenTransformer
     scale: 0.3  # the standard deviation that each dimension is brought to

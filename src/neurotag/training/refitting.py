@@ -106,4 +106,4 @@ class Refitter:
 def tagger_in_memory(module: GradientModule) -> Tagger:
     """Give a tagger of a module's present weights."""
     network = module.network.requires_grad_(False)
-    return Tagger(TorchEngine(network, module.info, Path(IN_MEMORY), "float32"))
+    return Tagger(TorchEngine(network, module.info, Path(IN_MEMORY)))

@@ -147,7 +147,7 @@ def _with_parts(task: TaskSpec, parts: dict[str, Component]) -> TaskSpec:
 def tagger_of(saved: Checkpoint, device: str, trust_code: bool) -> Tagger:
     """Give what `neurotag.load` would give for a checkpoint that has been read already."""
     network = saved.network(trust_code).requires_grad_(False).to(device)
-    return Tagger(TorchEngine(network, saved.info, saved.path, "float32"))
+    return Tagger(TorchEngine(network, saved.info, saved.path))
 
 
 def _reading(
