@@ -2,6 +2,7 @@
 
 from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.cli.arguments import loaded_tagger, output_path, required
+from neurotag.config.precisions import BFLOAT16, FLOAT32, INT8
 from neurotag.config.schema import ExportConfig
 from neurotag.data.presets import locate
 from neurotag.data.reading.finding import find_inputs
@@ -18,14 +19,23 @@ def main(config: ExportConfig) -> None:
     source = locate(config.data, "test")
     inputs = [checkpoint, *(find_inputs(source) if source is not None else [])]
     output = output_path(required(config.output, "output", "model.onnx"), "output", inputs)
-    if output is None or config.device != "cpu" or config.precision not in (None, "float32"):
-        raise NeurotagError("export writes a file, for a CPU and float32. Set only output=FILE.")
+    if output is None or config.device != "cpu" or config.precision == BFLOAT16:
+        raise NeurotagError(
+            "export writes a file, for a CPU and float32 or int8. Set only output=FILE."
+        )
     for package in ("torch", "onnx", "onnxruntime"):
         require_package(package, "neurotag export", _EXTRA)
     from neurotag.deploy.export.check import export_tagger
+    from neurotag.inference.torch_engine import TorchEngine
 
     with loaded_tagger(config, config.decoder) as (tagger, _):
-        agreement = export_tagger(tagger, output, source, config.data, config.compact)
+        engine = tagger.engine
+        if not isinstance(engine, TorchEngine):
+            raise NeurotagError("An exported model can only tag. Name the run that it came from.")
+        # With compact=false the weights are exact, unless int8 is asked for too.
+        int8 = engine.precision == INT8 and (config.compact or config.precision is not None)
+        with engine.computing_in(FLOAT32):
+            agreement = export_tagger(tagger, output, source, config.data, config.compact, int8)
 
     on = "sentences made of the model's own words" if agreement.made_up else "data.test"
     lines = [f"On {on}, {agreement}."]
@@ -35,9 +45,13 @@ def main(config: ExportConfig) -> None:
             for task, (name, before, after) in agreement.scores.items()
         ]
         lines += ["", table([["task", "score", "checkpoint", "exported", "cost"], *rows]), ""]
-    elif agreement.compact:
+    elif agreement.compact or agreement.int8:
         lines.append("To see what the rounded weights cost in score, add data.test=LABELLED_FILE.")
     weights = "weights in 16 and 8 bits" if agreement.compact else "exact weights"
+    if agreement.int8:
+        weights = "the transformer computes in 8 bits"
+    elif engine.has_transformer and not int8 and config.precision is None and config.compact:
+        lines.append("With precision=int8 the transformer is smaller and faster, and less exact.")
     lines.append(f"Wrote:  {output} ({agreement.size / 1e6:.1f} MB, {weights})")
     lines.append(f"Next:   neurotag serve {shell_word(f'checkpoint={output}')}")
     print(plain_lines("\n".join(lines)))

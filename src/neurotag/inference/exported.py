@@ -84,7 +84,9 @@ class OnnxEngine(Engine):
         self._inputs = {each.name for each in self._session.get_inputs()}
         outputs = [each.name for each in self._session.get_outputs()]
         self._outputs = [name for name in outputs if not name.endswith("/names")]
-        self._tokens = _TRANSFORMER_BATCH_TOKENS if self._pieces else _BATCH_TOKENS
+        # A graph in int8 pads nothing, and needs many sentences to find some of one length.
+        is_padded = self._pieces and self.precision == FLOAT32
+        self._tokens = _TRANSFORMER_BATCH_TOKENS if is_padded else _BATCH_TOKENS
         self._most = max(_STEP_SCORES // about["scores_per_sentence"], 1)
         self.expects_probabilities = bool(self._pieces)  # beside such a network they cost nothing
         self.probabilities_were_read = False

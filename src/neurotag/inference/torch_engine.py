@@ -70,6 +70,11 @@ class TorchEngine(Engine):
         """The arithmetic that its transformer is run in, or float32 if it has none."""
         return next((part.precision for part in self._transformers), FLOAT32)
 
+    @property
+    def has_transformer(self) -> bool:
+        """Whether any part of its network has a choice of arithmetic."""
+        return bool(self._transformers)
+
     @contextmanager
     def computing_in(self, precision: str) -> Iterator[None]:
         """Run its transformer, if it has one, in another arithmetic within a block."""

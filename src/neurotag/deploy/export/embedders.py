@@ -9,7 +9,9 @@ from torch import Tensor
 from neurotag.deploy.export.characters import character_cnn, character_rnn
 from neurotag.deploy.export.graph import BOOL, DOUBLE, FLOAT, INT64, Graph, Value
 from neurotag.deploy.export.inputs import EXAMPLE_MASK, GraphBatch, cannot_export, example
+from neurotag.deploy.export.int8 import traceable_in_int8
 from neurotag.deploy.export.words import first_found, nfc_index
+from neurotag.features.inputs.word_pieces import WordPieces
 from neurotag.model import (
     CharCnn,
     CharRnn,
@@ -109,19 +111,20 @@ def _frames(g: Graph, batch: GraphBatch, part: Frames, name: str) -> Value:
 
 
 def _transformer(g: Graph, batch: GraphBatch, part: Transformer, name: str) -> Value:
-    return _word_states(g, part.network, part.featurizer.unknown, part.width, name)
+    return _word_states(g, part.network, part.featurizer, part.width, name)
 
 
 def _frozen_transformer(g: Graph, batch: GraphBatch, part: FrozenTransformer, name: str) -> Value:
-    unknown = part.featurizer.pieces.unknown
-    states = _word_states(g, part.build_network(), unknown, part.width, name)
+    states = _word_states(g, part.build_network(), part.featurizer.pieces, part.width, name)
     return g.trace(part, part, (states, example(part.width)))[0]
 
 
 def _word_states(
-    g: Graph, network: "PreTrainedModel", unknown: int, width: int, name: str
+    g: Graph, network: "PreTrainedModel", pieces: WordPieces, width: int, name: str
 ) -> Value:
     """Run a transformer on the inputs that WordPieces gives, and average each word's pieces."""
+    if g.int8:
+        network = traceable_in_int8(network, pieces)
     ids = g.input(f"{name}/ids", INT64, "windows", "pieces")
     mask = g.input(f"{name}/attention_mask", INT64, "windows", "pieces")
     places = g.input(f"{name}/places", INT64, "places")
@@ -131,14 +134,17 @@ def _word_states(
         return network(ids, attention_mask=mask)[0]
 
     network.set_attn_implementation("eager")
-    sample = torch.full(EXAMPLE_MASK.shape, unknown)
+    sample = torch.full(EXAMPLE_MASK.shape, pieces.unknown)
     starts = g.Reshape(offsets, [-1])
     owners = _owners(g, ids, places, starts)
+    lengths = g.ReduceSum(mask, [1], keepdims=0)
 
     def next_group(g: Graph, _: Value, going: Value, sums: Value, first: Value) -> list[Value]:
         """Add the states of some windows to their words' sums. The longest window comes first."""
-        length = g.ReduceSum(g.Gather(mask, first), [1], keepdims=0)
+        length = g.Gather(lengths, first)
         end = g.Add(first, g.Max(g.Div(_PIECES_AT_ONCE, length), 1))
+        if g.int8:  # padding would change last bits, and rounding would magnify that
+            end = g.Min(end, g.ReduceSum(g.Cast(g.GreaterOrEqual(lengths, length), to=INT64)))
         corners = g.Concat(first, [0], axis=0), g.Concat(end, length, axis=0)
         inputs = (g.Slice(ids, *corners), sample), (g.Slice(mask, *corners), EXAMPLE_MASK.long())
         states = g.Reshape(g.trace(network, encode, *inputs)[0], [-1, width])

@@ -38,11 +38,12 @@ class Graph:
 
     Args:
         compact: Whether large tables of weights are stored in 16 bits.
+        int8: Whether a transformer multiplies in 8 bits.
         parent: For the body of a loop or a branch, the graph around it.
     """
 
-    def __init__(self, compact: bool, parent: "Graph | None" = None) -> None:
-        self.compact = compact
+    def __init__(self, compact: bool, int8: bool = False, parent: "Graph | None" = None) -> None:
+        self.compact, self.int8 = compact, int8
         self._root: Graph = parent._root if parent else self
         self._nodes: list[Any] = []
         self._inputs: list[Any] = []
@@ -135,7 +136,7 @@ class Graph:
         self, build: Callable[..., Sequence[Value]], takes: Sequence[int], gives: Sequence[int]
     ) -> Any:
         """Make a loop's or a branch's graph. `build` is given it, and inputs of types `takes`."""
-        inner, names = Graph(self.compact, self), [self._name() for _ in takes]
+        inner, names = Graph(self.compact, self.int8, self), [self._name() for _ in takes]
         results = list(build(inner, *names))
         made = {name for node in inner._nodes for name in node.output}
         for i, value in enumerate(results):  # each output needs a node of its own

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from neurotag.checkpoints.info import ModelInfo
+from neurotag.config.precisions import INT8
 from neurotag.config.schema import Component
 from neurotag.data.options import SETTINGS
 from neurotag.deploy.export.backbone import add_backbone
@@ -19,9 +20,12 @@ from neurotag.model.network import Network
 
 
 @torch.no_grad()
-def to_onnx(network: Network, info: ModelInfo, compact: bool) -> bytes:
-    """Export a network that is on the CPU. With `compact`, weights are rounded to 16 or 8 bits."""
-    g = Graph(compact)
+def to_onnx(network: Network, info: ModelInfo, compact: bool, int8: bool = False) -> bytes:
+    """Export a network that is on the CPU.
+
+    With `compact`, weights are rounded to 16 or 8 bits. With `int8`, a transformer computes in 8.
+    """
+    g = Graph(compact, int8)
     batch = GraphBatch(g)
     vectors = add_backbone(g, batch, network.backbone)
     if vectors is None:  # a linear model's vectors have width 0
@@ -29,7 +33,8 @@ def to_onnx(network: Network, info: ModelInfo, compact: bool) -> bytes:
     encoded = vectors, example(network.backbone.encoder.width)
     for name, task in network.task_heads.items():
         add_task(task, g, batch, name, encoded)
-    about = json.dumps(_about(network, info), separators=(",", ":"))
+    precision = {"precision": INT8} if int8 else {}
+    about = json.dumps(_about(network, info) | precision, separators=(",", ":"))
     return g.to_bytes({FORMAT_KEY: str(EXPORT_FORMAT), ABOUT_KEY: about})
 
 
