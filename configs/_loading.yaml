@@ -1,5 +1,8 @@
 # @package _global_
-checkpoint: null  # a run's folder, a checkpoint or an exported model
+checkpoint: null  # a run's folder, a checkpoint, an exported model or a file of rules
+rules: null  # a file of rules that add to the model's spans, veto them or repeat them
+threshold: null  # give spans for all that is at least this likely, such as 0.05
+recall: null  # choose the threshold that covers this share of the spans, such as 0.98
 device: cpu  # or cuda
 precision: null  # of a transformer: float32, bfloat16, int8 or fastest. null: as it was trained
 threads: null  # null: as suits the model and the machine

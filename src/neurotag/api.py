@@ -79,6 +79,9 @@ def evaluate(
     strict: bool = False,
     report: str | os.PathLike[str] | None = None,
     trust_code: bool = False,
+    rules: str | os.PathLike[str] | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
     **reading: Any,
 ) -> dict[str, Any]:
     """Score a tagger on labelled data, as `neurotag evaluate` does.
@@ -91,6 +94,9 @@ def evaluate(
         strict: Whether ill-formed spans are left out, and not repaired.
         report: Where to write the HTML report, if anywhere.
         trust_code: Whether a checkpoint may hold parts that are not neurotag's own.
+        rules: As for `neurotag.load`.
+        threshold: As for `neurotag.load`.
+        recall: As for `neurotag.load`.
         reading: The `data.*` settings, such as label="xpos". By default they are the model's.
 
     Returns:
@@ -102,12 +108,14 @@ def evaluate(
         (2, 1.0)
     """
     from neurotag.evaluation.scoring import evaluate_tagger
-    from neurotag.inference.tagger import Tagger, load
+    from neurotag.inference.tagger import tagger_of
 
     settings = _data_settings("evaluate", reading)
     model = _given_once("model", checkpoint_or_tagger, checkpoint)
     data = _without_path_objects(_given_once("data", data, test))
-    tagger = model if isinstance(model, Tagger) else load(model, trust_code=trust_code)
+    tagger = tagger_of(
+        model, trust_code=trust_code, rules=rules, threshold=threshold, recall=recall
+    )
     title = f"{tagger.engine.path} on {_name_of(data)}"
     page = None if report is None else Path(report)
     return evaluate_tagger(tagger, data, settings, strict, page, title)

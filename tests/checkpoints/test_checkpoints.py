@@ -98,7 +98,7 @@ def test_a_file_of_another_kind_is_not_called_damaged(cli):
             ["train", f"teacher={name}", "data.unlabelled=terms.txt"],
             ["train", f"init_from={name}"],
             ["predict", f"checkpoint={name}", "text=Hello"],
-        ):
+        )[: 2 if name == "terms.txt" else 3]:  # a list of terms can tag
             said = cli(*command, status=2).err
             assert f"{name} is not a neurotag checkpoint" in said and "damaged" not in said
     said = cli("train", "teacher=terms.txt", "data.unlabelled=terms.txt", status=2).err

@@ -8,6 +8,7 @@ from typing import Any
 
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
+from neurotag.errors import NeurotagError
 from neurotag.features.vocabulary import unpack
 from neurotag.tasks.model_spec import ModelSpec
 from neurotag.text.learned.steps import LearnedSteps
@@ -37,6 +38,14 @@ class TrainingData:
 
 
 @dataclass(frozen=True)
+class RecallCurve:
+    """How far the threshold must come down for a model to cover the spans of held-out data."""
+
+    spans: int  # how many there were
+    thresholds: list[float]  # rising: the highest that covers each of those that a half does not
+
+
+@dataclass(frozen=True)
 class ModelInfo:
     """All that a checkpoint says of a model, apart from its weights."""
 
@@ -46,6 +55,8 @@ class ModelInfo:
     settings: dict[str, Any]  # of the run; a record, from which nothing is built at loading
     segmentation: str | None = None  # the `LearnedSteps`, packed
     labelled: str = ""  # the digests of the run's labelled texts, packed, which `top=` leaves out
+    recall_curve: RecallCurve | None = None  # of the first task of spans
+    finder_task: str | None = None  # the task whose spans rules revise; no file holds this
 
     @cached_property
     def learned_steps(self) -> LearnedSteps:
@@ -61,6 +72,13 @@ class ModelInfo:
     @cached_property
     def known_words(self) -> frozenset[str]:
         return frozenset(unpack(self.words))
+
+    def span_task(self, what: str) -> str:
+        """Name the first task whose tags mark spans, which `what`, such as "recall=", needs."""
+        for name, task in self.spec.tasks.items():
+            if task.tagset.scheme is not None:
+                return name
+        raise NeurotagError(f"{what} needs a model that finds spans. This one's tags mark none.")
 
     def column_of(self, task: str) -> Column | None:
         """Give the `data.label` that a task was trained on."""
@@ -81,12 +99,14 @@ class ModelInfo:
             "settings": self.settings,
             "segmentation": self.segmentation,
             "labelled": self.labelled,
+            "recall_curve": self.recall_curve and asdict(self.recall_curve),
         }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
         spec, reading = ModelSpec.from_plain(plain["model"]), TrainingData(**plain["reading"])
-        optional = plain.get("segmentation"), plain.get("labelled", "")
+        curve = RecallCurve(**plain["recall_curve"]) if plain.get("recall_curve") else None
+        optional = plain.get("segmentation"), plain.get("labelled", ""), curve
         return cls(spec, reading, plain["words"], plain["settings"], *optional)
 
 

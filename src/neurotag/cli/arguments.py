@@ -19,6 +19,7 @@ from neurotag.errors import NeurotagError, require_package
 from neurotag.system.cores import usable_cores
 
 if TYPE_CHECKING:
+    from neurotag.inference.engine import Engine
     from neurotag.inference.tagger import Tagger
 
 
@@ -29,19 +30,39 @@ def required(value: Any, key: str, example: str) -> Any:
     return value
 
 
+def model_files(config: LoadingConfig) -> list[Path]:
+    """Give the files that a command's tagger is read from, which no output may replace."""
+    checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    return [checkpoint, *([Path(config.rules)] if config.rules else [])]
+
+
 @contextmanager
 def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tuple["Tagger", int]]:
-    """Load the settings' model, and set its threads. Give it and the cores spare for workers."""
+    """Load the settings' tagger, and set its threads. Give it and the cores spare for workers."""
     # The imports are late, since `score` needs none of them and an exported model no torch.
-    from neurotag.inference.tagger import EXPORT_ELSEWHERE, Tagger
+    from neurotag.inference.revision import Revision
+    from neurotag.inference.tagger import Tagger
+
+    with loaded_engine(config, decoder) as (engine, spare_cores):
+        revision = Revision.of(engine, config.rules, config.threshold, config.recall)
+        yield Tagger(revision.over(engine), config.abbreviations), spare_cores
+
+
+@contextmanager
+def loaded_engine(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tuple["Engine", int]]:
+    """Do as `loaded_tagger` does for `checkpoint` alone, with no rules or threshold over it."""
+    from neurotag.inference.revision import engine_without_network
+    from neurotag.inference.tagger import EXPORT_ELSEWHERE
 
     path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    if (finder := engine_without_network(path)) is not None:
+        yield finder, 0 if config.threads else usable_cores() - 1
+        return
     if is_exported(path):
         from neurotag.inference.exported import OnnxEngine
 
-        engine = OnnxEngine.load(path, decoder, config.device, config.precision, config.threads)
-        spare_cores = 0 if config.threads else usable_cores() - engine.threads
-        yield Tagger(engine, config.abbreviations), spare_cores
+        graph = OnnxEngine.load(path, decoder, config.device, config.precision, config.threads)
+        yield graph, 0 if config.threads else usable_cores() - graph.threads
         return
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.inference.torch_engine import TorchEngine
@@ -49,11 +70,10 @@ def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
 
     cores = available_cores()
     with torch_threads(1):  # unlike `neurotag.load`, this leaves the kernel until a job needs it
-        options = config.device, config.precision, config.trust_code
-        tagger = Tagger(TorchEngine.load(path, decoder, *options), config.abbreviations)
-    threads = choose_threads(tagger.network, config.threads, cores)
+        engine = TorchEngine.load(path, decoder, config.device, config.precision, config.trust_code)
+    threads = choose_threads(engine.network, config.threads, cores)
     with torch_threads(threads.for_torch):
-        yield tagger, threads.spare_cores if tagger.network.device.type == "cpu" else 0
+        yield engine, threads.spare_cores if engine.network.device.type == "cpu" else 0
 
 
 def loaded_segmenter(name: str | None, config: LoadingConfig) -> "Tagger | None":

@@ -3,8 +3,7 @@
 import json
 
 from neurotag import api
-from neurotag.checkpoints.finding import find_checkpoint
-from neurotag.cli.arguments import loaded_tagger, output_path, reading_of, required
+from neurotag.cli.arguments import loaded_tagger, model_files, output_path, reading_of, required
 from neurotag.config.schema import EvaluateConfig
 from neurotag.data.presets import locate
 from neurotag.data.reading.finding import find_inputs
@@ -15,9 +14,9 @@ from neurotag.system.files import write_json
 
 def main(config: EvaluateConfig) -> None:
     """Score a model on labelled data, print the scores, and write any files that were asked for."""
-    checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    models = model_files(config)
     source = required(locate(config.data, "test"), "data.test", "FILE")
-    inputs = [*find_inputs(source), checkpoint]
+    inputs = [*find_inputs(source), *models]
     output = output_path(config.output, "output", inputs)
     report = output_path(config.report, "report", inputs)
     if output is not None and output == report:

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from neurotag.checkpoints.finding import find_checkpoint
-from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, output_path, required
+from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, model_files, output_path
 from neurotag.cli.folders import input_files, output_files, output_folder
 from neurotag.config.schema import PredictConfig
 from neurotag.data.source import STDIN
@@ -20,7 +19,7 @@ from neurotag.inference.reading import annotator_of_input, read_input
 from neurotag.inference.results import Results
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.workers import can_fork
-from neurotag.inference.writers import RANKED_WRITERS, WRITERS, Style, task_styles
+from neurotag.inference.writers import WRITERS, Style, task_styles, writer_for
 from neurotag.system.files import atomic_text
 from neurotag.system.terminal import plain_columns, plural
 
@@ -43,7 +42,7 @@ def main(config: PredictConfig) -> None:
     """Tag files, a string or standard input, and write the result."""
     if config.input is not None and config.text is not None:
         raise NeurotagError("Give input= or text=, not both.")
-    checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    models = model_files(config)
     if config.input is None and config.text is None and sys.stdin.isatty():
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
     folder = output_folder(config.output)
@@ -51,7 +50,7 @@ def main(config: PredictConfig) -> None:
     # Among many letters, one would look like a table of tokens, and lose all but one column.
     if are_texts and config.data.format is None and config.data.unknown_tag is None:
         config = replace(config, data=replace(config.data, format="text"))
-    output = None if folder else output_path(config.output, "output", [*inputs, checkpoint])
+    output = None if folder else output_path(config.output, "output", [*inputs, *models])
     form = _format(config, output, to_folder=folder is not None)
     outputs = [(inputs, output)]
     if folder is not None:
@@ -93,7 +92,7 @@ class _Job:
             colour=on_terminal and not os.environ.get("NO_COLOR"),
             several_files=len(inputs) > 1,
         )
-        writer = (RANKED_WRITERS if style.ranked else WRITERS)[form]
+        writer = writer_for(form, style)
         if form not in ("columns", "conllu"):  # the others write probabilities
             self.tagger.engine.expects_probabilities = True
         # What stands between sentences is shown too, unless each needs lines of its own.

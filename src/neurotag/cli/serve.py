@@ -1,10 +1,8 @@
 """neurotag serve."""
 
-import hashlib
 import os
 
-from neurotag.checkpoints.finding import find_checkpoint
-from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, required
+from neurotag.cli.arguments import loaded_segmenter, loaded_tagger
 from neurotag.config.schema import ServeConfig
 from neurotag.errors import NeurotagError, require_package
 
@@ -13,7 +11,6 @@ _EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
 
 def main(config: ServeConfig) -> None:
     """Load a model and answer HTTP requests until the process is stopped."""
-    path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
     token = os.environ.get("NEUROTAG_TOKEN")
     if token == "":
         raise NeurotagError(
@@ -30,8 +27,8 @@ def main(config: ServeConfig) -> None:
     hosts = config.allowed_hosts or ([] if is_loopback(config.host) else [ANY])
     sites = Sites(hosts, config.allowed_origins, config.host)
     limits = Limits(config.max_bytes, config.max_queue, token, config.max_bulk_bytes)
-    with loaded_tagger(config, config.decoder) as (tagger, _), path.open("rb") as file:
-        version = f"neurotag-{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
+    with loaded_tagger(config, config.decoder) as (tagger, _):
+        version = f"neurotag-{tagger.engine.fingerprint()[:12]}"
         segmenter = loaded_segmenter(config.segmenter, config)
         app = build_app(tagger, version, limits, segmenter, sites)
         listen(app, config.host, config.port, bool(token))

@@ -195,6 +195,9 @@ class LoadingConfig:
     threads: Count | None
     trust_code: Flag
     abbreviations: Texts
+    rules: Text | None
+    threshold: Share | None
+    recall: Share | None
 
 
 @dataclass

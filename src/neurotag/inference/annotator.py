@@ -13,6 +13,7 @@ from neurotag.data.checks.bad_records import BadRecord
 from neurotag.errors import NeurotagError
 from neurotag.inference.concatenation import concatenated
 from neurotag.inference.engine import Engine, size_of
+from neurotag.inference.given_spans import fitted_to_spans
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import quoted
 from neurotag.text.dividing import to_sentences
@@ -104,10 +105,16 @@ class Annotator:
             item, own = waiting.popleft()
             if isinstance(item, Document):
                 found = [first, *islice(predictions, len(own) - 1)] if own else []
+                found = self.fitted(item, found)
                 item.sentences, item.tasks = found, self._spans(found, item.start)
                 yield item
             else:
                 yield first if own else item
+
+    def fitted(self, document: Document, sentences: list[Prediction]) -> list[Prediction]:
+        """Give a document's predictions such sentences and tokens that tags can spell its spans."""
+        task = self.engine.info.finder_task
+        return sentences if task is None else fitted_to_spans(document, sentences, task)
 
     def _spans(self, sentences: list[Prediction], start: int) -> dict[str, list[CharSpan]]:
         """Gather each task's spans, counted from `start` in the input."""
@@ -123,6 +130,7 @@ class Annotator:
                     span.text,
                     probability=span.probability,
                     depth=span.depth,
+                    found_by=span.found_by,
                 )
                 for span in spans
             ]

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, chain
 from operator import itemgetter
@@ -47,6 +48,13 @@ class _Concatenation(Decoded):
     def __init__(self, parts: list[Prediction]) -> None:
         self._parts = parts
         self.tags = [joined_tags([part.tags for part in parts])]
+        if any(part.decoded and part.decoded.given_spans for part in parts):
+            starts = accumulate((len(part.tags) for part in parts), initial=0)
+            self.given_spans = [
+                replace(span, start=start + span.start, end=start + span.end)
+                for part, start in zip(parts, starts, strict=False)
+                for span in part.spans
+            ]
 
     @cached_property
     def confidences(self) -> list[list[float]]:  # type: ignore[override]

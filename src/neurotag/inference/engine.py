@@ -1,5 +1,6 @@
 """What is the same for any way of running a model: windows, checks and empty sentences."""
 
+import hashlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -80,11 +81,28 @@ class Engine:
 
     # Whether every prediction's probabilities will be read, so that none is worth putting off.
     expects_probabilities = False
+    has_span_scores = True  # whether it can tell how likely the spans off the best path are
+    stored_revision: dict[str, Any] | None = None  # the rules and threshold that its file holds
 
     def __init__(self, info: ModelInfo, path: Path) -> None:
         self.info = info
         self.path = path  # of the file that the model was read from
         self._is_neural = info.spec.is_neural
+
+    @property
+    def model(self) -> "Engine":
+        """The engine under any rules and threshold."""
+        return self
+
+    @property
+    def needs_whole_documents(self) -> bool:
+        """Whether a document's sentences must come in one stream."""
+        return self.info.reading.document_columns
+
+    def fingerprint(self) -> str:
+        """Give a digest of all that decides its tags."""
+        with self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""

@@ -24,18 +24,20 @@ from neurotag.features.inputs.word_pieces import WordPieces
 from neurotag.features.text_batch import TextBatch, text_batch
 from neurotag.features.words import WordTypes
 from neurotag.inference.engine import Engine
+from neurotag.inference.likely_spans import ForwardBackward
 from neurotag.inference.prediction import Prediction, joined
 from neurotag.system.cores import usable_cores
 from neurotag.tags.schemes import TagSpan, find_spans
 from neurotag.tags.tagset import TagSet
-from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 from neurotag.tasks.spec import TaskSpec
 from neurotag.text.sentence import SEPARATOR, Sentence
 
 if TYPE_CHECKING:
     from onnxruntime import InferenceSession
 
-EXPORT_FORMAT = 1
+# Format 2 is format 1 with rules or a threshold, which a reader of format 1 would leave out.
+PLAIN_FORMAT, EXPORT_FORMAT = 1, 2
 FORMAT_KEY, ABOUT_KEY = "neurotag_export_format", "neurotag"  # of the file's metadata
 _BATCH_TOKENS, _TRANSFORMER_BATCH_TOKENS = 4_096, 384
 _STEP_SCORES = 1 << 17  # the most in one step of Viterbi, so that it stays in the cache
@@ -83,6 +85,9 @@ class OnnxEngine(Engine):
         }
         self._inputs = {each.name for each in self._session.get_inputs()}
         outputs = [each.name for each in self._session.get_outputs()]
+        self.stored_revision = about.get("revision")
+        of_spans = (name for name, task in self.info.spec.tasks.items() if task.tagset.scheme)
+        self.has_span_scores = all(f"{name}/emissions" in outputs for name in of_spans)
         self._outputs = [name for name in outputs if not name.endswith("/names")]
         # A graph in int8 pads nothing, and needs many sentences to find some of one length.
         is_padded = self._pieces and self.precision == FLOAT32
@@ -238,6 +243,23 @@ class _DecodedPaths(Decoded):
         first = self._get("starts")[:, row, span.start]
         rest = self._get("continues")[:, row, span.start + 1 : span.end].prod(1, np.float64)
         return min(float(first @ rest), 1.0)
+
+    def chain_scores(self, row: int, length: int) -> SentenceScores | None:
+        arrays = self._outputs.tags
+        if f"{self._name}/emissions" not in arrays:
+            return None
+        emissions = arrays[f"{self._name}/emissions"][row, :length, :-1]
+        table = arrays[f"{self._name}/transitions"]
+        return SentenceScores.of_table(emissions, table, self._tagset.spelling)
+
+    @cached_property
+    def state_probabilities(self) -> NDArray[np.float32]:  # type: ignore[override]
+        found = np.zeros((len(self.tags), len(self.tags[0]), len(self._tagset)), np.float32)
+        for row, sentence in enumerate(self._sentences):
+            scores = self.chain_scores(row, len(sentence.tokens))
+            assert scores is not None  # or else a threshold, which alone needs these, was refused
+            found[row, : len(sentence.tokens)] = ForwardBackward(scores).marginals
+        return found
 
     def nbest(self, n: int) -> list[list[Alternative]]:
         raise NeurotagError("An exported model has no n-best list. Use its checkpoint for one.")

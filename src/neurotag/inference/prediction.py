@@ -8,7 +8,8 @@ from typing import Any
 from neurotag.inference.sentence_result import SentenceResult
 from neurotag.tags.layers import depths
 from neurotag.tags.schemes import TagSpan
-from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
+from neurotag.text.document import BY_MODEL
 from neurotag.text.multiwords import word_ranges
 from neurotag.text.sentence import ONLY_TASK, Sentence
 
@@ -26,6 +27,7 @@ class Span:
         start_char: The offset of its first character, if the input was text.
         end_char: The offset after its last character, if the input was text.
         depth: Its layer among nested spans. The outermost is 0.
+        found_by: "model" or "rule". A rule's span has the probability 1.
 
     Examples:
         >>> [prediction] = neurotag.load("runs/mine").predict_text("Maria left Lima.")
@@ -42,6 +44,7 @@ class Span:
     start_char: int | None = None
     end_char: int | None = None
     depth: int = 0
+    found_by: str = BY_MODEL
 
 
 class Prediction:
@@ -167,6 +170,8 @@ class Prediction:
         return self._spans.copy()
 
     def _find_spans(self) -> list[Span]:
+        if self._decoded is not None and self._decoded.given_spans is not None:
+            return self._decoded.given_spans
         found = self.bare_spans
         if self._decoded is None or not found:
             return []
@@ -216,6 +221,16 @@ class Prediction:
         return decoded.state_probabilities[self._row, : len(self.tags)]
 
     @property
+    def decoded(self) -> Decoded | None:
+        # For revising its spans.
+        return self._decoded
+
+    @property
+    def chain_scores(self) -> SentenceScores | None:
+        # For finding the spans that are off the best path.
+        return self._decoded.chain_scores(self._row, len(self.tags)) if self._decoded else None
+
+    @property
     def log_partition(self) -> float:
         # For Tagger.log_probability: only an HMM's is the log probability of the sentence.
         return self._decoded.log_partitions[self._row] if self._decoded else -math.inf
@@ -225,7 +240,9 @@ class Prediction:
             return Prediction.of_tasks, (self.sentence, self._tasks)
         if self._decoded is None:
             return Prediction, (self.sentence, self.tags, None, 0)
-        own = SentenceResult.of_row(self._decoded, self._row, self.tags)
+        own = self._decoded
+        if own.given_spans is None:  # or else it is of this sentence alone already
+            own = SentenceResult.of_row(own, self._row, self.tags)
         return Prediction, (self.sentence, self.tags, own, 0)
 
     def __eq__(self, other: object) -> bool:

@@ -65,7 +65,7 @@ class Results:
             labelled = unpack_digests(self.annotator.engine.info.labelled)
             return iter(least_sure(predictions, self.top, labelled, write))
         engine = self.annotator.engine
-        if engine.info.reading.document_columns:  # a batch would cut a document's context off
+        if engine.needs_whole_documents:  # a batch would cut a document's context off
             return each_written(divided, 1)
         batches = in_workers(
             lambda batch, first: list(each_written(batch, first)),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import count
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neurotag.checkpoints.finding import find_checkpoint
@@ -15,6 +16,7 @@ from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.annotator import Annotator
 from neurotag.inference.engine import Engine
 from neurotag.inference.prediction import Prediction
+from neurotag.inference.revision import Revision, engine_without_network
 from neurotag.system.terminal import quoted
 from neurotag.text.characters import segment
 from neurotag.text.document import Document
@@ -51,9 +53,10 @@ class Tagger:
     @property
     def network(self) -> "Network":
         # For neurotag's own use too.
-        if not hasattr(self.engine, "network"):
-            raise NeurotagError("An exported model can only tag. Name the run that it came from.")
-        return self.engine.network
+        model = self.engine.model
+        if not hasattr(model, "network"):
+            raise no_network(model)
+        return model.network
 
     @cached_property
     def segmenter(self) -> Segmenter:
@@ -202,7 +205,8 @@ class Tagger:
         if not isinstance(text, str):
             raise NeurotagError(f"predict_text takes one string, not {quoted(text)}.")
         annotator = annotator_for(self, segmenter)
-        return self.predict(annotator.divide(annotator.document_of(text)).sentences)
+        document = annotator.document_of(text)
+        return annotator.fitted(document, self.predict(annotator.divide(document).sentences))
 
     def log_probability(self, sentences: Iterable[Any]) -> list[float]:
         """Use an HMM as a language model.
@@ -239,6 +243,13 @@ class Tagger:
         """
         self.engine.require_hmm("sample sentences")
         return self.engine.sample(n, seed)
+
+
+def no_network(engine: Engine) -> NeurotagError:
+    """Give the error for an engine that was asked for the network that it lacks."""
+    if is_exported(engine.path):
+        return NeurotagError("An exported model can only tag. Name the run that it came from.")
+    return NeurotagError(f"{engine.path} is no trained model, and can only tag. Name a run.")
 
 
 def annotator_for(
@@ -280,12 +291,15 @@ def load(
     precision: str | None = None,
     trust_code: bool = False,
     abbreviations: Sequence[str] = (),
+    rules: str | os.PathLike[str] | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
 ) -> Tagger:
     """Open a trained model.
 
     Args:
         checkpoint: A checkpoint file, an exported model, or a run folder, which stands for its
-            best checkpoint.
+            best checkpoint. It may also be a file of rules, which then tag alone.
         decoder: A name such as "greedy", or {"name": "beam", "width": 4}. By default it is the one
             that the model was trained with.
         device: Where to tag, such as "cuda".
@@ -294,6 +308,9 @@ def load(
             is run as it was in training, and any other in float32.
         trust_code: Whether to allow parts that are not neurotag's own, whose code is then imported.
         abbreviations: Words such as "Gebr." whose stop does not end a sentence of raw text.
+        rules: A file of rules that add spans, veto them or repeat them. See docs/rules.md.
+        threshold: Give spans for all that is at least so likely, and not only the best path's.
+        recall: Choose the threshold at which this share of the held-out spans was covered.
 
     Returns:
         The tagger.
@@ -304,17 +321,41 @@ def load(
         ['B-PER', 'O']
     """
     chosen, path = _as_decoder(decoder), find_checkpoint(checkpoint)
+    engine = _open_engine(path, chosen, device, precision, trust_code)
+    revision = Revision.of(engine, rules, threshold, recall)
+    engine.warm_up_if_quick()
+    return Tagger(revision.over(engine), abbreviations)
+
+
+def tagger_of(checkpoint: str | os.PathLike[str] | Tagger, **options: Any) -> Tagger:
+    """Load a checkpoint with some of `load`'s options, unless it is a tagger already."""
+    if not isinstance(checkpoint, Tagger):
+        return load(checkpoint, **options)
+    for key in ("rules", "threshold", "recall"):
+        if options.get(key) is not None:
+            raise NeurotagError(f"This tagger is loaded already. Give {key}= to neurotag.load.")
+    return checkpoint
+
+
+def _open_engine(
+    path: Path,
+    decoder: Decoder | None,
+    device: str,
+    precision: str | None,
+    trust_code: bool,
+) -> Engine:
+    """Open whatever `checkpoint=` can name. The arguments are those of `load`."""
+    if (engine := engine_without_network(path)) is not None:
+        return engine
     # Each engine is imported only when it is needed, so that either can do without the other.
     if is_exported(path):
         from neurotag.inference.exported import OnnxEngine
 
-        return Tagger(OnnxEngine.load(path, chosen, device, precision), abbreviations)
+        return OnnxEngine.load(path, decoder, device, precision)
     require_package("torch", "A checkpoint", EXPORT_ELSEWHERE)
     from neurotag.inference.torch_engine import TorchEngine
 
-    engine = TorchEngine.load(path, chosen, device, precision, trust_code)
-    engine.warm_up_if_quick()
-    return Tagger(engine, abbreviations)
+    return TorchEngine.load(path, decoder, device, precision, trust_code)
 
 
 def _as_decoder(decoder: str | Mapping[str, Any] | None) -> Decoder | None:

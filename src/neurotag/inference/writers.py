@@ -20,6 +20,7 @@ from neurotag.inference.ranking import priority
 from neurotag.system.terminal import plain, plain_columns, quoted
 from neurotag.tags.layers import bracketed, in_layers
 from neurotag.tags.schemes import Scheme, find_spans
+from neurotag.text.document import BY_MODEL
 from neurotag.text.multiwords import word_ranges, written_text
 from neurotag.text.sentence import Sentence, normalise
 
@@ -40,6 +41,7 @@ class TaskStyle:
 
     layers: int  # of spans: 0 if the tags mark none, and above 1 if they may nest
     label: Column  # where the tags go in CoNLL-U
+    has_rules: bool = False  # whether each span must say what found it
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def task_styles(info: ModelInfo, label: Any) -> dict[str, TaskStyle]:
     for (name, task), column in zip_longest(info.spec.tasks.items(), chosen):
         learned = info.column_of(name)
         usual = learned if learned and info.reading.conllu else task.conllu_column(name, learned)
-        styles[name] = TaskStyle(task.depth if task.tagset.scheme else 0, column or usual)
+        layers = task.depth if task.tagset.scheme else 0
+        styles[name] = TaskStyle(layers, column or usual, info.finder_task is not None)
     return styles
 
 
@@ -86,6 +89,8 @@ def _task_fields(prediction: Prediction, style: TaskStyle) -> dict[str, Any]:
         own = vars(span) | {"probability": _short(span.probability)}
         if style.layers == 1:
             del own["depth"]
+        if not style.has_rules:
+            del own["found_by"]
         spans.append({key: value for key, value in own.items() if value is not None})
     return {**fields, "spans": spans}
 
@@ -131,6 +136,11 @@ def _place_of(sentence: Sentence, number: int) -> list[Any]:
     return [sentence.source, abs(sentence.line) or None, sentence.id, number]
 
 
+def _csv_columns(style: Style) -> tuple[str, ...]:
+    has_rules = any(task.has_rules for task in style.tasks.values())
+    return (*_CSV_COLUMNS, "found_by") if has_rules else _CSV_COLUMNS
+
+
 def _rows_of(prediction: Prediction, number: int, style: Style) -> list[list[Any]]:
     sentence = prediction.sentence
     where = _place_of(sentence, number)
@@ -140,6 +150,7 @@ def _rows_of(prediction: Prediction, number: int, style: Style) -> list[list[Any
         for s in task.spans:
             found = [s.type, s.text, s.start, s.end, s.start_char, s.end_char]
             rows.append([*where, *found, _short(s.probability), s.depth, shown])
+            rows[-1] += [s.found_by] if own.has_rules else []
         if own.layers:
             continue
         for i, (token, tag, p) in enumerate(
@@ -147,6 +158,7 @@ def _rows_of(prediction: Prediction, number: int, style: Style) -> list[list[Any
         ):
             offsets = sentence.offsets[i] if sentence.offsets else (None, None)
             rows.append([*where, tag, token, i, i + 1, *offsets, _short(p), None, shown])
+            rows[-1] += [BY_MODEL] if own.has_rules else []
     return rows
 
 
@@ -160,7 +172,7 @@ def as_ranked_csv(prediction: Prediction, number: int, style: Style) -> str:
     sentence = prediction.sentence
     rows = _rows_of(prediction, number, style) or [_place_of(sentence, number)]
     more = [_short(priority(prediction)), sentence.text or " ".join(sentence.tokens)]
-    return _csv_rows([*row, *[None] * (len(_CSV_COLUMNS) - len(row)), *more] for row in rows)
+    return _csv_rows([*row, *[None] * (len(_csv_columns(style)) - len(row)), *more] for row in rows)
 
 
 def _csv_rows(rows: Iterable[Iterable[Any]]) -> str:
@@ -319,11 +331,18 @@ def _as_json_item(prediction: Prediction, number: int, style: Style) -> str:
 WRITERS = {
     "jsonl": Writer(as_json),
     "json": Writer(_as_json_item, start="[\n", between=",\n", end="\n]\n"),
-    "csv": Writer(as_csv, start=_csv_rows([_CSV_COLUMNS])),
+    "csv": Writer(as_csv),  # `writer_for` adds its header
     "columns": Writer(as_columns),
     "conllu": Writer(as_conllu),
     "pretty": Writer(as_pretty),
 }
-RANKED_WRITERS = WRITERS | {
-    "csv": Writer(as_ranked_csv, start=_csv_rows([(*_CSV_COLUMNS, "uncertainty", "sentence_text")]))
-}
+
+
+def writer_for(form: str, style: Style) -> Writer:
+    """Give the writer of a format. The columns of CSV depend on the style."""
+    if form != "csv":
+        return WRITERS[form]
+    if style.ranked:
+        header = (*_csv_columns(style), "uncertainty", "sentence_text")
+        return Writer(as_ranked_csv, start=_csv_rows([header]))
+    return Writer(as_csv, start=_csv_rows([_csv_columns(style)]))

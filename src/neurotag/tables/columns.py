@@ -105,4 +105,5 @@ class AddedColumns:
     @cached_property
     def _span_fields(self) -> dict[str, pa.DataType]:
         # A list of tokens has no characters to count, so its spans are placed by token.
-        return _SPAN_FIELDS if self.token_column is None else _SPAN_FIELDS | _TOKEN_POSITIONS
+        fields = _SPAN_FIELDS if self.token_column is None else _SPAN_FIELDS | _TOKEN_POSITIONS
+        return fields | {"found_by": pa.string()} if self.info.finder_task else fields

@@ -11,7 +11,7 @@ import pyarrow as pa
 from neurotag.data.arrow_values import holds_text, holds_tokens, value_of, values_of
 from neurotag.data.readers.frames import is_frame
 from neurotag.errors import NeurotagError, require_package
-from neurotag.inference.tagger import Tagger, annotator_for, load, segmenter_for
+from neurotag.inference.tagger import Tagger, annotator_for, segmenter_for, tagger_of
 from neurotag.system.terminal import quoted
 from neurotag.tables.cells import TOKEN_LISTS, CellTagger
 from neurotag.tables.columns import AddedColumns, Row
@@ -48,6 +48,9 @@ class TableTagger:
             in a column `error`.
         segmenter: As for `Tagger.annotate`.
         keep_whole: Whether each cell of text is one sentence. By default it is as in training.
+        rules: As for `neurotag.load`. They travel in the pickle too.
+        threshold: As for `neurotag.load`.
+        recall: As for `neurotag.load`.
 
     Examples:
         >>> import pyarrow
@@ -68,10 +71,13 @@ class TableTagger:
         on_error: Literal["raise", "record"] = "raise",
         segmenter: Tagger | None = None,
         keep_whole: bool | None = None,
+        rules: str | os.PathLike[str] | None = None,
+        threshold: float | None = None,
+        recall: float | None = None,
     ) -> None:
         if on_error not in ("raise", "record"):
             raise NeurotagError(f'on_error must be "raise" or "record", not {quoted(on_error)}.')
-        tagger = checkpoint if isinstance(checkpoint, Tagger) else load(checkpoint)
+        tagger = tagger_of(checkpoint, rules=rules, threshold=threshold, recall=recall)
         if not reads_words_alone(tagger):
             raise NeurotagError(
                 "This model reads extra columns or vectors beside the tokens, and a TableTagger "

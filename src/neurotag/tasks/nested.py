@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from neurotag.errors import NeurotagError
 from neurotag.tags.layers import outer_first
 from neurotag.tags.schemes import TagSpan, find_spans
-from neurotag.tasks.decoded import Alternative, Decoded
+from neurotag.tasks.decoded import Alternative, Decoded, SentenceScores
 from neurotag.tasks.spec import GraphOutputs, TaskSpec
 from neurotag.text.sentence import Sentence
 
@@ -92,6 +92,9 @@ class DecodedLayers(Decoded):
             return self._outermost.span_probability(row, span)
         layer, place, outer = self._origins[row, span]
         return layer.span_probability(place, span) * self.span_probability(row, outer)
+
+    def chain_scores(self, row: int, length: int) -> SentenceScores | None:
+        return self._outermost.chain_scores(row, length)
 
     def nbest(self, n: int) -> list[list[Alternative]]:
         raise NeurotagError(

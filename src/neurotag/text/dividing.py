@@ -59,10 +59,14 @@ def _pieces(text: str, given: Boundaries, segmenter: Segmenter) -> Iterator[Piec
 
 def _unlabelled(document: Document, given: Boundaries, segmenter: Segmenter) -> Iterator[Sentence]:
     is_file_text = given == Boundaries() and document.line > 0  # its lines are those of its file
+    end = None
     for piece in _pieces(document.text, given, segmenter):
         sentence = _sentence(document, given, piece.text, piece.start, segmenter)
         if given.sentences is None:
             sentence.space_after = piece.space_after
+        if end is not None:
+            sentence.gap_before = document.text[end : piece.start]
+        end = piece.start + len(piece.text)
         if is_file_text:
             sentence.line += piece.line - 1
         if document.token_tags:

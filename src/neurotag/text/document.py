@@ -7,6 +7,7 @@ from typing import Any
 from neurotag.text.highlighting import framed, marked_text
 from neurotag.text.sentence import Range
 
+BY_MODEL, BY_RULE = "model", "rule"  # what may find a span
 _MOST_SHOWN = 100_000  # characters, in a notebook
 
 
@@ -21,6 +22,7 @@ class CharSpan:
         text: The characters that it covers.
         probability: That exactly this span is there, with this type. None if no model found it.
         depth: Its layer among the nested spans that a model found. The outermost is 0.
+        found_by: "model" or "rule", if a tagger found it. A rule's span has the probability 1.
 
     Examples:
         >>> span = neurotag.load("runs/mine").annotate("Maria left Lima.").spans[1]
@@ -37,6 +39,7 @@ class CharSpan:
     line: int = field(default=0, compare=False, repr=False)  # where its file lists it
     probability: float | None = field(default=None, compare=False, repr=False)
     depth: int = field(default=0, compare=False, repr=False)
+    found_by: str = field(default=BY_MODEL, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,8 @@ class Sentence:
     # What follows `text` in a treebank's running text, and whether a paragraph starts with it.
     space_after: str | None = field(default=None, compare=False, repr=False)
     starts_paragraph: bool = field(default=False, compare=False, repr=False)
+    # What stands between it and the sentence before, if both were found in one unlabelled text.
+    gap_before: str | None = field(default=None, compare=False, repr=False)
     # The labelled document that it was cut from, so that it can be divided in another way.
     origin: "Document | None" = field(default=None, compare=False, repr=False)
     # Each task's `Labels.char_spans`.

@@ -52,6 +52,11 @@ class GraphChain:
         self._batch = g.Shape(mask, end=1)
         self._at_edge = g.Expand(self._only_edge[:, None], self._batch)
 
+    def tempered(self, g: Graph, temperature: float) -> tuple[Value, Value]:
+        """Give the emissions and the transitions, with the edge as their last state."""
+        scale = np.float32(temperature)
+        return g.Div(self._emissions, scale), g.constant(self._transitions / scale)
+
     def viterbi(self, g: Graph) -> Value:
         """Give the best states, [batch, time], with the edge at padding."""
         arrivals = np.ascontiguousarray(self._transitions.T)  # [to, from]

@@ -4,6 +4,7 @@ import logging
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from neurotag.features.vocabulary import unpack
 from neurotag.inference.exported import OnnxEngine
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
+from neurotag.inference.revision import Revision
 from neurotag.inference.tagger import Tagger
 from neurotag.model import Transformer
 from neurotag.system.files import atomic_write
@@ -87,7 +89,13 @@ class Agreement:
 
 
 def export_tagger(
-    tagger: Tagger, path: Path, source: Any, data: DataSettings, compact: bool, int8: bool
+    tagger: Tagger,
+    path: Path,
+    source: Any,
+    data: DataSettings,
+    compact: bool,
+    int8: bool,
+    revision: Revision,
 ) -> Agreement:
     """Write a tagger to `path`. If int8 is off it tries float32, and then exact weights.
 
@@ -99,9 +107,11 @@ def export_tagger(
         data: The user's reading settings.
         compact: Whether to try weights of 16 and 8 bits.
         int8: Whether to try its transformer in 8 bits.
+        revision: The rules and the threshold that the file is to hold. The check leaves them out.
     """
     require_exporter()
-    content = _content(tagger, compact, int8)
+    content_in = partial(_content, tagger, revision)
+    content = content_in(compact, int8)
     if source is None:
         sentences = list(_made_up(tagger))
     else:
@@ -132,7 +142,7 @@ def export_tagger(
             log.warning(
                 f"In int8 {agreement}{''.join(costs)}. That is too far, so float32 is used."
             )
-            content, int8 = _content(tagger, compact, False), False
+            content, int8 = content_in(compact, False), False
             continue
         if not compact:
             raise NeurotagError(
@@ -140,12 +150,12 @@ def export_tagger(
                 "part of your own, that may hold steps that torch.onnx cannot trace."
             )
         log.info(f"With rounded weights only {agreement}, so they are kept whole.")
-        content, compact = _content(tagger, False, False), False
+        content, compact = content_in(False, False), False
 
 
-def _content(tagger: Tagger, compact: bool, int8: bool) -> bytes:
+def _content(tagger: Tagger, revision: Revision, compact: bool, int8: bool) -> bytes:
     try:
-        return to_onnx(tagger.network, tagger.info, compact, int8)
+        return to_onnx(tagger.network, tagger.info, compact, int8, revision.to_plain())
     except OnnxExporterError as error:
         raise NeurotagError(f"A part of this model cannot be exported: {error}") from None
     except TooLargeError as error:

@@ -14,16 +14,23 @@ from neurotag.deploy.export.backbone import add_backbone
 from neurotag.deploy.export.graph import Graph
 from neurotag.deploy.export.inputs import GraphBatch, example
 from neurotag.deploy.export.tasks import add_task
-from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY
+from neurotag.inference.exported import ABOUT_KEY, EXPORT_FORMAT, FORMAT_KEY, PLAIN_FORMAT
 from neurotag.model import FrozenTransformer, PieceVectors, Transformer
 from neurotag.model.network import Network
 
 
 @torch.no_grad()
-def to_onnx(network: Network, info: ModelInfo, compact: bool, int8: bool = False) -> bytes:
+def to_onnx(
+    network: Network,
+    info: ModelInfo,
+    compact: bool,
+    int8: bool = False,
+    revision: dict[str, Any] | None = None,
+) -> bytes:
     """Export a network that is on the CPU.
 
     With `compact`, weights are rounded to 16 or 8 bits. With `int8`, a transformer computes in 8.
+    `revision` has the rules and the threshold that the file is to hold.
     """
     g = Graph(compact, int8)
     batch = GraphBatch(g)
@@ -34,8 +41,10 @@ def to_onnx(network: Network, info: ModelInfo, compact: bool, int8: bool = False
     for name, task in network.task_heads.items():
         add_task(task, g, batch, name, encoded)
     precision = {"precision": INT8} if int8 else {}
-    about = json.dumps(_about(network, info) | precision, separators=(",", ":"))
-    return g.to_bytes({FORMAT_KEY: str(EXPORT_FORMAT), ABOUT_KEY: about})
+    revised = {"revision": revision} if revision else {}
+    about = json.dumps(_about(network, info) | precision | revised, separators=(",", ":"))
+    version = EXPORT_FORMAT if revision else PLAIN_FORMAT
+    return g.to_bytes({FORMAT_KEY: str(version), ABOUT_KEY: about})
 
 
 def _about(network: Network, info: ModelInfo) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def _add_layer(
     encoded: Traced,
 ) -> Value:
     """Decode one layer and declare its outputs. Give its states."""
-    path, probabilities = _decoded(g, batch, task, head, emissions, encoded)
+    path, probabilities = _decoded(g, batch, name, task, head, emissions, encoded)
     g.output(f"{name}/states", g.Cast(path, to=INT32), INT32, 2)
     kinds, ranks = [FLOAT] * 3, (2, 3, 3)
     results = g.If(
@@ -107,7 +107,13 @@ def _add_layer(
 
 
 def _decoded(
-    g: Graph, batch: GraphBatch, task: ChainTask, head: Head, emissions: Traced, encoded: Traced
+    g: Graph,
+    batch: GraphBatch,
+    name: str,
+    task: ChainTask,
+    head: Head,
+    emissions: Traced,
+    encoded: Traced,
 ) -> tuple[Value, Callable[[Graph], Sequence[Value]]]:
     """Give the chosen states, and a function that adds their probabilities to a graph."""
     decoder, tagset, temperature = task.decoder, task.tagset, task.temperature
@@ -134,5 +140,9 @@ def _decoded(
     # The runtime must know the rank of what a loop gives, and tracing may have lost it.
     scores = g.Reshape(scores, [0, 0, like.emissions.shape[2]])
     chain = GraphChain(g, scores, batch.mask, like)
+    if tagset.scheme is not None and head is task.head:  # a threshold needs every span's chance
+        tempered, transitions = chain.tempered(g, temperature)
+        g.output(f"{name}/emissions", tempered, FLOAT, 3)
+        g.output(f"{name}/transitions", transitions, FLOAT, 2)
     path = chain.viterbi(g)
     return path, lambda g: chain.probabilities(g, path, tagset, temperature)

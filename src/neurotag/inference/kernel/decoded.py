@@ -157,6 +157,10 @@ class DecodedPaths(_DecodedStates):
         twins = self._task.tagset.twins
         return [self._path] if twins is None else [self._path, twins[self._path]]
 
+    def chain_scores(self, row: int, length: int) -> SentenceScores:
+        scores = self._posterior()[0][self._bounds[row] : self._bounds[row + 1]]
+        return SentenceScores.of_table(scores, self._moves[0], self._task.tagset.spelling)
+
     def spans(self, row: int, tags: list[str]) -> list[TagSpan]:
         return [] if self._task.tagset.scheme is None else find_spans(tags)
 

@@ -119,10 +119,13 @@ def tag_text(
     if not run.is_resumed:  # so that a run that is stopped while the teachers tag can be resumed
         run.begin()
     passages = choose_passages(text, like, config.student.tokens)
-    threads = choose_threads(teachers[0].tagger.network, config.trainer.threads, run.cores)
+    engines = [teacher.engine for teacher in teachers if teacher.engine]
     # A run that an earlier release began needs the very tags that it had.
     precision = FLOAT32 if is_released(run) else config.student.teacher_precision
-    with torch_threads(threads.for_torch), ExitStack() as stack:
-        for teacher in teachers:
-            stack.enter_context(teacher.engine.computing_in(precision))
+    with ExitStack() as stack:
+        if engines:
+            threads = choose_threads(engines[0].network, config.trainer.threads, run.cores)
+            stack.enter_context(torch_threads(threads.for_torch))
+        for engine in engines:
+            stack.enter_context(engine.computing_in(precision))
         return taught_sentences(text, passages, teachers, tasks, cache)

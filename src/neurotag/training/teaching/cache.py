@@ -53,7 +53,7 @@ def taught_sentences(
     """
     sentences = _Passages(text, passages)
     wanted = {name: (task.tagset.to_plain(), task.kind) for name, task in tasks.items()}
-    sources = [(each.fingerprint(), each.tasks, each.engine.precision) for each in teachers]
+    sources = [(each.tagger.engine.fingerprint(), each.tasks, each.precision) for each in teachers]
     key = repr([__version__, text.fingerprint, passages, wanted, sources])
     path = cache / f"{hashlib.sha256(key.encode()).hexdigest()}.jsonl.gz"
     if _is_whole(path, sum(map(len, passages))):
@@ -71,13 +71,14 @@ def _tag(
 ) -> None:
     """Write the labels of the sentences to `path`, in parts that a killed run need not redo."""
     count = sum(map(len, sentences.ranges))
-    narrow = sorted({teacher.engine.precision for teacher in teachers} - {FLOAT32})
+    narrow = sorted({teacher.precision for teacher in teachers} - {FLOAT32})
     how = f", in {' and '.join(narrow)}" if narrow else ""
     log.info(f"The teacher is tagging {plural(count, 'sentence')}{how}.")
     for teacher in teachers:  # so that the teachers of other seeds and folds need not encode them
-        network = teacher.tagger.network
-        for part in network.parts().values():
-            part.prepare([sentences], network.device)
+        if teacher.engine is not None:
+            network = teacher.engine.network
+            for part in network.parts().values():
+                part.prepare([sentences], network.device)
     files: list[Path] = []
     with ProgressBar("Tagging", count, "sentences") as progress:
         for number, chunk in enumerate(_chunks(sentences)):

@@ -29,7 +29,7 @@ def table_settings(config: TrainConfig, teachers: Sequence[Teacher]) -> dict[str
     if encoder := encoder_name(config.teacher):
         return {"model.vectors": encoder, "model.pieces.name": encoder, "model.learned": None}
     for teacher in teachers:
-        if transformer_of(teacher.tagger.network) is not None:
+        if teacher.engine and transformer_of(teacher.engine.network) is not None:
             return {"model.pieces.name": str(teacher.path), "model.learned": None}
     return {}
 

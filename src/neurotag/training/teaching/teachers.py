@@ -1,6 +1,5 @@
 """Open the teachers of a run, and match their tasks with the student's."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from neurotag.annotators.file_names import LISTS, holds_rules
 from neurotag.checkpoints.file import require_checkpoint
 from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.checkpoints.info import is_exported
+from neurotag.config.precisions import FLOAT32
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
@@ -30,29 +31,28 @@ _MOST_STRANGE_BUNDLES = 0.3
 _MANY_TAGS = 40
 _SAMPLE = 200  # sentences
 _NO_MODEL = (
-    "A teacher is a model: a list of terms goes in model.features.gazetteers, labelled sentences "
-    "in data.train, and text in data.unlabelled."
+    "A teacher is a model or a YAML file of rules: a list of terms goes in "
+    "model.features.gazetteers, labelled sentences in data.train, and text in data.unlabelled."
 )
 
 
 @dataclass(frozen=True)
 class Teacher:
-    """A trained model that labels text for a student."""
+    """A model, or a file of rules, that labels text for a student."""
 
     path: Path
     tagger: Tagger
     tasks: dict[str, str]  # for each of the student's tasks that it teaches, its own name for it
 
     @property
-    def engine(self) -> TorchEngine:
-        """The engine of its tagger. An exported model is never a teacher."""
-        assert isinstance(self.tagger.engine, TorchEngine)
-        return self.tagger.engine
+    def engine(self) -> TorchEngine | None:
+        """What runs its network, if it has one."""
+        return self.tagger.engine if isinstance(self.tagger.engine, TorchEngine) else None
 
-    def fingerprint(self) -> str:
-        """Give a digest of the teacher's file."""
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+    @property
+    def precision(self) -> str:
+        """The arithmetic of its transformer, or float32 if it has none."""
+        return self.engine.precision if self.engine else FLOAT32
 
 
 def encoder_name(setting: Any) -> str | None:
@@ -74,7 +74,9 @@ def tagger_paths(setting: Any) -> list[Path]:
             raise NeurotagError(
                 f"An exported model cannot teach. Name the run that {path} came from."
             )
-        require_checkpoint(path, _NO_MODEL)
+        # Here a .txt file is more likely the text to learn from than a list of terms.
+        if not holds_rules(path) or path.suffix.lower() in LISTS:
+            require_checkpoint(path, _NO_MODEL)
     return paths
 
 

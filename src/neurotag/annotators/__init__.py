@@ -1,0 +1,1 @@
+"""What is no network and yet finds spans."""
