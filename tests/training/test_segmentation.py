@@ -165,6 +165,7 @@ def test_a_script_without_spaces_is_learned():
     segmenter = steps_from(unspaced("train.conllu", 0), unspaced("dev.conllu", 1)).segmenter()
     found = [sentence.tokens for sentence in segmenter.split("猫喜欢图书馆。学生看电影。")]
     assert found == [["猫", "喜欢", "图书馆", "。"], ["学生", "看", "电影", "。"]]
+    assert segmenter.sentence("学生看电影" * 200).tokens == ["学生", "看", "电影"] * 200
 
 
 def test_a_step_is_kept_only_if_it_beats_the_rules_on_dev():

@@ -67,6 +67,8 @@ class ChunkCutter:
 def _steps(chunk: str, tokens: Sequence[Range]) -> _Steps:
     if len(tokens) == 1:
         return chunk, len(chunk), 1
+    if len(tokens) == 2 and (cut := tokens[0][1]) == tokens[1][0]:
+        return chunk[:cut], cut, 0, chunk[cut:], len(chunk) - cut, 1
     steps: list[Any] = []
     position = 0
     for start, end in tokens:

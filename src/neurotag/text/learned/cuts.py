@@ -103,12 +103,17 @@ class LearnedCuts:
         return cls(fit(examples(), _PENALTY), frozenset(_word_counts(sentences)), *lists)
 
     def _cut(self, chunk: str, is_last: bool) -> list[Range]:
+        size = len(chunk)
         if self._is_one_word(chunk):
-            return [(0, len(chunk))]
-        if len(chunk) >= LONGEST_RUN:
+            return [(0, size)]
+        if size >= LONGEST_RUN:
             by_rule = cut_by_rules(chunk, is_last)
             if any(end - start == LONGEST_RUN for start, end in by_rule):  # data, such as a picture
                 return by_rule
+        elif chunk.isascii() and self._is_one_word(chunk[:-1]):  # as most are; this is quicker
+            kind = classes(chunk[-2:]) + _END_MARKS[is_last]
+            if kind in self.sure:
+                return [(0, size - 1), (size - 1, size)]
         if not unicodedata.is_normalized("NFC", chunk):
             return self._cut_composed(chunk, is_last)
         return self._cut_by_weights(chunk, is_last)
@@ -145,8 +150,7 @@ class LearnedCuts:
         text, kinds = folded(chunk), classes(chunk)
         if UNSPACED_CLASS.search(kinds):
             closed, uncut = self._closed_places(chunk, text, kinds, is_last)
-            scores = self._unspaced.scores(text, kinds, _END_MARKS[is_last], uncut)
-            cuts: list[int] = ((scores > 0).nonzero()[0] + 1).tolist()
+            cuts = self._unspaced.cuts(text, kinds, _END_MARKS[is_last], uncut)
             if closed:
                 cuts = [at for at in cuts if at not in closed]
         else:
@@ -186,9 +190,15 @@ class LearnedCuts:
 
     def _is_one_word(self, text: str) -> bool:
         """Tell quickly of most words that there is nowhere to cut them."""
-        if not text.isalpha() or not (text.isascii() or _LETTERS.fullmatch(classes(text))):
+        if not text.isalpha():
             return False
-        word, (prefixes, suffixes) = folded(text), self._affixes
+        if text.isascii():
+            word = text.lower()
+        elif _LETTERS.fullmatch(classes(text)):
+            word = folded(text)
+        else:
+            return False
+        prefixes, suffixes = self._affixes
         return word in self.words or not (word.startswith(prefixes) or word.endswith(suffixes))
 
     def _places(

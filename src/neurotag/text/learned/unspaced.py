@@ -52,6 +52,7 @@ _PATTERNS = {
     template[0]: re.compile(re.sub(r"{\w+}", "(True|False|.)", template), re.DOTALL)
     for template in _TEMPLATES[1:]
 }
+_AT_ONCE = 256  # places
 Hashes = NDArray[np.uint64]
 
 
@@ -68,7 +69,7 @@ class UnspacedFeatures:
     """Describes and scores each place between two characters of a chunk.
 
     Its methods take the chunk in lower case, the class of each character, the mark that follows the
-    chunk, and the places at which the rules do not cut. They give an item for each place from 1 on.
+    chunk, and the places at which the rules do not cut. Places count from 1.
     """
 
     def __init__(self, weights: Weights, words: Set[str]) -> None:
@@ -89,23 +90,28 @@ class UnspacedFeatures:
 
     def names(self, text: str, kinds: str, after: str, uncut: Set[int]) -> Iterator[list[str]]:
         """Yield the features of each place."""
-        for column in self._values(text, kinds, after, uncut).T.tolist():
-            values = {
-                name: bool(value) if name.startswith("is_") else chr(value)
-                for name, value in zip(_VALUES, column, strict=True)
-            }
-            named = (template.format_map(values) for template in _TEMPLATES[1:])
-            yield [RULES_SAY[bool(values["is_cut"])], *named]
+        for some in self._values(text, kinds, after, uncut):
+            for column in some.T.tolist():
+                values = {
+                    name: bool(value) if name.startswith("is_") else chr(value)
+                    for name, value in zip(_VALUES, column, strict=True)
+                }
+                named = (template.format_map(values) for template in _TEMPLATES[1:])
+                yield [RULES_SAY[bool(values["is_cut"])], *named]
 
-    def scores(self, text: str, kinds: str, after: str, uncut: Set[int]) -> Vector:
-        """Give the sum of the weights of each place's features."""
+    def cuts(self, text: str, kinds: str, after: str, uncut: Set[int]) -> list[int]:
+        """Give the places whose features have weights that sum to more than 0."""
         factors, constants = _multipliers()
-        hashes = factors @ self._values(text, kinds, after, uncut) + constants
-        # This adds them in order, so that a sum near 0 falls on the same side on every machine.
-        return np.add.accumulate(self._table.look_up(hashes))[-1]
+        found: list[int] = []
+        for number, values in enumerate(self._values(text, kinds, after, uncut)):
+            weights = self._table.look_up(factors @ values + constants)  # [templates, places]
+            # They are added in order, so that a sum near 0 falls on the same side everywhere.
+            scores = np.add.accumulate(weights)[-1]
+            found += ((scores > 0).nonzero()[0] + (number * _AT_ONCE + 1)).tolist()
+        return found
 
-    def _values(self, text: str, kinds: str, after: str, uncut: Set[int]) -> Hashes:
-        """Give the code point or the truth of each of `_VALUES`, as [values, places]."""
+    def _values(self, text: str, kinds: str, after: str, uncut: Set[int]) -> Iterator[Hashes]:
+        """Yield each of `_VALUES` as a number, [values, places], for some places at a time."""
         is_cut = bytearray(b"\1") * (len(text) + 2)
         for at in uncut:
             is_cut[at + 1] = 0
@@ -118,7 +124,9 @@ class UnspacedFeatures:
             codes[:size] == codes[1 : size + 1],
             codes[:size] == codes[2 : size + 2],
         )
-        return np.concatenate(rows, dtype=np.uint64).take(_places_in_rows(size))
+        joined = np.concatenate(rows, dtype=np.uint64)
+        for first in range(0, len(text) - 1, _AT_ONCE):
+            yield joined[first:].take(_indices(size, min(len(text) - 1 - first, _AT_ONCE)))
 
     def _reach(self, text: str, codes: NDArray[np.uint32]) -> bytearray:
         """Give three rows of digits, each with an item for each of these codes of a padded text.
@@ -143,17 +151,10 @@ class UnspacedFeatures:
         return ending + starting + crossing
 
 
-def _places_in_rows(size: int) -> NDArray[np.intp]:
-    """Give the index of each value of each place, [values, places], in joined rows of this size."""
-    return _remembered_places(size) if size < _LONGEST_REMEMBERED else _places(size)
-
-
-def _places(size: int) -> NDArray[np.intp]:
-    return np.array([[row * size + at] for row, at in _VALUES.values()]) + np.arange(size - 3)
-
-
-_LONGEST_REMEMBERED = 200
-_remembered_places = lru_cache(maxsize=None)(_places)
+@lru_cache(maxsize=_AT_ONCE)
+def _indices(size: int, places: int) -> NDArray[np.intp]:
+    """Give where each value of the first places is, [values, places], in joined rows of a size."""
+    return np.array([[row * size + at] for row, at in _VALUES.values()]) + np.arange(places)
 
 
 class _HashTable:
