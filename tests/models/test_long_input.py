@@ -22,11 +22,11 @@ PICTURE = base64.b64encode(random.Random(0).randbytes(150_000)).decode()
 
 
 def characters_handed_over(tagger, monkeypatch):
-    """Give a list that gets the size of each window that the engine tags."""
+    """Give a list that gets, for each window that the engine tags, its sentences' sizes."""
     sizes, usual = [], tagger.engine.tag_batches
 
     def noting(sentences, pin_tags):
-        sizes.append(sum(len(token) for sentence in sentences for token in sentence.tokens))
+        sizes.append([len("".join(sentence.tokens)) for sentence in sentences])
         return usual(sentences, pin_tags)
 
     monkeypatch.setattr(tagger.engine, "tag_batches", noting)
@@ -46,7 +46,9 @@ def test_data_is_tagged_a_little_at_a_time(request, monkeypatch, model, width, i
     assert [prediction.tokens for prediction in found] == given
     assert all(len(prediction.tags) == len(prediction.tokens) for prediction in found)
     assert found[-1].spans[-1].text == "Lima"
-    assert max(sizes) < 70_000 or width == 7  # tokens of the usual length fill a usual window
+    assert max(map(max, sizes)) < 33_000
+    if width > 7:  # tokens of the usual length fill a usual window
+        assert max(map(sum, sizes)) < 70_000
 
 
 @pytest.mark.parametrize("name", ["tasks", "bilstm_crf"])
