@@ -79,7 +79,7 @@ def test_each_formats_example_says_that_maria_is_a_person(cli):
     formats = set()
     for path in Path().glob("*.*"):
         sentences = list(neurotag.read(path, label="NER" if path.suffix == ".conllu" else None))
-        formats.add(sentences[0].shape.format)
+        formats.add(sentences[0].plan.format)
         assert sentences[0].tokens[:2] == ["Maria", "sings"], path
         tags = {"plain.txt": None, "a.mrg": ["NNP", "VBZ"]}.get(path.name, ["B-PER", "O"])
         assert (sentences[0].tags and sentences[0].tags[:2]) == tags, path

@@ -11,8 +11,6 @@ import torch
 from support import FRAMES, NAMES, metrics_of, train_small, weights_of, write, write_records
 
 import neurotag
-from neurotag.data.options import ReadOptions
-from neurotag.data.reading.sentences import read_items
 
 QUICK = {"model": "linear_crf", "epochs": 2, "logger": "none"}
 # No tokens can spell "Adas", and "Ho! Bay" runs across the end of a sentence.
@@ -72,7 +70,7 @@ def test_every_form_of_a_text_scores_as_the_bare_text_does(ner_run, cli, stop):
     assert 0 < expected[2] < expected[0]
     sentences = [p for record in data for p in tagger.predict_text(record["text"])]
     for source in (write_records("a.jsonl", *data), write_brat("brat", data)):
-        documents = list(read_items(source, ReadOptions()))
+        documents = list(neurotag.read_documents(source))
         assert counts_in(neurotag.score(source, list(tagger.annotate_many(documents)))) == expected
         for form in (source, list(neurotag.read(source)), documents):
             metrics = neurotag.evaluate(tagger, form)

@@ -18,8 +18,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from neurotag.data.options import SavedPlan
 from neurotag.data.scratch import map_dataset
-from neurotag.data.shape import Shape
 from neurotag.tags.schemes import TagCounts, TagSpan
 from neurotag.text.dividing import Divide
 from neurotag.text.document import CharSpan, Document
@@ -63,7 +63,7 @@ class Corpus:
     from_conllu: bool
     fingerprint: str  # of the content, wherever it came from
     documents: NDArray[np.int32]  # a number for each sentence's document, or NO_DOCUMENT
-    shape: Shape | None  # of the first file
+    shape: SavedPlan | None  # of the first file
     task_rows: dict[str, Rows]  # with several tasks, the dataset's rows that have each
     has_text: bool  # whether it is a treebank that records its raw text
     origin_rows: Rows  # for each of the dataset's rows, the one with its origin, or _NO_ORIGIN
@@ -111,7 +111,7 @@ class Corpus:
             from_conllu=first.conllu is not None,
             fingerprint=digest.hexdigest(),
             documents=np.array(documents, np.int32),
-            shape=first.shape,
+            shape=first.plan,
             task_rows={name: np.array(rows, np.int64) for name, rows in task_rows.items()},
             has_text=has_text,
             origin_rows=np.array(origins.rows, np.int64),

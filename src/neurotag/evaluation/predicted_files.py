@@ -115,7 +115,7 @@ def score_predictions(
 
 
 def _is_conllu(sentences: list[Sentence]) -> bool:
-    return sentences[0].shape is not None and sentences[0].shape.format == "conllu"
+    return sentences[0].plan is not None and sentences[0].plan.format == "conllu"
 
 
 def _has_offsets(sentences: list[Sentence]) -> bool:

@@ -39,7 +39,7 @@ def to_characters(sentence: Sentence) -> Sentence:
         source=sentence.source,
         line=sentence.line,
         document=sentence.document,
-        shape=sentence.shape,
+        plan=sentence.plan,
     )
 
 

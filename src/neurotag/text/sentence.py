@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from neurotag.data.shape import Shape
 from neurotag.errors import NeurotagError
 from neurotag.tags.layers import outer_first
 from neurotag.tags.schemes import Label, TagSpan, find_spans, marks_spans
@@ -85,7 +84,7 @@ class Sentence:
     # The lines of a CoNLL-U sentence, comments and line ends included, to write it back.
     conllu: list[str] | None = field(default=None, compare=False, repr=False)
     document: str | None = field(default=None, compare=False)
-    shape: Shape | None = field(default=None, compare=False, repr=False)  # of its file
+    plan: Any = field(default=None, compare=False, repr=False)  # the SavedPlan of its file
     tasks: dict[str, list[Any]] = field(default_factory=dict, repr=False)
     inner_spans: list[TagSpan] = field(default_factory=list, repr=False)
     task_spans: dict[str, list[TagSpan]] = field(default_factory=dict, repr=False)

@@ -149,13 +149,13 @@ def _divided(items: Iterable[Any], divide: Divide | None, plan: Plan) -> Iterato
     saved: SavedPlan = plan.saved()
     for item in items:
         if not isinstance(item, Document):
-            item.shape = saved
+            item.plan = saved
             yield item
         elif divide is None:
             yield item
         else:
             for sentence in divide(item):
-                sentence.shape = saved
+                sentence.plan = saved
                 if plan.main_task != ONLY_TASK and plan.labels:
                     _put_main_task_first(sentence, plan)
                 yield sentence
