@@ -66,7 +66,18 @@ _ENDS = {"end", "ends", "stop", "to", "last"}
 _LENGTHS = {"length", "len", "size"}
 _UNITS = {"char": "characters", "character": "characters"}
 _UNITS |= {"token": "tokens", "tok": "tokens", "word": "tokens"}
-_QUALIFIERS = {"offset", "position", "pos", "index", "idx", "ind", "span", "entity", *_UNITS}
+_QUALIFIERS = {
+    "offset",
+    "position",
+    "pos",
+    "index",
+    "idx",
+    "ind",
+    "span",
+    "entity",
+    "exclusive",
+    *_UNITS,
+}
 
 
 class OffsetKeys(NamedTuple):

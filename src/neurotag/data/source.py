@@ -55,6 +55,12 @@ def expand(pattern: str) -> list[Path]:
     raise NeurotagError(f"{pattern}: no such file. Check the path.{hint}")
 
 
+def abridged(line: str) -> str:
+    """Leave out the middle of a very long line. Some guesses take many times its size in memory."""
+    half = _HEAD_BYTES // 2
+    return line if len(line) <= _HEAD_BYTES else line[:half].rstrip('"') + line[-half:].lstrip('"')
+
+
 def numbered(values: Iterable[Any]) -> Iterator[tuple[int, Any]]:
     """Give each value of a source that has no lines its number, as `place` takes it."""
     return zip(count(-1, -1), values, strict=False)
@@ -184,8 +190,7 @@ class TextSource(Source):
         self.head: list[str] = []
         size = 0
         for line in self._lines.items(keep=True):
-            # A guess needs no more of a line, and some take many times its size in memory.
-            self.head.append(line[:_HEAD_BYTES])
+            self.head.append(abridged(line))
             size += len(line)
             if len(self.head) >= _HEAD_LINES or size >= _HEAD_BYTES:
                 break

@@ -5,12 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from neurotag.errors import NeurotagError
 from neurotag.tags.schemes import OUTSIDE
 from neurotag.text.document import Boundaries, CharSpan, Document
 from neurotag.text.multiwords import word_ranges
 from neurotag.text.offsets import cut_at, shifted, spelled, tokens_under
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.sentence import Labels, Range, Sentence
+from neurotag.text.sentence import (
+    MAX_SENTENCE_CHARACTERS,
+    TOO_MANY_CHARACTERS,
+    Labels,
+    Range,
+    Sentence,
+    place,
+)
 from neurotag.text.sentence_ends import Piece
 
 Divide = Callable[[Document], Iterable[Sentence]]
@@ -156,6 +164,8 @@ def _sentence(
     edges: Iterable[int] = (),
 ) -> Sentence:
     """Make a sentence of the text at `start` in a document, with its words cut at `edges`."""
+    if len(text) > MAX_SENTENCE_CHARACTERS:  # its tokens would take gigabytes
+        raise NeurotagError(f"{place(document.source, document.line)}: {TOO_MANY_CHARACTERS}")
     in_input = document.start + start
     if given.tokens is None:
         sentence = segmenter.sentence(text, in_input)

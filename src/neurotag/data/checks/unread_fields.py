@@ -1,12 +1,14 @@
 """Notice a field that looks like labels, so that none is passed over in silence."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from neurotag.data.names import MAY_NAME_SPANS, SPAN_NAMES, TAG_NAMES, TASK_NAMES, offset_keys
 from neurotag.tags.schemes import marks_spans
 
-_DEEPEST = 4
+_DEEPEST, _FIRST_ITEMS = 4, 5
+_WORD_FOR_LABELS = re.compile("(?i)span|entit|mention|annotation|answers")
 
 
 def label_fields(
@@ -18,8 +20,10 @@ def label_fields(
             continue
         if looks_like_labels(key, value):
             yield path
-        elif isinstance(value, Mapping) and prefix.count(".") < _DEEPEST:
-            yield from label_fields(value, known, f"{path}.")
+        elif prefix.count(".") < _DEEPEST:
+            for inner in value[:_FIRST_ITEMS] if isinstance(value, list) else [value]:
+                if isinstance(inner, Mapping):
+                    yield from label_fields(inner, known, f"{path}.")
 
 
 def looks_like_labels(name: object, value: Any) -> bool:
@@ -50,4 +54,5 @@ def lists_spans(name: object, value: Any) -> bool:
 
 
 def _has_name_of_spans(name: object) -> bool:
-    return name in SPAN_NAMES or MAY_NAME_SPANS.fullmatch(str(name)) is not None
+    is_usual = name in SPAN_NAMES or MAY_NAME_SPANS.fullmatch(str(name))
+    return bool(is_usual or _WORD_FOR_LABELS.search(str(name)))

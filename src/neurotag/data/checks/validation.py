@@ -16,11 +16,9 @@ from neurotag.text.characters import to_characters
 from neurotag.text.document import Document
 from neurotag.text.sentence import (
     MAX_BUNDLES,
-    MAX_SENTENCE_CHARACTERS,
     MAX_SENTENCE_TOKENS,
     MAX_TAGS,
     ONLY_TASK,
-    TOO_MANY_CHARACTERS,
     Sentence,
     place,
     too_long,
@@ -82,8 +80,6 @@ class Checker:
         bad, length = source.bad_records, len(sentence.tokens)
         if length > MAX_SENTENCE_TOKENS:
             raise too_long(source.name, sentence.line)
-        if len(sentence.text or "") > MAX_SENTENCE_CHARACTERS:
-            raise sentence.error(TOO_MANY_CHARACTERS)
         if sentence.tags is None and self.options.tags is Tags.REQUIRED:
             raise sentence.error(_NO_TAGS)
         tasks = sentence.tasks or ({} if sentence.tags is None else {ONLY_TASK: sentence.tags})

@@ -17,6 +17,7 @@ _PYTHON = re.compile(
 _MOST_PYTHON = 5_000_000  # characters, since Python's parser takes a hundred bytes for each
 _BEFORE_REMARK = re.compile(r"""(?:[^"'/]++|"(?:[^"\\]++|\\.)*+")++(?=//)""")
 _CLOSING_WORDS = re.compile(r'\n\]\n\s*+[^\W\d][^{}\[\]"]*+')
+_LIST_BELOW_RECORDS = "a list starts here, below other JSON such as a sample. Keep the list alone."
 _FENCE = "```"
 _REMARKS = ("//", "#", "/*", _FENCE)
 _MOST_PREAMBLE = 20  # lines of words above the JSON
@@ -65,6 +66,8 @@ def json_values(source: TextSource) -> Iterator[tuple[int, Any]]:
             try:
                 yield number, json.loads(line)
             except (ValueError, RecursionError) as error:
+                if line.strip() == "[":
+                    raise source.error(number, _LIST_BELOW_RECORDS) from None
                 yield number, InvalidJson(line.rstrip("\r\n"), _invalid(error))
 
 

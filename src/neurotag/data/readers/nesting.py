@@ -1,5 +1,6 @@
 """Get plain records out of a source's values, by the plan's paths and its tool."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
@@ -40,7 +41,10 @@ def plain_records(source: RecordSource, plan: Plan) -> Iterator[Record]:
             )
             continue
         if routes and not (isinstance(value, Mapping) and _steps_from(value, routes)):
-            source.reject(line, f"{quoted(value)} has no records at {', '.join(plan.records)}.")
+            problem = f"{quoted(value)} has no records at {', '.join(plan.records)}."
+            source.bad_records.add(
+                BadRecord(source.name, line, problem, raw=_written(value)), Cost()
+            )
             continue
         for inner, document in _wrapped(value, routes, None, source) if routes else [(value, None)]:
             try:
@@ -50,13 +54,20 @@ def plain_records(source: RecordSource, plan: Plan) -> Iterator[Record]:
                 problem = f"{quoted(inner)} is not laid out as {plan.tool.name}'s records are."
                 count += 1
                 is_told = isinstance(error, NeurotagError)
-                source.reject(-count if routes else line, str(error) if is_told else problem)
+                problem, own = str(error) if is_told else problem, -count if routes else line
+                source.bad_records.add(
+                    BadRecord(source.name, own, problem, raw=_written(inner)), Cost()
+                )
                 continue
             has_own_line = line > 0 and not routes and len(records) == 1
             for record in records:
                 count += 1
                 own = line if has_own_line else -count
                 yield record._replace(line=own, document=record.document or document)
+
+
+def _written(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=repr)
 
 
 def _steps_from(value: Mapping[str, Any], routes: _Routes) -> list[tuple[Any, _Routes]]:

@@ -70,7 +70,8 @@ def is_list(value: Any) -> TypeGuard[Sequence[Any]]:
 
 def is_row(items: Sequence[Any]) -> bool:
     """Tell a row such as [0, 4, "PER"] from a list of rows or of objects."""
-    return not all(isinstance(unpacked(item), list | tuple | Mapping) for item in items)
+    filled = (unpacked(item) for item in items if item is not None)
+    return not all(isinstance(item, list | tuple | Mapping) for item in filled)
 
 
 def field_of(record: Mapping[str, Any], path: str) -> Any:

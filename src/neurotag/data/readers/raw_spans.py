@@ -60,7 +60,7 @@ def raw_spans(value: Any, schema: SpanSchema) -> list[RawSpan]:
     )
     if isinstance(value, Mapping) and all(inner is None for inner in value.values()):
         return []
-    for item in [value] if is_one else value:
+    for item in [value] if is_one else (item for item in value if item is not None):
         try:
             for parts in _parts(item, _tree(schema), 0):
                 spans += _spans(parts, schema)
@@ -104,7 +104,8 @@ def _parts(value: Any, node: _Node, depth: int) -> list[Parts]:
     if depth > _DEEPEST or not isinstance(value, list | tuple | Mapping):
         raise _MisfitError(f"{quoted(value)} is neither an object nor a list")
     if not isinstance(value, Mapping) and not is_row(value):
-        return [parts for item in value for parts in _parts(item, node, depth + 1)]
+        items = (item for item in value if item is not None)
+        return [parts for item in items for parts in _parts(item, node, depth + 1)]
     found: list[Parts] = [dict.fromkeys(node.roles, value)]
     for step, child in node.children.items():
         branch = [

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import dropwhile, islice
 from typing import NamedTuple
 
 from neurotag.data.column_kinds import are_ids
@@ -18,10 +19,12 @@ from neurotag.data.dialect import (
 from neurotag.data.options import ReadOptions
 from neurotag.data.readers.rows import Row, read_rows
 from neurotag.data.readers.stacks import without_stacks
-from neurotag.data.source import Source, TextSource
+from neurotag.data.source import Source, TextSource, abridged
 from neurotag.errors import NeurotagError
 from neurotag.tags.schemes import is_span_tag
 
+_OPENS_PROSE = re.compile(r'(?:^|[,;\t])"[^"\t ]++ (?:[^"\t]++|"")++$')  # and leaves it open
+_FARTHEST_QUOTE, _FURTHER_LINES = 1_000_000, 20
 _QUOTED = re.compile(r'"(?:[^"]++|"")*+"')
 
 
@@ -35,17 +38,33 @@ class SampleRows(NamedTuple):
 
 def sample_rows(source: TextSource, options: ReadOptions) -> SampleRows:
     """Cut up the head of a file. Nothing is counted: the real pass does that."""
-    dialect = _find_dialect(source, options)
+    head = _with_last_cell_closed(source)
+    dialect = _find_dialect(head, source.suffix, options)
     if options.quotes is not None:
         dialect = Dialect(dialect.delimiter, options.quotes)
-    comments = _comment_rule(source, dialect, options)
+    comments = _comment_rule(head, dialect, options)
     rows: list[Row] = []
     try:
-        rows.extend(read_rows(source.head, Source(source.name), dialect, comments))
+        rows.extend(read_rows(head, Source(source.name), dialect, comments))
     except NeurotagError:  # perhaps only a cell that goes on past the head; the real pass tells
         if not any(cells for _, cells in rows):
             raise
     return SampleRows(dialect, comments, without_stacks(rows))
+
+
+def _with_last_cell_closed(source: TextSource) -> list[str]:
+    """Give the head. If it ends inside a quoted cell of CSV, add the rows from that cell's end."""
+    is_open = sum(line.count('"') for line in source.head) % 2
+    if source.is_all_in_head or not is_open or not any(map(_OPENS_PROSE.search, source.head)):
+        return source.head
+    lines = list(source.head)
+    rest = islice(source.preview().lines(), len(lines), _FARTHEST_QUOTE)
+    for line in dropwhile(lambda line: not line.count('"') % 2, rest):
+        lines.append(abridged(line))
+        is_open ^= line.count('"') % 2
+        if not is_open and len(lines) > len(source.head) + _FURTHER_LINES:
+            break
+    return source.head if is_open else lines
 
 
 def data_lines(head: list[str]) -> list[str]:
@@ -61,21 +80,21 @@ def common_width(rows: Iterable[list[str]]) -> tuple[int, float]:
     return width, count / max(widths.total(), 1)
 
 
-def _find_dialect(source: TextSource, options: ReadOptions) -> Dialect:
+def _find_dialect(head: list[str], suffix: str, options: ReadOptions) -> Dialect:
     """Choose a file's dialect from `options`, or else from its first lines."""
-    lines = data_lines(source.head)
+    lines = data_lines(head)
     if options.delimiter is not None:
         delimiter = DELIMITERS.get(options.delimiter, options.delimiter.replace("\\t", "\t"))
         if len(delimiter) != 1:
             raise NeurotagError(f"data.delimiter must be one character or {', '.join(DELIMITERS)}.")
     elif lines and (declared := re.fullmatch(r"sep=(.)\s*", lines[0])):
         delimiter = declared[1]
-    elif source.suffix == ".csv" and (even := _even_delimiter(source.head)):
+    elif _may_be_csv(head, suffix) and (even := _even_delimiter(head)):
         delimiter = even
     elif 2 * sum("\t" in line.strip(BLANK) for line in lines) >= len(lines):
         delimiter = " " if _loosely_tabbed(lines) else "\t"
     else:
-        delimiter = _punctuation(lines, expected=source.suffix == ".csv" or options.format == "csv")
+        delimiter = _punctuation(lines, expected=suffix == ".csv" or options.format == "csv")
     if delimiter != "\t":
         return Dialect(delimiter, quoted=delimiter != " ")
     # In column files a quote is a token, but spreadsheets quote tab-separated cells too.
@@ -83,13 +102,16 @@ def _find_dialect(source: TextSource, options: ReadOptions) -> Dialect:
     escaped = any('""' in cell[1:-1] for cell in cells) or len(cells) >= len(lines) > 0
     if escaped and all(map(_QUOTED.fullmatch, cells)):
         return Dialect("\t", quoted=True)
-    return Dialect("\t", quoted=bool(cells) and _breaks_in_quoted_prose(source.head))
+    return Dialect("\t", quoted=bool(cells) and _breaks_in_quoted_prose(head))
+
+
+def _may_be_csv(head: list[str], suffix: str) -> bool:
+    return suffix == ".csv" or (suffix == ".tsv" and _breaks_in_quoted_prose(head))
 
 
 def _breaks_in_quoted_prose(lines: list[str]) -> bool:
     """Say whether tab-separated text is quoted because it holds line breaks."""
-    opened = any(re.search(r'(?:^|\t)"[^"\t]+ [^"\t]+$', line) for line in lines)
-    return opened and _even_delimiter(lines) == "\t"
+    return any(map(_OPENS_PROSE.search, lines)) and _even_delimiter(lines) == "\t"
 
 
 def _even_delimiter(lines: list[str]) -> str | None:
@@ -132,8 +154,8 @@ def _punctuation(lines: list[str], expected: bool) -> str:
     return best if fits[best][0] >= least_share else " "
 
 
-def _comment_rule(source: TextSource, dialect: Dialect, options: ReadOptions) -> CommentRule:
-    rows = [cells for cells in map(dialect.split, data_lines(source.head)) if cells]
+def _comment_rule(head: list[str], dialect: Dialect, options: ReadOptions) -> CommentRule:
+    rows = [cells for cells in map(dialect.split, data_lines(head)) if cells]
     width = common_width(rows)[0]
     return CommentRule(
         given=options.comments,

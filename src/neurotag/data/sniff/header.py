@@ -32,7 +32,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Row | None:
     for number, cells in filled[:_TITLE_ROWS]:
         names = {plain_name(cell) for cell in cells if cell.strip()}
         # A name such as gold_token counts by its last word, but a sentence's last word does not.
-        endings = {plain_name(cell).rpartition("_")[2] for cell in cells if " " not in cell.strip()}
+        endings = {plain_name(cell).rpartition("_")[2] for cell in cells if len(cell.split()) < 3}
         hits = max(names & known, endings & set(_ROLES), key=len)
         hits |= set(filter(SENTENCE_ID.fullmatch, names))
         # "word POS" could be a word with the Penn tag POS, but then that tag is no stranger.

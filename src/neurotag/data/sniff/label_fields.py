@@ -84,10 +84,11 @@ class LabelFinder:
             top = [name for name in top if not self._lists_classes(name)]
         nested = [name for name in lists if name in sample.nested and self._is_usable(name)]
         gold = [name for name in self.free if "predict" not in name]  # a model's spans are no gold
+        placed = [name for name in [*top, *nested] if name in gold and self._has_offsets(name)]
         for found in (
             *self._by_name(top),
             *self._by_name(nested),
-            [name for name in [*top, *nested] if name in gold and self._has_offsets(name)],
+            [name for name in placed if not any(own.startswith(f"{name}.") for own in placed)],
             [name for name in gold if name in sample.top and self._quotes_its_text(name)],
             [name for name in named if name in gold and name in sample.top],
             [name for name in named if name in gold][:1],

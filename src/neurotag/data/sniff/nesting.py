@@ -31,6 +31,7 @@ _SPLITS = {
 # What a wrapper may say of its records, and the lists that are plainly parts of it.
 _HEADINGS = ("title", "name", "description", "version", "license", "source", "raw", "comment")
 _PARTS = ("sentences", "paragraphs", "passages", "data", "examples", "documents", "records")
+_KEYS_OF_SPANS = {"start", "start_offset", "answer_start", "locations"}
 _DEEPEST, _FIRST_ITEMS = 8, 20
 
 
@@ -144,7 +145,7 @@ def _has_offsets(item: Mapping[str, Any]) -> bool:
 
 def _is_span(item: Mapping[str, Any]) -> bool:
     """Say whether an object is a span. A sentence may have offsets too, but it has no type."""
-    if item.keys() & {"start", "start_offset", "locations"} or item.keys() >= {"type", "mentions"}:
+    if item.keys() & _KEYS_OF_SPANS or item.keys() >= {"type", "mentions"}:
         return True
     return _has_offsets(item) and any(field_name(key) in TYPE_NAMES for key in item)
 

@@ -9,7 +9,7 @@ from neurotag.data.options import KEEP, Column, ReadOptions, Tags, typed
 from neurotag.data.plan import IN_MEMORY, RAW_FORMATS, Kind, Plan, Policy
 from neurotag.data.readers import conllu
 from neurotag.data.sniff.formats import format_of, read_by
-from neurotag.data.sniff.plausibility import with_sample_weighed
+from neurotag.data.sniff.plausibility import misses_words, with_sample_weighed
 from neurotag.data.sniff.training_settings import plan_as_trained
 from neurotag.data.sniff.undecided import MissingLabelError, Settings, UndecidedError
 from neurotag.data.source import Source
@@ -166,7 +166,7 @@ def _readings(source: Source, options: ReadOptions, choice: Settings, depth: int
         return
     except NeurotagError:
         return
-    if len(trial.items) > trial.bad:
+    if len(trial.items) > trial.bad and not ("token" in choice and misses_words(trial.items)):
         yield f" to read {_first_reading(trial.items)}"
 
 

@@ -75,6 +75,13 @@ def _are_tags(types: set[str]) -> bool:
     return all(map(is_span_tag, types)) and any(name[:2] in ("B-", "I-") for name in types)
 
 
+def misses_words(items: list[Document | Sentence]) -> bool:
+    """Say whether so many spans cut a word that their offsets must be those of another text."""
+    spans = [(d.text, span) for d in items if isinstance(d, Document) for span in d.spans]
+    cut = sum(is_inside_word(t, s.start_char) or is_inside_word(t, s.end_char) for t, s in spans)
+    return 3 * cut > len(spans)
+
+
 def _suspect_shift(documents: list[Document]) -> str | None:
     """Give a warning if most spans cut a word, and nearly none would if moved by a character."""
     spans = [(document.text, span) for document in documents for span in document.spans]

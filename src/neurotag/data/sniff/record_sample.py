@@ -1,13 +1,15 @@
 """The first records of a file, with what each of their fields seems to hold."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from neurotag.data.checks.unread_fields import label_fields
 from neurotag.data.names import ONLY_SPAN_NAMES, TOKEN_NAMES, WORD_KEYS
-from neurotag.data.options import ReadOptions
+from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.plan import LEFT_OUT, Record, Tool
 from neurotag.data.readers.offsets import word_of
-from neurotag.data.readers.paths import field_of, is_list, path_of, unpacked
+from neurotag.data.readers.paths import field_of, is_list, is_row, path_of, unpacked
 from neurotag.data.readers.records import base_of
 from neurotag.data.sniff.conventions import Listing
 from neurotag.data.source import Source
@@ -18,20 +20,24 @@ _DEEPEST = 8
 
 
 class RecordSample:
-    """Some records, and an example of each field: one that is not empty, if any is.
+    """Some records, and an example of each field: one of its commonest kind that is not empty.
 
     A nested field goes by its path, as doc.tokens does.
     """
 
     def __init__(self, records: list[Record], tool: Tool, options: ReadOptions) -> None:
         self.records, self.tool, self.options = records, tool, options
-        self.examples: dict[str, Any] = {}
+        by_kind: dict[str, dict[type, list[Any]]] = defaultdict(lambda: defaultdict(list))
         for record in records:
             for name, value in _fields(record.fields):
-                known = self.examples.get(name)
-                if known is None or (is_empty(known) and not is_empty(value)):
-                    self.examples[name] = value
+                by_kind[name][type(None) if is_empty(value) else type(value)].append(value)
+        self.examples = {name: _example(kinds) for name, kinds in by_kind.items()}
         self.top = list(dict.fromkeys(str(key) for record in records for key in record.fields))
+        self.nested: list[str] = []
+        if options.tags is not Tags.IGNORED:  # labels may lie deeper, in lists of objects
+            inputs = frozenset(TOKEN_NAMES)
+            for name in {name: None for r in records for name in label_fields(r.fields, inputs)}:
+                self.find(name)
         self.nested = [name for name in self.examples if name not in self.top]
 
     def __str__(self) -> str:
@@ -59,7 +65,7 @@ class RecordSample:
     def strings(self, names: list[str]) -> list[str]:
         """Of these fields, give those that hold text, and not JSON in a string."""
         found = [name for name in names if isinstance(self.examples[name], str)]
-        return [name for name in found if not isinstance(unpacked(self.examples[name]), Mapping)]
+        return [name for name in found if not _holds_json(self.examples[name])]
 
     def first_item(self, name: str) -> Any:
         return next(iter(self.examples[name]), None) if self.lists([name]) else None
@@ -103,6 +109,19 @@ def is_empty(value: Any) -> bool:
     if isinstance(value, str):
         return value in ("", "[]", "{}")
     return value is None or (isinstance(value, list | tuple | Mapping) and not value)
+
+
+def _example(kinds: dict[type, list[Any]]) -> Any:
+    """Give the first value of a field's commonest kind, or else one of its empty values."""
+    empty = kinds.pop(type(None), [])
+    if kinds:
+        return max(kinds.values(), key=len)[0]
+    return next((value for value in empty if value is not None), None)
+
+
+def _holds_json(text: str) -> bool:
+    value = unpacked(text)
+    return isinstance(value, Mapping) or (is_list(value) and bool(value) and not is_row(value))
 
 
 def _holds_something(value: Any) -> bool:

@@ -199,7 +199,7 @@ def _with_unread_fields(plan: Plan, finder: LabelFinder) -> Plan:
         if not (is_empty(value) or isinstance(value, Mapping))
     }
     warnings = []
-    usable = [name for name in finder.usable() if name not in seen]
+    usable = [n for n in finder.usable() if not any(_on_one_path(n, other) for other in seen)]
     if not plan.labels:
         named = [n for n in sample.top if MAY_NAME_SPANS.fullmatch(n) and n not in seen]
         if unread or usable or named:
@@ -225,3 +225,8 @@ def _with_unread_fields(plan: Plan, finder: LabelFinder) -> Plan:
         description=(*plan.description, *said),
         warnings=(*plan.warnings, *warnings),
     )
+
+
+def _on_one_path(first: str, second: str) -> bool:
+    """Say whether two fields are the same, or one lies inside the other."""
+    return all(a == b for a, b in zip(steps_of(first), steps_of(second), strict=False))

@@ -4,8 +4,10 @@ The sample's values are laid out by their paths. Those paths suggest schemas, ea
 the sample, and the readings vote.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -69,13 +71,13 @@ def vote_on_schema(sample: Sequence[tuple[Any, Listing]], options: ReadOptions) 
     if is_spelled_out and most_given < len(given) and _tried(SpanSchema(**given), sample).spans:
         return _tried(SpanSchema(**given), sample)
     layouts = [layout for layout in layouts if len(layout.given) == most_given]
-    if not is_keyed and layouts[0].extents():
+    if not is_keyed and (layouts[0].extents() or layouts[0].reads_most):
         layouts = layouts[:1]
-    rivals = max((layout.best_votes() for layout in layouts), key=lambda v: v[0].spans if v else -1)
+    rivals = max((layout.best_votes for layout in layouts), key=lambda v: v[0].spans if v else -1)
     if not rivals or not rivals[0].spans:
         literal = min(layouts, key=lambda layout: layout.keyed_levels)
         literal.require_named_parts()
-        return (literal.best_votes() or rivals or [Vote(_USUAL, [])])[0]
+        return (literal.best_votes or rivals or [Vote(_USUAL, [])])[0]
     return _winner(rivals)
 
 
@@ -111,8 +113,8 @@ def _winner(rivals: list[Vote]) -> Vote:
     for measure in (
         lambda vote: quotes_in_place(vote.listings),
         lambda vote: len(vote.listings) == most_read,
-        lambda vote: 1 / len(types(vote)),
         are_capitals,
+        lambda vote: (vote.schema.start is None) / len(types(vote)),  # types are fewer than words
     ):
         if len(rivals) > 1 and (best := max(scores := list(map(measure, rivals)))):
             rivals = [vote for vote, score in zip(rivals, scores, strict=True) if 2 * score > best]
@@ -173,6 +175,11 @@ class _Layout:
             for item in inner[:_FIRST_SPANS]:
                 self._collect(item, path, keyed_levels)
 
+    @property
+    def reads_most(self) -> bool:
+        return any(2 * len(vote.listings) >= len(self.sample) for vote in self.best_votes)
+
+    @cached_property
     def best_votes(self) -> list[Vote]:
         """Give the likeliest schema among those that read most of the sample, and its rivals."""
         votes = [(rank, _tried(schema, self.sample)) for rank, schema in self._schemas()]
@@ -280,7 +287,7 @@ class _Layout:
                 continue
             if name in names.TYPE_NAMES:
                 found.append(((0, -len(named), names.TYPE_NAMES.index(name)), path_of(*path)))
-            elif self._is_unnamed(path) and path not in self.numbers:
+            elif self._is_unnamed(path) and path not in self.numbers and not self._is_id(path):
                 found.append((_UNNAMED, path_of(*path)))
         return found
 
@@ -305,6 +312,11 @@ class _Layout:
         if len(path) > 1 and path[-2] == EACH:  # where a list of strings is a list of mentions
             return any((*path[:-1], str(n)) in self.numbers for n in range(1, _LONGEST_ROW))
         return len(path) == 1 or names.field_name(path[-2]) in _WRAPPERS
+
+    def _is_id(self, path: _Path) -> bool:
+        """Say whether a row starts with brat's id, as in ["T1", "PER", 0, 3, "Ana"]."""
+        are_ids = all(re.fullmatch(r"T\d+", str(value)) for value in self.values[path])
+        return path == ("1",) and ("5",) in self.values and are_ids
 
     def _with_quote(self, schema: SpanSchema, place: _Path) -> SpanSchema:
         """Add the path of the words, if the spans quote them."""
