@@ -15,7 +15,7 @@ from neurotag.deploy.export import embedders
 from neurotag.deploy.export.model import to_onnx
 from neurotag.inference import engine
 from neurotag.inference.exported import OnnxEngine
-from neurotag.model.embedders import transformer
+from neurotag.model.embedders import word_states
 
 KEPT = ROOT / "tests" / "checkpoints" / "format2"
 PICTURE = base64.b64encode(random.Random(0).randbytes(150_000)).decode()
@@ -104,9 +104,9 @@ def test_a_transformer_gives_the_same_however_its_windows_are_grouped(monkeypatc
     tagger = neurotag.load(KEPT / "transformer_crf.ckpt")
     tokens = [token for sentence in toy_sentences(40) for token in sentence.tokens]
     sentences = [tokens[a:b] for a, b in pairwise([0, 1, 3, 60, 64, len(tokens)])]
-    monkeypatch.setattr(transformer, "_CPU_PIECES_AT_ONCE", 10**6)
+    monkeypatch.setattr(word_states, "CPU_PIECES_AT_ONCE", 10**6)
     expected = [prediction.confidences for prediction in tagger.predict(sentences)]
-    monkeypatch.setattr(transformer, "_CPU_PIECES_AT_ONCE", 30)
+    monkeypatch.setattr(word_states, "CPU_PIECES_AT_ONCE", 30)
     monkeypatch.setattr(embedders, "_PIECES_AT_ONCE", 30)
     exported = Tagger(OnnxEngine(to_onnx(tagger.network, tagger.info, compact=False), "a.onnx"))
     for each in (tagger, exported):
