@@ -35,6 +35,7 @@ nav:
       - little-data.md
       - unsupervised.md
       - pretraining.md
+      - precision.md
       - gpu.md
       - experiments.md
       - export.md
