@@ -1,5 +1,9 @@
 # @package _global_
-checkpoint: null  # a run's folder, a checkpoint, an exported model or a file of rules
+defaults:
+  - _llm
+  - _self_
+
+checkpoint: null  # a run's folder, a checkpoint, an exported model, a file of rules or llm:MODEL
 rules: null  # a file of rules that add to the model's spans, veto them or repeat them
 threshold: null  # give spans for all that is at least this likely, such as 0.05
 recall: null  # choose the threshold that covers this share of the spans, such as 0.98

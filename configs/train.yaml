@@ -2,6 +2,7 @@ defaults:
   - neurotag_train_schema  # the types, from config/schema.py
   - _self_
   - _reading
+  - _llm
   - trainer: default
   - optimizer: adamw
   - loss: likelihood
@@ -26,8 +27,8 @@ resume: false  # whether to carry on the run in output_dir
 overwrite: false  # whether to replace the run in output_dir
 init_from: null  # a checkpoint to fine-tune
 keep_old_types: false  # whether init_from fills in its types of span that the new data leaves out
-# Whose tags for data.unlabelled are learned from too: a run, a tagger on the Hub, or a list. A bare
-# encoder, hf:OWNER/NAME, is first trained on data.train.
+# Whose tags for data.unlabelled are learned from too: a run, a tagger on the Hub, llm:MODEL, or a
+# list. A bare encoder, hf:OWNER/NAME, is first trained on data.train.
 teacher: null
 abbreviations: []  # whose stops end no sentence of raw text, as in [Gebr.,Dott.]; the model keeps them
 trust_code: false  # whether init_from, or the run to resume, may name classes of your own

@@ -20,6 +20,7 @@ SECTIONS = {
     "HMMs without labels": {"model/_unsupervised": ""},
     "hmm_infinite": {"model/hmm_infinite": ""},
     "Opening a model, in any command": {"_loading": ""},
+    "A language model": {"_llm": ""},
     **{name: {name: ""} for name in ("predict", "evaluate", "score", "inspect", "export", "serve")},
 }
 INTRODUCTION = """\

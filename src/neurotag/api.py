@@ -5,6 +5,7 @@ Lightning.
 """
 
 import os
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -76,6 +77,7 @@ def evaluate(
     *,
     checkpoint: "str | os.PathLike[str] | Tagger | None" = None,
     test: Any = None,
+    against: "str | os.PathLike[str] | Tagger | None" = None,
     strict: bool = False,
     report: str | os.PathLike[str] | None = None,
     trust_code: bool = False,
@@ -91,6 +93,7 @@ def evaluate(
         data: Anything that `neurotag.read` takes.
         checkpoint: The first argument, under the name that the command gives it.
         test: The second argument, under the name that the command gives it, `data.test`.
+        against: A second tagger, checkpoint file or run folder, to compare the first with.
         strict: Whether ill-formed spans are left out, and not repaired.
         report: Where to write the HTML report, if anywhere.
         trust_code: Whether a checkpoint may hold parts that are not neurotag's own.
@@ -107,7 +110,8 @@ def evaluate(
         >>> metrics["sentences"], metrics["f1"]
         (2, 1.0)
     """
-    from neurotag.evaluation.scoring import evaluate_tagger
+    from neurotag.evaluation.against import compare_models
+    from neurotag.evaluation.scoring import Evaluation, evaluate_tagger
     from neurotag.inference.tagger import tagger_of
 
     settings = _data_settings("evaluate", reading)
@@ -118,6 +122,11 @@ def evaluate(
     )
     title = f"{tagger.engine.path} on {_name_of(data)}"
     page = None if report is None else Path(report)
+    if against is not None:
+        taggers = tagger, tagger_of(against, trust_code=trust_code)
+        data = list(data) if isinstance(data, Iterator) else data  # it is read once for each
+        first, second = (Evaluation(each, data, settings, strict) for each in taggers)
+        return compare_models(first, second, page, title)
     return evaluate_tagger(tagger, data, settings, strict, page, title)
 
 

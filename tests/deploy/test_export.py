@@ -263,7 +263,7 @@ def test_what_an_exported_model_cannot_do_is_refused(ner_onnx, cli):
     ):
         with pytest.raises(NeurotagError, match="exported model"):
             action()
-    assert "exported model" in cli("inspect", f"checkpoint={ner_onnx}", status=2).err
+    assert "exported model" in cli("inspect", f"checkpoint={ner_onnx}", "samples=1", status=2).err
 
 
 def test_damaged_foreign_and_newer_files(ner_onnx):

@@ -101,7 +101,7 @@ def test_ctrl_c_before_the_first_checkpoint_brings_the_old_run_back(cli):
 def test_overwriting_removes_all_of_the_old_run_and_no_run_of_the_users(cli):
     cli("train", *QUICK, "output_dir=run", "overwrite=true")
     left = {path.name for path in Path("run").iterdir()}
-    assert left == {"best.ckpt", "last.ckpt", "config.yaml", "metrics.json", "csv"}
+    assert left == {"best.ckpt", "last.ckpt", "config.yaml", "metrics.json", "README.md", "csv"}
     shutil.copytree("old", "run/first")
     mine = content_of("run/first")
     cli("train", *QUICK, "output_dir=run", "overwrite=true")

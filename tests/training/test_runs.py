@@ -30,6 +30,7 @@ def test_the_seed_decides_the_result(capsys):
     assert "holding out 4 of 40" in capsys.readouterr().err
     assert torch.equal(before, torch.get_rng_state())
     assert sorted(os.listdir("a")) == [
+        "README.md",
         "best.ckpt",
         "config.yaml",
         "last.ckpt",

@@ -136,7 +136,8 @@ def test_self_training_keeps_the_better_model_on_dev(scores, kept, monkeypatch):
     )
     data = {"train": toy_sentences(30), "model": "linear_crf", "epochs": 1}
     train_small(f"data.unlabelled={toy_text()}", output_dir="run", **data)
-    is_first = Path("run/best.ckpt").read_bytes() == Path("run/first/best.ckpt").read_bytes()
+    ours, first = (torch.load(f"{folder}/best.ckpt") for folder in ("run", "run/first"))
+    is_first = ours["settings"] == first["settings"]
     assert is_first == (kept == "first")
 
 

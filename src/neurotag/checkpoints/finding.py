@@ -8,6 +8,13 @@ from neurotag.system.files import BEST
 from neurotag.system.hub_models import names_hub_model
 from neurotag.system.terminal import quoted
 
+LLM_PREFIX = "llm:"
+
+
+def names_language_model(name: object) -> bool:
+    """Tell whether a name is of the form llm:MODEL, and so stands for no file."""
+    return isinstance(name, str) and name.startswith(LLM_PREFIX)
+
 
 def find_checkpoint(name: str | os.PathLike[str]) -> Path:
     """Give the path of a checkpoint file. A run folder stands for its best checkpoint.
@@ -16,6 +23,11 @@ def find_checkpoint(name: str | os.PathLike[str]) -> Path:
     """
     if not isinstance(name, str | os.PathLike):
         raise NeurotagError(f"A checkpoint is named by its path, not {quoted(name)}.")
+    if names_language_model(name):
+        raise NeurotagError(
+            f"{name} is a language model, and a trained one is needed here. Give it to a command "
+            f"such as neurotag predict, or train a student with teacher={name}."
+        )
     path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))
     if names_hub_model(name) and not os.path.isfile(path / BEST):
         require_package("torch", "A tagger of Transformers")

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from neurotag.checkpoints.card import Card
 from neurotag.data.documents import COLUMNS
 from neurotag.data.options import KEEP, Column
 from neurotag.errors import NeurotagError
@@ -56,6 +57,7 @@ class ModelInfo:
     segmentation: str | None = None  # the `LearnedSteps`, packed
     labelled: str = ""  # the digests of the run's labelled texts, packed, which `top=` leaves out
     recall_curve: RecallCurve | None = None  # of the first task of spans
+    card: Card | None = None  # only a finished run's best checkpoint has one
     finder_task: str | None = None  # the task whose spans rules revise; no file holds this
 
     @cached_property
@@ -72,6 +74,10 @@ class ModelInfo:
     @cached_property
     def known_words(self) -> frozenset[str]:
         return frozenset(unpack(self.words))
+
+    def model_card(self) -> Card:
+        """Give its card, or as much of one as its settings tell."""
+        return self.card or Card.of_settings(self.settings, self.spec)
 
     def span_task(self, what: str) -> str:
         """Name the first task whose tags mark spans, which `what`, such as "recall=", needs."""
@@ -100,13 +106,15 @@ class ModelInfo:
             "segmentation": self.segmentation,
             "labelled": self.labelled,
             "recall_curve": self.recall_curve and asdict(self.recall_curve),
+            "card": self.card and self.card.to_plain(),
         }
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelInfo":
         spec, reading = ModelSpec.from_plain(plain["model"]), TrainingData(**plain["reading"])
         curve = RecallCurve(**plain["recall_curve"]) if plain.get("recall_curve") else None
-        optional = plain.get("segmentation"), plain.get("labelled", ""), curve
+        card = Card.from_plain(plain["card"]) if plain.get("card") else None
+        optional = plain.get("segmentation"), plain.get("labelled", ""), curve, card
         return cls(spec, reading, plain["words"], plain["settings"], *optional)
 
 

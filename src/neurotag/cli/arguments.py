@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.checkpoints.finding import find_checkpoint, names_language_model
 from neurotag.checkpoints.info import is_exported
 from neurotag.config.decoder import Decoder
 from neurotag.config.schema import LoadingConfig
 from neurotag.data.presets import SPLITS, DataSettings
-from neurotag.data.reading.finding import with_partners
+from neurotag.data.reading.finding import find_inputs, with_partners
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
 from neurotag.system.cores import usable_cores
@@ -32,8 +32,11 @@ def required(value: Any, key: str, example: str) -> Any:
 
 def model_files(config: LoadingConfig) -> list[Path]:
     """Give the files that a command's tagger is read from, which no output may replace."""
-    checkpoint = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
-    return [checkpoint, *([Path(config.rules)] if config.rules else [])]
+    rules = [Path(config.rules)] if config.rules else []
+    if not names_language_model(config.checkpoint):
+        return [find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER")), *rules]
+    examples = [] if config.llm.examples is None else find_inputs(config.llm.examples)
+    return [*examples, *([Path(config.types)] if isinstance(config.types, str) else []), *rules]
 
 
 @contextmanager
@@ -54,7 +57,17 @@ def loaded_engine(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
     from neurotag.inference.revision import engine_without_network
     from neurotag.inference.tagger import EXPORT_ELSEWHERE
 
-    path = find_checkpoint(required(config.checkpoint, "checkpoint", "RUN_FOLDER"))
+    name = required(config.checkpoint, "checkpoint", "RUN_FOLDER")
+    if names_language_model(name):
+        from neurotag.inference.language_model import open_language_model
+
+        asked, model = open_language_model(name, config.types, config.llm)
+        try:
+            yield asked, 0
+        finally:
+            model.report()
+        return
+    path = find_checkpoint(name)
     if (finder := engine_without_network(path)) is not None:
         yield finder, 0 if config.threads else usable_cores() - 1
         return

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from neurotag.checkpoints.card_text import as_text
+from neurotag.checkpoints.finding import names_language_model
+from neurotag.checkpoints.info import is_exported
 from neurotag.cli.arguments import loaded_tagger
 from neurotag.config.schema import InspectConfig
 from neurotag.data.options import ReadOptions, typed
@@ -48,16 +51,28 @@ def _read(split: str, source: Any, data: DataSettings) -> list[Sentence]:
 
 
 def _model(config: InspectConfig) -> list[str]:
+    if names_language_model(config.checkpoint):
+        return _prompt(config)
     with loaded_tagger(config, decoder=None) as (tagger, _):
         if not config.samples:
+            engine, info = tagger.engine.model, tagger.engine.model.info
+            card = as_text(info.model_card(), info, str(config.checkpoint), config.trust_code)
+            if is_exported(engine.path):
+                return [card, "Any scores and speed are those of the checkpoint that was exported."]
             network = tagger.network
             learned = network.task_heads[network.main_task].weight_tables(config.top or 10)
-            sources = tagger.info.spec.sources.items()
-            origins = [f"The part {name} began as {plain(source)}." for name, source in sources]
-            return [_sizes(network), *origins, *learned]
+            return [card, f"Parts\n-----\n{_sizes(network)}", *learned]
         drawn = tagger.sample(config.samples, config.seed)
     pairs = (zip(sentence.tokens, sentence.tags or [], strict=True) for sentence in drawn)
     return ["\n".join(plain(" ".join(f"{word}/{tag}" for word, tag in pair)) for pair in pairs)]
+
+
+def _prompt(config: InspectConfig) -> list[str]:
+    """Give the messages that a language model would be sent for `text`."""
+    from neurotag.inference.language_model import prompt_for
+
+    messages = prompt_for(config.types, config.llm).messages(config.text or "(the passage)")
+    return [f"[{message['role']}]\n{message['content']}" for message in messages]
 
 
 def _sizes(network: "Network") -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from neurotag.checkpoints.finding import names_language_model
 from neurotag.cli.arguments import loaded_segmenter, loaded_tagger, model_files, output_path
 from neurotag.cli.folders import input_files, output_files, output_folder
 from neurotag.config.schema import PredictConfig
@@ -16,7 +17,7 @@ from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
 from neurotag.inference.annotator import Item
 from neurotag.inference.reading import annotator_of_input, read_input
-from neurotag.inference.results import Results
+from neurotag.inference.results import NothingLabelledError, Results
 from neurotag.inference.tagger import Tagger
 from neurotag.inference.workers import can_fork
 from neurotag.inference.writers import WRITERS, Style, task_styles, writer_for
@@ -43,6 +44,8 @@ def main(config: PredictConfig) -> None:
     if config.input is not None and config.text is not None:
         raise NeurotagError("Give input= or text=, not both.")
     models = model_files(config)
+    if config.types is not None and not names_language_model(config.checkpoint):
+        log.warning("types has no effect: it is for checkpoint=llm:MODEL.")
     if config.input is None and config.text is None and sys.stdin.isatty():
         raise NeurotagError('There is nothing to tag. Add input=FILE or text="Some text."')
     folder = output_folder(config.output)
@@ -66,11 +69,19 @@ def main(config: PredictConfig) -> None:
             skips=config.data.bad_records == "skip",
         )
         job = _Job(config, tagger, segmenter, results)
+        unwritten = 0
         for own, file in outputs:
-            if form == _PARQUET and file is not None:
-                job.write_parquet(own, file)
-            else:
-                job.write_text(own, file, form)
+            try:
+                if form == _PARQUET and file is not None:
+                    job.write_parquet(own, file)
+                else:
+                    job.write_text(own, file, form)
+            except NothingLabelledError:
+                unwritten += 1
+                if unwritten == len(outputs):
+                    raise
+        if unwritten:
+            log.warning(f"No output was written for {plural(unwritten, 'file')} left unlabelled.")
 
 
 @dataclass(frozen=True)

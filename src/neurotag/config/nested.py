@@ -5,7 +5,7 @@ from typing import Any
 
 from neurotag.system.terminal import quoted
 
-_MAPPINGS = ("data.rename",)  # settings whose keys are the user's, and so are no sections
+_MAPPINGS = ("data.rename", "types")  # settings whose keys are the user's, and so are no sections
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

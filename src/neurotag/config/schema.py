@@ -64,6 +64,20 @@ class StudentConfig:
 
 
 @dataclass
+class LlmConfig:
+    """Where a language model is, what it is shown, and how much may be asked of it."""
+
+    url: Text | None = None
+    examples: Any = None
+    shots: Whole = 5
+    max_requests: Whole = 1_000
+    concurrency: Count = 8
+    tries: Count = 3
+    max_tokens: Count = 2_048
+    timeout: Positive = 300
+
+
+@dataclass
 class ScheduleConfig:
     """The course of the learning rate, and the bounds on a run's epochs and batches."""
 
@@ -169,6 +183,8 @@ class TrainSchema:
     schedule: ScheduleConfig
     tasks: TasksConfig
     student: StudentConfig
+    types: Any
+    llm: LlmConfig
 
 
 @dataclass
@@ -198,6 +214,8 @@ class LoadingConfig:
     rules: Text | None
     threshold: Share | None
     recall: Share | None
+    types: Any
+    llm: LlmConfig
 
 
 @dataclass
@@ -205,6 +223,7 @@ class EvaluateConfig(LoadingConfig):
     """The settings of `neurotag evaluate`."""
 
     data: DataSettings
+    against: Text | None
     output: Text | None
     report: Text | None
     strict: Flag
@@ -259,6 +278,7 @@ class InspectConfig(LoadingConfig):
     top: Count | None
     samples: Whole
     seed: Whole
+    text: str | None
 
 
 @dataclass

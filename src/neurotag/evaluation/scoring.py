@@ -1,7 +1,7 @@
 """Score a tagger on labelled sentences."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,7 @@ from neurotag.evaluation.counts import Metrics, TaggingCounts, task_metrics
 from neurotag.evaluation.from_text import score_from_text
 from neurotag.evaluation.reports.mistakes import Mistakes
 from neurotag.evaluation.reports.page import render
+from neurotag.inference.language_model import language_model_of
 from neurotag.inference.prediction import Prediction
 from neurotag.inference.reading import options_for
 from neurotag.inference.tagger import Tagger
@@ -93,44 +94,79 @@ def task_rules(info: ModelInfo, task: str, gold: Scheme | None, strict: bool = F
     return Rules(gold, scheme, strict, nested=info.keeps_overlaps)
 
 
-def evaluate_tagger(
-    tagger: Tagger, source: Any, data: DataSettings, strict: bool, report: Path | None, title: str
-) -> Metrics:
-    """Read labelled data as the tagger's training data was read, and score the tagger on it.
+class Evaluation:
+    """One tagger, and labelled data that was read as its training data was.
 
     Args:
         tagger: The model.
         source: Anything that `neurotag.read` takes.
         data: The user's reading settings.
         strict: Whether ill-formed spans are left out, and not repaired.
-        report: Where to write the HTML report, if anywhere.
-        title: What the report says that it is about.
     """
-    info = tagger.info
-    if data.unknown_tag is None:
-        data = replace(data, unknown_tag=info.settings["data"]["unknown_tag"])
-    options = _with_tasks(options_for(info, data, Tags.REQUIRED), info)
-    keep_whole = bool(options.keep_whole)
-    divide = partial(to_sentences, segmenter=tagger.segmenter, keep_whole=keep_whole, blind=True)
-    sentences = read_labelled(source, options, divide)
-    present = {name for sentence in sentences for name in sentence.tasks}
-    names = [name for name in info.spec.tasks if name in present] or [info.spec.main_task_name]
-    rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
-    scoring = Scoring(rules, info)
 
-    mistakes = {name: Mistakes() for name in names}
-    is_observed = report is not None and not info.spec.main_task.induced
-    observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
-    counts = scoring.count(tagger.stream(sentences), observers)
-    metrics = scoring.metrics(counts)
-    if from_text := score_from_text(tagger, sentences, rules):
-        metrics = {**metrics, "from_text": from_text}
-    if report is not None:
+    def __init__(self, tagger: Tagger, source: Any, data: DataSettings, strict: bool) -> None:
+        info = tagger.info
+        if data.unknown_tag is None:
+            data = replace(data, unknown_tag=info.settings["data"]["unknown_tag"])
+        options = _with_tasks(options_for(info, data, Tags.REQUIRED), info)
+        keep_whole = bool(options.keep_whole)
+        divide = partial(
+            to_sentences, segmenter=tagger.segmenter, keep_whole=keep_whole, blind=True
+        )
+        sentences = read_labelled(source, options, divide)
+        present = {name for sentence in sentences for name in sentence.tasks}
+        names = [name for name in info.spec.tasks if name in present] or [info.spec.main_task_name]
+        rules = {name: _checked_rules(info, name, sentences, data, strict) for name in names}
+        self.tagger, self.sentences, self.scoring = tagger, sentences, Scoring(rules, info)
+        self._found: dict[str, tuple[Metrics, TaggingCounts, Mistakes]] = {}
+        self._from_text: Mapping[str, float] = {}
+
+    def predictions(self) -> Iterator[Prediction]:
+        """Tag the sentences."""
+        return self.tagger.stream(self.sentences)
+
+    def score(self, predictions: Iterable[Prediction], for_report: bool) -> Metrics:
+        """Give the metrics of those predictions that are labelled, and keep what a report needs."""
+        scoring = self.scoring
+        mistakes = {name: Mistakes() for name in scoring.rules}
+        is_observed = for_report and not scoring.info.spec.main_task.induced
+        observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
+        scored = 0
+
+        def labelled() -> Iterator[Prediction]:
+            nonlocal scored
+            for prediction in predictions:
+                if prediction.is_labelled:
+                    scored += 1
+                    yield prediction
+
+        counts = scoring.count(labelled(), observers)
+        if not scored:
+            raise NeurotagError("The language model has labelled nothing that could be scored.")
+        metrics = scoring.metrics(counts)
+        if scored < len(self.sentences):
+            metrics["unlabelled_sentences"] = len(self.sentences) - scored
+        if language_model_of(self.tagger.engine) is None:  # which would be asked all over again
+            self._from_text = score_from_text(self.tagger, self.sentences, scoring.rules)
         each = metrics.get("tasks", {ONLY_TASK: metrics})
-        with atomic_text(report) as file:
-            found = {name: (each[name], counts[name], mistakes[name]) for name in names}
-            file.write(render(title, found, from_text))
-        log.info(f"Wrote {report}")
+        self._found = {name: (each[name], counts[name], mistakes[name]) for name in scoring.rules}
+        return {**metrics, "from_text": self._from_text} if self._from_text else metrics
+
+    def write_report(self, path: Path, title: str, differences: str = "") -> None:
+        """Write the page for what `score` found. The arguments are those of `render`."""
+        with atomic_text(path) as file:
+            file.write(render(title, self._found, self._from_text, differences))
+        log.info(f"Wrote {path}")
+
+
+def evaluate_tagger(
+    tagger: Tagger, source: Any, data: DataSettings, strict: bool, report: Path | None, title: str
+) -> Metrics:
+    """Score a tagger as `Evaluation` does, and write the page about `title` to any `report`."""
+    evaluation = Evaluation(tagger, source, data, strict)
+    metrics = evaluation.score(evaluation.predictions(), for_report=report is not None)
+    if report is not None:
+        evaluation.write_report(report, title)
     return metrics
 
 

@@ -19,13 +19,14 @@ from neurotag.system.terminal import quoted
 from neurotag.text.dividing import to_sentences
 from neurotag.text.document import Boundaries, CharSpan, Document
 from neurotag.text.multiwords import word_ranges
-from neurotag.text.offsets import shifted
+from neurotag.text.offsets import place_in, shifted
 from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
 # A passage ends at the first line break after so many tokens, or failing that at any sentence.
 _PASSAGE_TOKENS, _MOST_PASSAGE_TOKENS = 2_048, 16_384
 _UNDIVIDED = Boundaries()
+UNLABELLED = "the language model left a passage unlabelled"
 
 Item = Document | Sentence | BadRecord  # what a reader gives
 Annotated = Document | Prediction | BadRecord  # what each of those becomes
@@ -90,8 +91,12 @@ class Annotator:
             else:
                 yield self.divide(item)
 
-    def annotate(self, divided: Iterable[Divided]) -> Iterator[Any]:
-        """Yield what each item becomes, in order. A document is filled in, and not copied."""
+    def annotate(self, divided: Iterable[Divided], allow_unlabelled: bool = False) -> Iterator[Any]:
+        """Yield what each item becomes, in order. A document is filled in, and not copied.
+
+        A sentence that a language model leaves unlabelled is an error, unless `allow_unlabelled`.
+        Its document then lacks it, and lists its range in `unjudged`.
+        """
         waiting: deque[Divided] = deque()
 
         def sentences() -> Iterator[Sentence]:
@@ -103,9 +108,13 @@ class Annotator:
         predictions = self.tag(sentences())
         for first in predictions:
             item, own = waiting.popleft()
+            found = [first, *islice(predictions, len(own) - 1)] if own else []
+            unlabelled = [each.sentence for each in found if not each.is_labelled]
+            if unlabelled and not allow_unlabelled:
+                raise unlabelled[0].error(f"{UNLABELLED}, so its spans are not known.")
             if isinstance(item, Document):
-                found = [first, *islice(predictions, len(own) - 1)] if own else []
-                found = self.fitted(item, found)
+                item.unjudged = [place_in(item, sentence) for sentence in unlabelled]
+                found = self.fitted(item, [each for each in found if each.is_labelled])
                 item.sentences, item.tasks = found, self._spans(found, item.start)
                 yield item
             else:

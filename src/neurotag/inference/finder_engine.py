@@ -14,7 +14,7 @@ from neurotag.config.schema import Component
 from neurotag.errors import NeurotagError
 from neurotag.inference.engine import Engine
 from neurotag.inference.given_spans import GivenSpans, has_text, token_ranges, with_spans, written
-from neurotag.inference.prediction import Prediction
+from neurotag.inference.prediction import Prediction, Unlabelled
 from neurotag.tags.tagset import TagSet
 from neurotag.tasks.model_spec import ModelSpec
 from neurotag.tasks.spec import TaskSpec
@@ -103,6 +103,10 @@ class FinderEngine(EngineAround):
 
         for spans in self.finder.find(documents()):
             passage, document = waiting.popleft()
+            for start, end in document.unjudged:
+                for number in passage.under(CharSpan("", start, end)):
+                    own = passage.predictions[number]
+                    passage.predictions[number] = Unlabelled(own.sentence, own.tags, None, 0)
             if spans is document.spans:
                 yield from passage.predictions
             else:
@@ -118,7 +122,7 @@ class FinderEngine(EngineAround):
         same = set(map(id, before)) & set(map(id, after))
         changed = {n for s in (*before, *after) if id(s) not in same for n in passage.under(s)}
         for number, prediction in enumerate(passage.predictions):
-            if number in changed and prediction.tags:
+            if number in changed and prediction.tags and prediction.is_labelled:
                 shift = written(prediction.sentence)[1] - passage.ranges[number][0]
                 own = [_shifted(span, shift) for span in touching.get(number, [])]
                 prediction = with_spans(prediction, self._task, self._tagset, own)

@@ -60,6 +60,7 @@ class Prediction:
     """
 
     __slots__ = ("_decoded", "_given", "_row", "_spans", "_tasks", "tags")
+    is_labelled = True  # for neurotag's own use; see `Unlabelled`
 
     def __init__(
         self, sentence: Sentence | list[str], tags: list[str], decoded: Decoded | None, row: int
@@ -256,6 +257,13 @@ class Prediction:
 
     def __repr__(self) -> str:
         return f"Prediction(tokens={self.tokens!r}, tags={self.tags!r})"
+
+
+class Unlabelled(Prediction):
+    """Stands for a sentence that a language model left unlabelled. Its tags mean nothing."""
+
+    __slots__ = ()
+    is_labelled = False
 
 
 def predictions_of(decoded: Decoded, sentences: list[Sentence]) -> list[Prediction]:

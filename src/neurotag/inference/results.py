@@ -7,13 +7,21 @@ from itertools import chain
 from typing import TypeVar
 
 from neurotag.data.checks.bad_records import BadRecord
-from neurotag.inference.annotator import Annotator, Divided, Item, is_one_result
-from neurotag.inference.prediction import Prediction
+from neurotag.errors import NeurotagError
+from neurotag.inference.annotator import (
+    UNLABELLED,
+    Annotated,
+    Annotator,
+    Divided,
+    Item,
+    is_one_result,
+)
+from neurotag.inference.prediction import Prediction, Unlabelled
 from neurotag.inference.ranking import least_sure
 from neurotag.inference.workers import in_workers
 from neurotag.text.digests import unpack_digests
 from neurotag.text.document import Document
-from neurotag.text.sentence import MAX_SENTENCE_TOKENS
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +30,10 @@ _BATCH_RECORDS = 256  # whose fields are kept, and may hold pictures
 _TOO_LONG = f"it has a sentence of more than {MAX_SENTENCE_TOKENS:,} tokens, the limit. Split that."
 
 Written = TypeVar("Written")
+
+
+class NothingLabelledError(NeurotagError):
+    """There is nothing to write, and an empty output would pass for one with no spans."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +88,32 @@ class Results:
         return chain.from_iterable(batches)
 
     def _results(self, divided: Iterable[Divided]) -> Iterator[Prediction | BadRecord]:
-        for each in self.annotator.annotate(divided):
-            if not isinstance(each, Document):
-                yield each
-            elif self.by_passage or is_one_result(each):
-                yield self.annotator.as_one(each)
-            else:
-                yield from each.sentences
+        has_labelled = has_unlabelled = False
+        for each in self.annotator.annotate(divided, allow_unlabelled=True):
+            has_unlabelled |= _is_unlabelled(each)
+            for result in self._results_of(each):
+                has_labelled |= isinstance(result, Prediction)
+                yield result
+        if has_unlabelled and not has_labelled:
+            raise NothingLabelledError("The language model has left every result unlabelled.")
+
+    def _results_of(self, each: Annotated) -> Iterable[Prediction | BadRecord]:
+        if not isinstance(each, Document):
+            return [_left_out(each.sentence) if isinstance(each, Unlabelled) else each]
+        if each.unjudged:
+            return [_left_out(each)] if is_one_result(each) else each.sentences
+        if self.by_passage or is_one_result(each):
+            return [self.annotator.as_one(each)]
+        return each.sentences
+
+
+def _is_unlabelled(each: Annotated) -> bool:
+    return bool(each.unjudged) if isinstance(each, Document) else isinstance(each, Unlabelled)
+
+
+def _left_out(item: Document | Sentence) -> BadRecord:
+    fields = {"text": item.text} if isinstance(item, Document) else {"tokens": item.tokens}
+    return BadRecord(item.source, item.line, UNLABELLED, item.record or fields)
 
 
 def _checked(divided: Divided) -> Divided:

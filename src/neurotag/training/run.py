@@ -13,6 +13,7 @@ from neurotag.inference.tagger import Tagger
 from neurotag.system.files import write_json
 from neurotag.system.terminal import shell_word
 from neurotag.system.threads import available_cores
+from neurotag.training.card import write_card
 from neurotag.training.caveats import caveats
 from neurotag.training.context import Run
 from neurotag.training.fit import fit
@@ -98,6 +99,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         metrics |= {"seconds": progress.seconds, **across_folds}
         if sources := tagger.info.spec.sources:
             metrics["pretrained"] = sources
+        write_card(run, splits, metrics)
         if config.teacher is not None:
             teachers += open_own_teacher(run, splits)
             metrics["teaching"] = compare_with_teachers(run, tagger, teachers, splits)

@@ -13,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from neurotag.checkpoints.card_text import CARD_START
 from neurotag.checkpoints.file import Checkpoint, wrap_load_errors, write_file
 from neurotag.checkpoints.finding import find_checkpoint
 from neurotag.config.old_names import with_new_names
@@ -33,6 +34,7 @@ from neurotag.system.signals import interruptions_deferred
 log = logging.getLogger(__name__)
 
 CONFIG, METRICS, TENSORBOARD = "config.yaml", "metrics.json", "tensorboard"
+CARD = "README.md"  # the model card, under the name that the Hub looks for
 MISLABELLED = "mislabelled.jsonl"  # of a cross-validation
 START = "init_from.ckpt"  # the model that was fine-tuned, if it stood in this very folder
 # The folders of a run's children.
@@ -106,7 +108,7 @@ class RunFolder:
         self.path = path
         self.root = root or self
         self.best, self.last = path / BEST, path / LAST
-        self.config, self.metrics = path / CONFIG, path / METRICS
+        self.config, self.metrics, self.card = path / CONFIG, path / METRICS, path / CARD
         self._read: dict[str, Checkpoint] = {}  # by the identity of the file
         self._progress: dict[str, Progress] = {}  # likewise
         self._is_begun = False  # whether this command has taken the folder over
@@ -133,6 +135,12 @@ class RunFolder:
     def forget(self) -> None:
         """Let go of the checkpoints that were read, whose weights and optimiser state are large."""
         self.root._read.clear()
+
+    def has_card(self) -> bool:
+        """Tell whether the folder has a README.md that a run wrote, and not a user."""
+        if not self.card.is_file():
+            return False
+        return self.card.read_text(encoding="utf-8", errors="replace").startswith(CARD_START)
 
     def saved_settings(self) -> dict[str, Any] | None:
         """Give the settings of the run in the folder, or None if there is none."""
@@ -302,7 +310,7 @@ class RunFolder:
     def _places(self) -> list[Path]:
         """List the files and folders in this one that have the names of a run's."""
         names = [LAST, BEST, START, METRICS, MISLABELLED, TENSORBOARD, *_CHILDREN, CONFIG]
-        places = [self.path / name for name in names]
+        places = [self.path / name for name in names] + ([self.card] if self.has_card() else [])
         places += [*self.path.glob("csv/version_*"), *self.path.glob(f"{FOLDS}/*-of-*")]
         return [place for place in places if place.exists()]
 

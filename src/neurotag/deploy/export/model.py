@@ -63,7 +63,8 @@ def _about(network: Network, info: ModelInfo) -> dict[str, Any]:
         for name, part in network.parts().items()
         if isinstance(part, PieceVectors)
     }
-    return replace(info, spec=spec, settings={"data": data}, labelled="").to_plain() | {
+    kept = replace(info, spec=spec, settings={"data": data}, labelled="", card=info.model_card())
+    return kept.to_plain() | {
         "word_pieces": word_pieces,
         "piece_ids": piece_ids,
         "scores_per_sentence": max(

@@ -4,10 +4,11 @@ import html
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from neurotag.evaluation.counts import Metrics, TaggingCounts, tag_totals
+from neurotag.evaluation.reports.markup import as_html, html_table, section
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
 from neurotag.evaluation.reports.summary import (
     from_text_rows,
@@ -26,45 +27,34 @@ _MOST_TAGS = 100
 _CONTEXT = 40  # tokens shown on each side of a long sentence's worst one
 
 
-def _text(value: object) -> str:
-    """Escape a value, and isolate it so that right-to-left text does not reorder what is near."""
-    return f"<bdi>{html.escape(plain(f'{value:,}' if type(value) is int else str(value)))}</bdi>"
-
-
-def _table(rows: Sequence[Sequence[object]], style: str = "") -> str:
-    cells = [
-        [f"<{'td' if i else 'th'}>{_text(cell)}" for cell in row] for i, row in enumerate(rows)
-    ]
-    body = "".join(f"<tr>{''.join(row)}" for row in cells)
-    return f'<div class="scroll"><table class="figures {style}">{body}</table></div>'
-
-
-def _section(title: str, about: str, content: str, style: str = "") -> str:
-    return f'<section><h2>{title}</h2><p class="{style}">{about}</p>{content}</section>'
-
-
 def render(
     subject: str,
     tasks: Mapping[str, tuple[Metrics, TaggingCounts, Mistakes]],
     from_text: Mapping[str, float],
+    differences: str = "",
 ) -> str:
-    """Give the page for what was found of each task, by its name, and from raw text."""
+    """Give the page for what was found of each task, by its name, and from raw text.
+
+    `differences` is the HTML of a comparison with another model, which then comes first.
+    """
     raw = ""
     if from_text:
         about = (
             "F1 in percent when the model must find the sentences and words itself. The other "
             "scores are on the gold ones."
         )
-        raw = _section("From raw text", about, _table(from_text_rows(from_text)))
+        raw = section("From raw text", about, html_table(from_text_rows(from_text)))
     if list(tasks) == [ONLY_TASK]:
         body = raw + _task(*tasks[ONLY_TASK])
     else:
-        overview = _table(score_rows({name: metrics for name, (metrics, _, _) in tasks.items()}))
+        overview = html_table(
+            score_rows({name: metrics for name, (metrics, _, _) in tasks.items()})
+        )
         body = (
-            _section("Tasks", "In percent", overview)
+            section("Tasks", "In percent", overview)
             + raw
             + "".join(
-                f'<h1 class="task">{_text(name)}</h1>{_task(*found)}'
+                f'<h1 class="task">{as_html(name)}</h1>{_task(*found)}'
                 for name, found in tasks.items()
             )
         )
@@ -74,23 +64,23 @@ def render(
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>neurotag evaluation</title><style>{style}</style>"
-        f"<h1>Evaluation</h1><p>{_text(subject)}</p>"
-        f"{body}\n"
+        f"<h1>Evaluation</h1><p>{as_html(subject)}</p>"
+        f"{differences}{body}\n"
     )
 
 
 def _task(metrics: Metrics, counts: TaggingCounts, mistakes: Mistakes) -> str:
-    scores = _section("Scores", size_of(metrics), _table(overall_rows(metrics)), "narrow")
+    scores = section("Scores", size_of(metrics), html_table(overall_rows(metrics)), "narrow")
     if "many_to_one" in metrics:
         return f'<div class="side">{scores}{_confusion(counts.scored(), square=False)}</div>'
     calibration = _calibration(mistakes)
     top = [scores, calibration]
     if "per_type" in metrics:  # lemmas are too many for either table
         title = "By type" if "f1" in metrics else "By tag"
-        types = _section(title, "In percent", _table(type_rows(metrics, _MOST_TAGS)))
+        types = section(title, "In percent", html_table(type_rows(metrics, _MOST_TAGS)))
         if "partial_match" in metrics:
             about = "In percent, with credit for spans that are nearly right"
-            partial = _section("Partial matches", about, _table(partial_rows(metrics)))
+            partial = section("Partial matches", about, html_table(partial_rows(metrics)))
             types = f"<div>{types}{partial}</div>"
         long = len(metrics["per_type"]) > 10  # then there is room beside it for both
         top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
@@ -116,12 +106,12 @@ def _nested(mistakes: Mistakes) -> str:
         )
         part = ", a part" if len(case.tokens[shown]) < len(case.tokens) else ""
         cases.append(
-            f'<div class="case"><p>{_text(case.place)}{part}</p><div class="layers">'
-            f"<small>gold</small>{_text(gold_text)}<small>model</small>{_text(found_text)}"
+            f'<div class="case"><p>{as_html(case.place)}{part}</p><div class="layers">'
+            f"<small>gold</small>{as_html(gold_text)}<small>model</small>{as_html(found_text)}"
             "</div></div>"
         )
     about = "The first sentences in which the spans inside other spans differ."
-    return _section("Nested spans", about, "".join(cases) or "<p>There are none.</p>")
+    return section("Nested spans", about, "".join(cases) or "<p>There are none.</p>")
 
 
 def _kinds(mistakes: Mistakes) -> str:
@@ -134,8 +124,8 @@ def _kinds(mistakes: Mistakes) -> str:
         ]
         for kind, meaning in KINDS.items()
     ]
-    content = _table([["error", "spans", "meaning", "examples"], *rows], "words")
-    return _section(
+    content = html_table([["error", "spans", "meaning", "examples"], *rows], "words")
+    return section(
         "Kinds of error", "The first three count gold spans; the last, predicted ones.", content
     )
 
@@ -143,8 +133,8 @@ def _kinds(mistakes: Mistakes) -> str:
 def _confused(pairs: Mapping[tuple[str, str], int]) -> str:
     wrong = Counter({pair: count for pair, count in pairs.items() if pair[0] != pair[1]})
     rows = [[gold, predicted, count] for (gold, predicted), count in wrong.most_common(8)]
-    content = _table([["gold", "predicted", "tokens"], *rows])
-    return _section(
+    content = html_table([["gold", "predicted", "tokens"], *rows])
+    return section(
         "Commonest errors", "These tags mark no spans, so every error is a wrong type.", content
     )
 
@@ -166,12 +156,12 @@ def _confusion(pairs: Mapping[tuple[str, str], int], square: bool) -> str:
         shown = f"{count / 1000:.0f}k" if count > 999 and len(columns) > 25 else count
         return f'<td style="{style}" title="{hint}">{shown}'
 
-    head = "".join(f"<th><span>{_text(tag)}</span>" for tag in columns)
-    body = "".join(f"<tr><th>{_text(a)}{''.join(cell(a, b) for b in columns)}" for a in rows)
+    head = "".join(f"<th><span>{as_html(tag)}</span>" for tag in columns)
+    body = "".join(f"<tr><th>{as_html(a)}{''.join(cell(a, b) for b in columns)}" for a in rows)
     cut = ""
     if len(rows) < len(sides[0]):
         cut = f" These are the {len(rows)} commonest of {len(sides[0]):,} tags."
-    return _section(
+    return section(
         "Confusion matrix",
         f"Tokens by gold tag (rows) and predicted tag (columns), shaded by share of the row.{cut}",
         f'<div class="scroll"><table class="matrix {"many" if len(columns) > 25 else ""}">'
@@ -207,13 +197,13 @@ def _calibration(mistakes: Mistakes) -> str:
         f"The mean gap is {percent(mistakes.calibration_error())} points."
     )
     plot = '<svg role="img" aria-label="Calibration plot" width="290" height="274">'
-    return _section("Calibration", about, f"{plot}{''.join(shapes)}</svg>", "narrow")
+    return section("Calibration", about, f"{plot}{''.join(shapes)}</svg>", "narrow")
 
 
 def _cases(mistakes: Mistakes) -> str:
     about = "The model is surest of these wrong tags, so the gold tag is often the one to check."
     content = "".join(map(_case, mistakes.cases())) or "<p>There are none.</p>"
-    return _section("Most confident disagreements", about, content)
+    return section("Most confident disagreements", about, content)
 
 
 def _case(case: Case) -> str:
@@ -232,9 +222,9 @@ def _case(case: Case) -> str:
     start, end = max(centre - _CONTEXT, 0), min(centre + _CONTEXT + 1, len(rows))
     tokens = "".join(
         f'<span class="token {"" if gold in (tag, None) else "wrong"}" '
-        f'title="confidence {p:.3f}">{_text(token)}'
-        f'<small class="gold">{_text(gold or "?")}</small>'
-        f'<small class="predicted">{_text(tag)}</small></span>'
+        f'title="confidence {p:.3f}">{as_html(token)}'
+        f'<small class="gold">{as_html(gold or "?")}</small>'
+        f'<small class="predicted">{as_html(tag)}</small></span>'
         for token, gold, tag, p in rows[start:end]
     )
     kinds = Counter(map(unicodedata.bidirectional, "".join(case.tokens[start:end])))
@@ -244,6 +234,6 @@ def _case(case: Case) -> str:
         '<span class="token key"><span>&nbsp;</span><small>gold</small><small>model</small></span>'
     )
     return (
-        f'<div class="case"><p>{percent(case.confidence)}% sure · {_text(case.place)}{part}</p>'
+        f'<div class="case"><p>{percent(case.confidence)}% sure · {as_html(case.place)}{part}</p>'
         f'<div class="sentence" dir="{direction}">{key}{tokens}</div></div>'
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from neurotag.evaluation.counts import SPAN_SCORES, Metrics
 from neurotag.evaluation.partial_match import MATCHES
 from neurotag.system.terminal import percent, plain, plural, table
+from neurotag.text.sentence import ONLY_TASK
 
 LABELS = {
     "accuracy": "accuracy",
@@ -58,14 +59,64 @@ def across_folds(run_metrics: Metrics) -> str:
 
 
 def two_compared(metrics: Metrics, first: str, second: str) -> str:
-    """Give the scores of two predictions with these names, and the test of their difference."""
-    test = metrics["significance"]
+    """Give the scores of two models or predictions with these names, and how they differ."""
+    parts = [side_by_side({f"1: {first}": metrics, f"2: {second}": metrics["against"]})]
+    if "compared" in metrics:
+        parts = [table(compared_rows(metrics, first, second)), table(compared_by_type(metrics))]
+    return "\n\n".join([*parts, plain(significance_note(metrics))])
+
+
+def significance_note(metrics: Metrics) -> str:
+    """Say by how much the second's score differs, and whether that is more than chance."""
+    test, task = metrics["significance"], metrics.get("compared", {}).get("task", ONLY_TASK)
     verdict = "significant" if test["p_value"] < 0.05 else "not significant"
-    return side_by_side({f"1: {first}": metrics, f"2: {second}": metrics["against"]}) + (
-        f"\n\nThe second's {LABELS[test['score']]} differs by {100 * test['difference']:+.2f} "
-        f"points: p = {test['p_value']:.4f}, {verdict} at 0.05 (paired approximate randomisation, "
-        "two-sided)."
+    score = LABELS[test["score"]] + ("" if task == ONLY_TASK else f" on {task}")
+    return (
+        f"The second's {score} differs by {100 * test['difference']:+.2f} points: p = "
+        f"{test['p_value']:.4f}, {verdict} at 0.05 (paired approximate randomisation, two-sided)."
+        f"{_unlabelled_note(metrics)}"
     )
+
+
+def _compared_tasks(metrics: Metrics) -> tuple[Metrics, Metrics]:
+    """Give each of two models' metrics for the task that they were compared on."""
+    compared, other = metrics["compared"], metrics["against"]
+    return (
+        metrics.get("tasks", {}).get(compared["task"], metrics),
+        other.get("tasks", {}).get(compared["against_task"], other),
+    )
+
+
+def compared_rows(metrics: Metrics, first: str, second: str) -> list[list[object]]:
+    """Give a header, and a row of main scores for each of two models with these names."""
+    ours, theirs = _compared_tasks(metrics)
+    return score_rows({f"1: {first}": ours, f"2: {second}": theirs})
+
+
+def compared_by_type(metrics: Metrics, most: int | None = None) -> list[list[object]]:
+    """Give a header, and both models' F1 for each type or tag, or for the `most` commonest."""
+    sides = [own.get("per_type", {}) for own in _compared_tasks(metrics)]
+    gold = {kind: scores["gold"] for side in sides[::-1] for kind, scores in side.items()}
+    shown = sorted(sorted(gold, key=lambda kind: (-gold[kind], kind))[:most])
+    title = "type" if "f1" in _compared_tasks(metrics)[0] else "tag"
+    rows: list[list[object]] = [
+        [title, "gold", "F1 of 1", "F1 of 2", "difference", "only 1 right", "only 2 right"]
+    ]
+    for kind in shown:
+        first, second = (side.get(kind, {}).get("f1", 0.0) for side in sides)
+        right = metrics["compared"]["per_type"].get(kind, {})
+        scores = percent(first), percent(second), f"{100 * (second - first):+.2f}"
+        alone = right.get("only_first", 0), right.get("only_second", 0)
+        rows.append([kind or "(span)", gold[kind], *scores, *alone])
+    if len(shown) < len(gold):
+        rows.append([f"and {len(gold) - len(shown):,} rarer ones", *[""] * 6])
+    return rows
+
+
+def _unlabelled_note(metrics: Metrics) -> str:
+    if not (count := metrics.get("unlabelled_sentences")):
+        return ""
+    return f" Not scored: {plural(count, 'sentence')} that the language model left unlabelled."
 
 
 def overall_rows(metrics: Metrics) -> list[list[object]]:
@@ -123,7 +174,8 @@ def size_of(metrics: Metrics) -> str:
     size = f"{metrics['sentences']:,} sentences, {metrics['tokens']:,} tokens"
     if unscored:
         size += f", and {unscored:,} more whose tags are not known"
-    return f"{size}. {note}" if (note := unreachable_note(metrics)) else size
+    notes = f"{unreachable_note(metrics) or ''}{_unlabelled_note(metrics)}".strip()
+    return f"{size}. {notes}" if notes else size
 
 
 def unreachable_note(metrics: Metrics) -> str | None:

@@ -31,11 +31,11 @@ from neurotag.training.teaching.cache import taught_sentences
 from neurotag.training.teaching.student import size_limits, table_settings
 from neurotag.training.teaching.teachers import (
     Teacher,
+    load_taggers,
     open_teacher,
     require_same_types,
-    tagger_paths,
 )
-from neurotag.training.teaching.text import choose_passages
+from neurotag.training.teaching.text import choose_passages, labelled_passages
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +54,9 @@ def open_teachers(run: Run, splits: Splits) -> list[Teacher]:
             "Leave out data.features, or the teacher."
         )
     tasks, teachers = student_tasks(config, splits), []
-    for path in tagger_paths(config.teacher):
-        teacher = open_teacher(path, tasks, config.data.label, run.layout.device, config.trust_code)
+    device, label = run.layout.device, config.data.label
+    for tagger in load_taggers(config, device, run.is_resumed):
+        teacher = open_teacher(tagger.engine.path, tasks, label, device, config.trust_code, tagger)
         require_same_types(teacher, tasks, splits)
         teachers.append(teacher)
     return teachers
@@ -119,6 +120,8 @@ def tag_text(
     if not run.is_resumed:  # so that a run that is stopped while the teachers tag can be resumed
         run.begin()
     passages = choose_passages(text, like, config.student.tokens)
+    for teacher in teachers:
+        passages = labelled_passages(teacher, text, passages)
     engines = [teacher.engine for teacher in teachers if teacher.engine]
     # A run that an earlier release began needs the very tags that it had.
     precision = FLOAT32 if is_released(run) else config.student.teacher_precision

@@ -12,7 +12,7 @@ from neurotag.data.options import KEEP, ReadOptions, Tags
 from neurotag.data.presets import locate
 from neurotag.data.splits import Splits, hold_out, read_split
 from neurotag.errors import NeurotagError
-from neurotag.inference.tagger import Tagger, load
+from neurotag.inference.tagger import Tagger
 from neurotag.system.files import cache_folder
 from neurotag.system.terminal import messages_hidden, plural
 from neurotag.tags.tagset import TagSet
@@ -24,7 +24,7 @@ from neurotag.training.fit import fit
 from neurotag.training.preparing import first_division, is_released
 from neurotag.training.recipes.distillation import as_student, student_tasks, tag_text
 from neurotag.training.settings.checks import has_training_data
-from neurotag.training.teaching.teachers import Teacher, open_teacher, tagger_paths
+from neurotag.training.teaching.teachers import Teacher, load_taggers, open_teacher
 from neurotag.training.teaching.text import read_unlabelled, warn_of_overlap
 
 log = logging.getLogger(__name__)
@@ -53,15 +53,14 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
         user's, if there are any. The splits' `agreement` is held out of all else.
     """
     config, device = run.config, run.layout.device
-    paths = tagger_paths(config.teacher)
-    taggers = [load(path, device=device, trust_code=config.trust_code) for path in paths]
+    taggers = load_taggers(config, device, run.is_resumed)
     inherited = _teachers_reading(taggers[0].info, data)
     run = run.changed({f"data.{key}": value for key, value in inherited.items()})
     data = replace(data, **inherited)
     tasks = _tasks_to_learn(taggers[0].info, data)
     teachers = [
-        open_teacher(path, tasks, data.label, device, config.trust_code, tagger)
-        for path, tagger in zip(paths, taggers, strict=True)
+        open_teacher(tagger.engine.path, tasks, data.label, device, config.trust_code, tagger)
+        for tagger in taggers
     ]
 
     options, gold = ReadOptions.of(vars(data), tags=Tags.REQUIRED), {}
@@ -85,6 +84,11 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
     warn_of_overlap(text, gold)
     sentences = tag_text(run, text, gold.get("dev"), teachers, tasks, cache_folder() / "teachers")
     taught = Corpus.write(sentences, run.scratch / "taught.arrow")
+    if len(taught) < _FEWEST_SENTENCES:
+        raise NeurotagError(
+            f"The teacher has labelled only {plural(len(taught), 'sentence')}. With no data.train "
+            f"a student needs at least {_FEWEST_SENTENCES}."
+        )
 
     share = max(data.holdout / 2, 1 / len(taught))
     with messages_hidden("neurotag"):  # its words are for labelled data

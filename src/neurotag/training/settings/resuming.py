@@ -25,6 +25,8 @@ _FREE = (
     # These are compared by content, so their files may move.
     "data",
     "teacher",
+    "types",
+    "llm",
     "student.teacher_precision",
     # The checkpoint says what was chosen.
     "model.contextual.precision",

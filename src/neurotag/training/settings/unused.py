@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import fields
 
+from neurotag.checkpoints.finding import names_language_model
 from neurotag.config.nested import flatten, is_within
 from neurotag.config.schema import ModelConfig, TrainConfig, UnsupervisedConfig
 from neurotag.model.network import Network
@@ -12,7 +13,7 @@ from neurotag.training.context import Run
 from neurotag.training.optimizers import sparse_tables
 from neurotag.training.settings.checks import learns_by_gradient
 from neurotag.training.settings.resolve import changed_keys
-from neurotag.training.teaching.teachers import encoder_name
+from neurotag.training.teaching.teachers import encoder_name, teacher_names
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,9 @@ def _unused_sections(config: TrainConfig, network: Network) -> Iterator[tuple[st
         yield f"model.{name}", _HOW_TO_ADD.get(name, "neither the data nor the tasks use this part")
     if config.data.unlabelled is None:
         yield "student", "it is for data.unlabelled, which names no text"
+    if not any(map(names_language_model, teacher_names(config.teacher))):
+        for key in ("types", "llm"):
+            yield key, "it is for teacher=llm:MODEL"
     if config.decoder.name != "beam":
         yield "decoder.width", "it is for decoder=beam"
     if not learns_by_gradient(config):

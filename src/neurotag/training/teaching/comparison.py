@@ -33,7 +33,9 @@ def compare_with_teachers(
         split, corpus = "agreement", splits.agreement
     info = student.info
     rules = scoring_for(corpus, info, run.config.data.scheme).rules
-    models = [("teacher", teacher.path, teacher.tasks) for teacher in teachers]
+    # A language model is sent only the text that it was given to label.
+    measured = [teacher for teacher in teachers if teacher.language_model is None]
+    models = [("teacher", teacher.path, teacher.tasks) for teacher in measured]
     models.append(("student", run.folder.best, {name: name for name in rules}))
     rows = []
     for role, path, tasks in models:

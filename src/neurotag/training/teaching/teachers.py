@@ -2,20 +2,23 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neurotag.annotators.file_names import LISTS, holds_rules
+from neurotag.annotators.llm.finder import LanguageModel
 from neurotag.checkpoints.file import require_checkpoint
-from neurotag.checkpoints.finding import find_checkpoint
+from neurotag.checkpoints.finding import find_checkpoint, names_language_model
 from neurotag.checkpoints.info import is_exported
 from neurotag.config.precisions import FLOAT32
+from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.errors import NeurotagError
+from neurotag.inference.language_model import language_model_of, open_language_model
 from neurotag.inference.tagger import Tagger, load
 from neurotag.inference.torch_engine import TorchEngine
 from neurotag.system.files import BEST
@@ -50,6 +53,11 @@ class Teacher:
         return self.tagger.engine if isinstance(self.tagger.engine, TorchEngine) else None
 
     @property
+    def language_model(self) -> LanguageModel | None:
+        """The language model that it is, if it is one."""
+        return language_model_of(self.tagger.engine)
+
+    @property
     def precision(self) -> str:
         """The arithmetic of its transformer, or float32 if it has none."""
         return self.engine.precision if self.engine else FLOAT32
@@ -57,7 +65,7 @@ class Teacher:
 
 def encoder_name(setting: Any) -> str | None:
     """Give the bare encoder that `teacher` names, if any. The run has to train it first."""
-    encoders = [os.fspath(name) for name in _names(setting) if _is_encoder(name)]
+    encoders = [os.fspath(name) for name in teacher_names(setting) if _is_encoder(name)]
     if len(encoders) > 1:
         raise NeurotagError(
             f"teacher lists {len(encoders)} encoders, and a run trains only one. Train the others "
@@ -68,7 +76,8 @@ def encoder_name(setting: Any) -> str | None:
 
 def tagger_paths(setting: Any) -> list[Path]:
     """Give the checkpoints of the trained taggers that `teacher` names."""
-    paths = [find_checkpoint(name) for name in _names(setting) if not _is_encoder(name)]
+    names = (name for name in teacher_names(setting) if not names_language_model(name))
+    paths = [find_checkpoint(name) for name in names if not _is_encoder(name)]
     for path in paths:
         if is_exported(path):
             raise NeurotagError(
@@ -80,7 +89,22 @@ def tagger_paths(setting: Any) -> list[Path]:
     return paths
 
 
-def _names(setting: Any) -> list[Any]:
+def load_taggers(config: TrainConfig, device: str, is_resumed: bool) -> list[Tagger]:
+    """Load the teachers that need no training, in the order in which `teacher` names them."""
+    taggers = []
+    for name in teacher_names(config.teacher):
+        if names_language_model(name):
+            # A run must go on with the very labels that it began with.
+            llm = replace(config.llm, max_requests=0) if is_resumed else config.llm
+            taggers.append(Tagger(open_language_model(name, config.types, llm)[0]))
+        else:
+            paths = tagger_paths(name)
+            taggers += [load(path, device=device, trust_code=config.trust_code) for path in paths]
+    return taggers
+
+
+def teacher_names(setting: Any) -> list[Any]:
+    """List what the setting `teacher` names."""
     if setting is None:
         return []
     names = list(setting) if isinstance(setting, list | tuple) else [setting]
@@ -154,11 +178,13 @@ def require_same_types(teacher: Teacher, tasks: Mapping[str, TaskSpec], splits: 
             )
             fits = share <= most
         if not fits:
+            advice = "Train the teacher on data with the same types; the tag scheme may differ."
+            if teacher.language_model:
+                advice = "List those of data.train in types."
             raise NeurotagError(
                 f"The teacher {teacher.path} has other types than data.train: only it has "
                 f"{quoted(sorted(map(str, known - wanted)), 120)}, and only data.train has "
-                f"{quoted(sorted(map(str, wanted - known)), 120)}. Train the teacher on data with "
-                "the same types; the tag scheme may differ."
+                f"{quoted(sorted(map(str, wanted - known)), 120)}. {advice}"
             )
 
 

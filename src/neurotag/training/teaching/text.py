@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,11 @@ from neurotag.data.options import (
 )
 from neurotag.data.splits import Splits
 from neurotag.data.unlabelled import UnlabelledCorpus, read_unlabelled_corpus
+from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.sentence import normalise
+from neurotag.training.teaching.teachers import Teacher
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +115,26 @@ def choose_passages(text: UnlabelledCorpus, like: Corpus | None, tokens: int) ->
             f"Tagging the {total:,} of {text.tokens:,} tokens that are {which} (student.tokens)."
         )
     return [range(start, min(start + _PASSAGE, text.sentences)) for start in sorted(chosen)]
+
+
+def labelled_passages(
+    teacher: Teacher, text: UnlabelledCorpus, passages: list[range]
+) -> list[range]:
+    """Leave out the sentences that a teacher does not label. Only a language model leaves any."""
+    if teacher.language_model is None:
+        return passages
+    sentences = (each for own in passages for each in text.take(own.start, own.stop))
+    try:
+        labelled = [prediction.is_labelled for prediction in teacher.tagger.stream(sentences)]
+    finally:
+        teacher.language_model.report()
+    if not any(labelled):
+        raise NeurotagError(f"{teacher.path} has labelled nothing, so there is nothing to learn.")
+    kept: list[range] = []
+    for number in compress(chain(*passages), labelled):
+        start = kept.pop().start if kept and kept[-1].stop == number else number
+        kept.append(range(start, number + 1))
+    return kept
 
 
 def _log_likelihood_ratios(text: UnlabelledCorpus, corpus: Corpus) -> NDArray[np.float64]:

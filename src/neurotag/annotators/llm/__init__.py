@@ -1,0 +1,1 @@
+"""A chat model on an OpenAI-compatible server, asked for the spans of one passage at a time."""
