@@ -33,11 +33,13 @@ nav:
       - tasks.md
       - routes.md
       - little-data.md
+      - language-models.md
       - unsupervised.md
       - pretraining.md
       - precision.md
       - gpu.md
       - experiments.md
+      - handing-over.md
       - export.md
       - serving.md
       - tables.md
@@ -45,6 +47,7 @@ nav:
       - chain.md
   - Reference:
       - data.md
+      - plans.md
       - formats.md
       - raw-text.md
       - training.md
