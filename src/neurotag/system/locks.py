@@ -1,8 +1,8 @@
-"""Keep a folder to one command at a time."""
+"""Keep a folder or a file to one command at a time."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -16,25 +16,35 @@ LOCK = ".neurotag.lock"
 _PATIENCE = 1  # seconds, since another command may only be asking whether the folder is free
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> AbstractContextManager[None]:
     """Hold a folder, or refuse if another command does. The system frees a killed one's lock."""
-    lock = filelock.FileLock(folder / LOCK, timeout=_PATIENCE)
+    return _held(folder, folder / LOCK, "output_dir")
+
+
+def locked_file(path: Path) -> AbstractContextManager[None]:
+    """Do as `locked` does for a file, which need not exist, by whatever path it is named."""
+    target = path.resolve()
+    return _held(path, target.with_name(f".{target.name}.lock"), "output")
+
+
+@contextmanager
+def _held(target: Path, lock_path: Path, setting: str) -> Iterator[None]:
+    lock = filelock.FileLock(lock_path, timeout=_PATIENCE)
     try:
         lock.acquire()
     except filelock.Timeout:
         raise NeurotagError(
-            f"{folder} is in use by another run, which has not ended. Wait for that one or stop "
-            "it, or choose another output_dir."
+            f"{target} is in use by another run, which has not ended. Wait for that one or stop "
+            f"it, or choose another {setting}."
         ) from None
     except OSError as error:
-        if is_write_failure(error, folder):
-            raise write_error(folder, error) from None
-        log.warning(f"{folder} cannot be locked ({error}). Start no other run in it meanwhile.")
+        if is_write_failure(error, lock_path.parent):
+            raise write_error(target, error) from None
+        log.warning(f"{target} cannot be locked ({error}). Start no other run in it meanwhile.")
     try:
         yield
     finally:
         # It is removed while it is held, so no other command's is. On Windows filelock removes it.
         with suppress(OSError):
-            (folder / LOCK).unlink()
+            lock_path.unlink()
         lock.release()

@@ -90,7 +90,7 @@ class Refitter:
     def encode(self, sentences: Sequence[Sentence]) -> None:
         """Put sentences into the transformer's cache, so that they are quick to learn and tag."""
         if self._encoder is not None and any(sentence.tokens for sentence in sentences):
-            self._encoder.prepare([sentences], torch.device(self._layout.device))
+            self._encoder.fill_cache([sentences], torch.device(self._layout.device))
 
     def fit(self, sentences: Sequence[Sentence]) -> Tagger:
         """Give a new tagger that has learned these tagged sentences. It is not calibrated."""

@@ -1,20 +1,17 @@
 """The server's routes. docs/serving.md describes them."""
 
 import asyncio
-import base64
-import hashlib
 import json
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import HTMLResponse, Response
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -23,20 +20,19 @@ from starlette.types import Receive, Scope, Send
 
 from neurotag import __version__
 from neurotag.deploy.server.batcher import Batcher, Work
+from neurotag.deploy.server.forms import Form, parse_body
 from neurotag.deploy.server.guard import Guard, Limits
 from neurotag.deploy.server.hugging_face import InferenceRequest
 from neurotag.deploy.server.label_studio import PredictRequest, SetupRequest
-from neurotag.deploy.server.refusal import Refusal, refuse
+from neurotag.deploy.server.refusal import explain
 from neurotag.deploy.server.replies import send_json
 from neurotag.deploy.server.service import PageRequest, Service, TagRequest
-from neurotag.deploy.server.sites import Sites
+from neurotag.deploy.server.sites import Sites, page_headers
 from neurotag.inference.tagger import Tagger, annotator_for
 
 # Short, long and bulk requests each have a queue, so that the shorter pass the longer. Each has its
 # largest body in bytes, and the most requests in one batch.
 _QUEUES = ((20_000, 64), (1_000_000, 1), (math.inf, 1))
-
-Form = TypeVar("Form", bound=BaseModel)
 
 
 class _Tagging:
@@ -51,7 +47,7 @@ class _Tagging:
     def __init__(
         self, form: type[Form], answer: Callable[[Form], Work], queues: dict[float, Batcher]
     ) -> None:
-        self._read = lambda body: answer(_parse(form, body))
+        self._read = lambda body: answer(parse_body(form, body))
         self._queues = queues
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -98,7 +94,7 @@ def build_app(
 
     async def setup(request: Request) -> Response:
         body = await request.body()  # Label Studio waits only 3 s for this, so it joins no queue
-        reply = await asyncio.to_thread(lambda: service.setup(_parse(SetupRequest, body)))
+        reply = await asyncio.to_thread(lambda: service.setup(parse_body(SetupRequest, body)))
         return Response(json.dumps(reply), media_type="application/json")
 
     app = FastAPI(title="neurotag", version=__version__, redoc_url=None)
@@ -115,7 +111,7 @@ def build_app(
     app.get("/", include_in_schema=False)(lambda: HTMLResponse(page, headers=headers))
     _describe_plain_routes(app.openapi())  # FastAPI keeps what this gives
 
-    app.add_exception_handler(HTTPException, _explain)
+    app.add_exception_handler(HTTPException, explain)
     app.add_middleware(Guard, limits=limits, sites=sites)
     if sites.origins:  # their pages may also read the replies, the guard's among them
         app.add_middleware(
@@ -135,30 +131,6 @@ async def health() -> dict[str, str]:
 async def webhook() -> dict[str, str]:
     """Take Label Studio's news of a project. The model learns nothing from them."""
     return {"status": "ok"}
-
-
-def _parse(form: type[Form], body: bytes) -> Form:
-    """Read a body as JSON, whatever its Content-Type says, since `curl -d` says otherwise."""
-    try:
-        # Other threads can run only while the parser calls Python, which this hook makes it do.
-        content = json.loads(body, object_hook=lambda fields: fields) if body else None
-    except json.JSONDecodeError as error:
-        raise Refusal(400, f"The body is not JSON, at character {error.pos}.") from None
-    except UnicodeDecodeError:
-        raise Refusal(400, "The body is not in UTF-8.") from None
-    except RecursionError:
-        raise Refusal(400, "The body's lists or objects are nested too deeply.") from None
-    except ValueError:
-        raise Refusal(400, "The body holds a number with too many digits.") from None
-    try:
-        return form.model_validate(content)
-    except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"{first['msg']}. See /docs for the form of a request."
-        place = ".".join(map(str, first["loc"])) or "The body"
-        # The name of an unknown field is the client's own text.
-        logged = place if not first["loc"] or first["loc"][0] in form.model_fields else "A field"
-        raise Refusal(422, f"{logged}: {problem}", f"{place}: {problem}") from None
 
 
 def _describe_plain_routes(schema: dict[str, Any]) -> None:
@@ -187,18 +159,6 @@ def _describe_plain_routes(schema: dict[str, Any]) -> None:
 
 
 def _page() -> tuple[str, dict[str, str]]:
-    """Give the page, and headers that let it run only its own script and reach only the server."""
+    """Give the page and its headers."""
     html = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    script = re.findall(r"<script>(.*?)</script>", html, re.DOTALL)[0]
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
-        "connect-src 'self'; img-src data:"
-    )
-    return html, {"Content-Security-Policy": policy}
-
-
-async def _explain(request: Request, error: Exception) -> Response:
-    """Give the router's own refusals, such as 404, in the form of all others."""
-    assert isinstance(error, HTTPException)
-    return refuse(Refusal(error.status_code, error.detail))
+    return html, page_headers(html)

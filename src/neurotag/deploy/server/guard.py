@@ -24,12 +24,13 @@ class Limits:
     max_queue: int
     token: str | None = field(default=None, repr=False)
     max_bulk_bytes: int = 0
+    guards_reading: bool = False  # whether a GET needs the token too, unless it is for the page
 
 
 class Guard:
     """Stands before the application, and turns its errors into replies.
 
-    Only a POST does any work, so only that needs the token. Its body is passed on in one message.
+    As a rule only a POST does any work, and needs the token. Its body is passed on in one message.
     """
 
     def __init__(self, app: ASGIApp, limits: Limits, sites: Sites) -> None:
@@ -44,8 +45,9 @@ class Guard:
         headers = {key.decode("latin-1"): text.decode("latin-1") for key, text in scope["headers"]}
         try:
             self._sites.check(headers)
-            if scope["method"] == "POST":
+            if scope["method"] == "POST" or (self._limits.guards_reading and scope["path"] != "/"):
                 self._require_token(headers.get("authorization", ""))
+            if scope["method"] == "POST":
                 self._require_room()
                 length = int(headers.get("content-length", 0))
                 body = await self._body(scope["path"], length, receive)

@@ -4,6 +4,8 @@ import logging
 import re
 import traceback
 
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
 from starlette.responses import JSONResponse
 
 from neurotag.errors import NeurotagError
@@ -46,6 +48,12 @@ def refuse(error: Exception) -> JSONResponse:
     log_refusal(status, cause_of(error))
     text = str(error).encode(errors="backslashreplace").decode()
     return JSONResponse({"error": text}, status, headers)
+
+
+async def explain(request: Request, error: Exception) -> JSONResponse:
+    """Give the router's own refusals, such as 404, in the form of all others."""
+    assert isinstance(error, HTTPException)
+    return refuse(Refusal(error.status_code, error.detail))
 
 
 def log_refusal(status: int, cause: str) -> None:

@@ -4,6 +4,8 @@ A page of another site names itself in `Origin`. It can also make its own name r
 (DNS rebinding), and then only `Host` tells it from the server's own page.
 """
 
+import base64
+import hashlib
 import ipaddress
 import re
 from collections.abc import Iterable, Mapping
@@ -57,6 +59,17 @@ class Sites:
             return True
         name = _name_of(host)
         return name is not None and (name in self._hosts or _is_private(name))
+
+
+def page_headers(html: str) -> dict[str, str]:
+    """Give the headers that let a page run only its own script, and reach only the server."""
+    script = re.findall(r"<script>(.*?)</script>", html, re.DOTALL)[0]
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
+        "connect-src 'self'; img-src data:"
+    )
+    return {"Content-Security-Policy": policy}
 
 
 def _name_of(host: str) -> str | None:

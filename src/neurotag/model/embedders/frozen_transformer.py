@@ -164,6 +164,14 @@ class FrozenTransformer(TokenEmbedder):
 
     def prepare(self, corpora: Sequence[Iterable[Sentence]], device: torch.device) -> None:
         """Encode what the cache lacks, and from now on read it. The first corpus is trained on."""
+        cache = self.fill_cache(corpora, device)
+        self._running = {}  # its memory is of more use to training
+        self.featurizer.cache = cache
+        if not self.factor.any():
+            self._measure(cache, corpora[0])
+
+    def fill_cache(self, corpora: Sequence[Iterable[Sentence]], device: torch.device) -> StateCache:
+        """Encode what the cache lacks, and keep the transformer ready for more."""
         path = cache_folder() / "states" / self._cache_name(device)
         cache = StateCache(path, self.width)
         try:
@@ -171,10 +179,7 @@ class FrozenTransformer(TokenEmbedder):
         except DamagedCacheError:
             log.warning(f"The cache {path} is damaged or has no checksums, so it is made again.")
             self._fill(cache, corpora, device)
-        self._running = {}  # its memory is of more use to training
-        self.featurizer.cache = cache
-        if not self.factor.any():
-            self._measure(cache, corpora[0])
+        return cache
 
     def _cache_name(self, device: torch.device) -> str:
         """Name the cache's file, so that the states of two kinds of arithmetic are never mixed."""
