@@ -42,6 +42,19 @@ COMMANDS = {
   --config-dir DIR          look for more YAML choices in DIR
 """
     + _READING,
+    "label": """Label text in the browser, while a model learns and suggests.
+
+  neurotag label input=notes.txt 'types=[DRUG,DISEASE]' output=labels.jsonl
+  neurotag label input=train.conll output=corrected.jsonl    # check existing labels
+
+  model.transformer=hf:FacebookAI/roberta-base    learns far sooner than the linear default
+  rules=rules.yaml          suggest from rules, or from checkpoint=, until the model knows better
+  score_every=6             one sentence in so many is shown blind, for an honest score
+  order=random              in place of the least sure first
+  check=false               ignore the input's labels
+  port=8000
+"""
+    + _READING,
     "evaluate": """Score a checkpoint on a labelled file.
 
   neurotag evaluate checkpoint=runs/mine data.test=c.conll

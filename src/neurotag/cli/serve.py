@@ -9,15 +9,21 @@ from neurotag.errors import NeurotagError, require_package
 _EXTRA = 'From a clone, pip install ".[serve]" brings all that is needed.'
 
 
-def main(config: ServeConfig) -> None:
-    """Load a model and answer HTTP requests until the process is stopped."""
+def server_token(command: str) -> str | None:
+    """Check that a command can run a server, and give the token that it is to ask for."""
     token = os.environ.get("NEUROTAG_TOKEN")
     if token == "":
         raise NeurotagError(
             "NEUROTAG_TOKEN is empty. Give it a value, or unset it to ask for none."
         )
     for package in ("fastapi", "uvicorn"):
-        require_package(package, "neurotag serve", _EXTRA)
+        require_package(package, f"neurotag {command}", _EXTRA)
+    return token
+
+
+def main(config: ServeConfig) -> None:
+    """Load a model and answer HTTP requests until the process is stopped."""
+    token = server_token("serve")
     from neurotag.deploy.server.app import build_app
     from neurotag.deploy.server.guard import Limits
     from neurotag.deploy.server.listen import is_loopback, listen

@@ -29,6 +29,7 @@ from omegaconf.errors import (
 )
 
 from neurotag.config import schema
+from neurotag.config.label_schema import LabelConfig
 from neurotag.config.nested import assign, flatten, is_within
 from neurotag.config.old_names import with_new_names
 from neurotag.config.request import Request, is_hydra_key, split_override
@@ -49,6 +50,7 @@ SCHEMAS: dict[str, type] = {
     "score": schema.ScoreConfig,
     "export": schema.ExportConfig,
     "serve": schema.ServeConfig,
+    "label": LabelConfig,
     "inspect": schema.InspectConfig,
 }
 _ADVICE_BY_GROUP = {

@@ -1,0 +1,169 @@
+"""neurotag label."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neurotag.cli.arguments import loaded_tagger, output_path, required
+from neurotag.cli.folders import input_files
+from neurotag.cli.serve import server_token
+from neurotag.config.label_schema import LabelConfig
+from neurotag.config.span_types import read_types
+from neurotag.data.options import ReadOptions, Tags
+from neurotag.data.source import STDIN
+from neurotag.errors import NeurotagError, require_package
+from neurotag.labelling.answers import AnswerFile
+from neurotag.labelling.learners import ActiveLearner, LabelChecker
+from neurotag.labelling.passages import Passage, Pool, read_passages, unlabelled
+from neurotag.labelling.worker import Worker
+from neurotag.system.locks import locked_file
+from neurotag.system.terminal import plural, shell_word
+from neurotag.tags.schemes import OUTSIDE
+from neurotag.text.rules import NEWEST_RULES
+from neurotag.text.segmenter import Segmenter
+
+if TYPE_CHECKING:
+    from neurotag.labelling.session import Session
+
+log = logging.getLogger(__name__)
+
+_SAMPLE = 2_000  # sentences, which show whether the input has labels
+_READING_SECONDS = 3  # before the page opens, so that the faults of most inputs are told at once
+_RANKING_SECONDS = 13  # after the start, until which a check waits for the model's first ranking
+_SWITCH_SECONDS = 0.001  # so that a request is not kept waiting by the thread that reads
+
+
+def main(config: LabelConfig) -> None:
+    """Serve the labelling page until the process is stopped."""
+    started, token = time.monotonic(), server_token("label")
+    require_package("torch", "neurotag label")
+    from neurotag.deploy.server.listen import listen
+    from neurotag.labelling.app import build_app
+    from neurotag.labelling.session import Policy, Session
+
+    if config.order not in ("model", "random"):
+        raise NeurotagError(f"order={config.order} is not one of model, random.")
+    inputs, options, output = _files(config)
+    segmenter = Segmenter(rules=NEWEST_RULES.with_abbreviations(config.abbreviations))
+    with ExitStack() as stack:
+        stack.enter_context(locked_file(output))
+        worker = Worker(config.seed, config.threads)  # it imports torch while the input is read
+        stack.callback(worker.stop)
+        file = AnswerFile(output, segmenter)
+        passages, is_checking = _opened(read_passages(inputs, options, segmenter), config)
+        types = {} if config.types is None and is_checking else read_types(config.types)
+        if OUTSIDE in types:
+            raise NeurotagError("O is the tag of words in no span. Give the type another name.")
+
+        pool = Pool(None if is_checking else config.pool, config.seed)
+        kind = LabelChecker if is_checking else ActiveLearner
+        learner = kind(worker, config.model.transformer, pool, file)
+        policy = Policy(is_checking, config.order == "model", config.score_every)
+        if is_checking:
+            ranked_by = started + _RANKING_SECONDS if policy.is_ranked else 0
+            policy = replace(policy, score_every=0, ranked_by=ranked_by)
+        annotate = None
+        if config.checkpoint or config.rules:
+            alone = (
+                config
+                if config.checkpoint
+                else replace(config, checkpoint=config.rules, rules=None)
+            )
+            annotate = stack.enter_context(loaded_tagger(alone, None))[0].annotate
+        session = Session(pool, file, types, learner, policy, annotate)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        _start_reading(session, passages)
+        learner.start()
+
+        def train_command() -> str:
+            return _train_command(output, learner.transformer)
+
+        def say_farewell() -> None:
+            session.close()
+            if file.answers:
+                answers = plural(len(file.answers), "answer")
+                log.info(f"{output} holds {answers}. Train on it with:\n  {train_command()}")
+
+        stack.callback(say_farewell)
+        so_far = f", which has {len(file.answers):,} already" if file.answers else ""
+        goal = "The corrected copy and its answers go" if is_checking else "Answers go"
+        log.info(f"{goal} to {output}{so_far}. At any time, train with:\n  {train_command()}")
+        log.info("Open the address below in a browser. Ctrl-C stops, and loses nothing.")
+        listen(build_app(session, train_command, token), "127.0.0.1", config.port, bool(token))
+
+
+def _files(config: LabelConfig) -> tuple[list[Any], ReadOptions, Path]:
+    """Give the inputs, how to read them, and the output."""
+    inputs, are_texts = input_files(required(config.input, "input", "FILE"), None)
+    if STDIN in inputs:
+        raise NeurotagError("Standard input could not be read again to carry on. Name a file.")
+    output = output_path(config.output, "output", inputs)
+    if output is None or output.suffix != ".jsonl":
+        raise NeurotagError(f"output={config.output} must name a file that ends in .jsonl.")
+    if Path(str(config.input)).resolve() in output.resolve().parents:
+        raise NeurotagError(f"output={output} lies in the input's folder. Name a file outside it.")
+    tags = Tags.IGNORED if config.check is False else Tags.OPTIONAL
+    options = ReadOptions.of(vars(config.data), tags=tags)
+    if are_texts and options.format is None and not config.check:
+        options.format = "text"
+    return inputs, options, output
+
+
+def _opened(passages: Iterator[Passage], config: LabelConfig) -> tuple[Iterator[Passage], bool]:
+    """Give all the passages, and whether they have labels to check."""
+    first = list(islice(passages, _SAMPLE))
+    if not first:
+        raise NeurotagError(f"{config.input} holds no sentences. Check that it is the right file.")
+    if config.check or any(passage.given for passage in first):
+        if first[0].given is None:
+            raise NeurotagError(f"{first[0].place} has no labels to check. Set check=false.")
+        log.info("The input has labels, which will be checked. check=false ignores them.")
+        return chain(first, passages), True
+    return map(_without_labels, chain(first, passages)), False
+
+
+def _without_labels(passage: Passage) -> Passage:
+    if passage.given:
+        raise NeurotagError(
+            f"{passage.place} has labels, though the first {_SAMPLE:,} sentences have none. Set "
+            "check=true to check them, or check=false to ignore them."
+        )
+    return unlabelled(passage)
+
+
+def _start_reading(session: "Session", passages: Iterator[Passage]) -> None:
+    """Read in the background. A fault that is found soon is raised, and a later one is shown."""
+    faults: list[NeurotagError] = []
+    is_late = threading.Event()
+
+    def read() -> None:
+        try:
+            session.read(passages)
+        except NeurotagError as error:
+            faults.append(error)
+            if is_late.is_set():
+                session.report(f"Not all of the input could be taken in. {error}")
+
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    reader.join(_READING_SECONDS)
+    is_late.set()
+    if faults:
+        raise faults[0]
+
+
+def _train_command(output: Path, transformer: str | None) -> str:
+    settings = [f"data.train={output}"]
+    if transformer:
+        settings += ["model=frozen_transformer", f"model.transformer={transformer}"]
+    return " ".join(
+        ["neurotag train", *map(shell_word, [*settings, f"output_dir=runs/{output.stem}"])]
+    )
