@@ -99,7 +99,7 @@ function draw() {
   $("offer").hidden = !others.length;
   if (others.length) {
     const term = slice(others[0].start_char, others[0].end_char);
-    const isOneTerm = others.every((span) => slice(span.start_char, span.end_char) === term);
+    const isOneTerm = others.every((span) => slice(span.start_char, span.end_char).toLowerCase() === term.toLowerCase());
     $("offered").replaceChildren(`Also mark ${plural(others.length, "other occurrence")} of `);
     add($("offered"), "bdi", "", isOneTerm ? `“${term}”` : "these terms");
   }
