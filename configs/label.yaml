@@ -6,7 +6,6 @@ defaults:
 
 input: null  # the files or the folder to label, or a labelled file to check
 output: labels.jsonl  # the answers, or the corrected copy; the same command carries on with it
-types: null  # a list, a mapping from a type to its description, or a YAML file of either
 model:
   transformer: null  # such as hf:FacebookAI/roberta-base; null: a linear model learns
 check: null  # false ignores the input's labels; null: check them, if it has any

@@ -21,6 +21,7 @@ SECTIONS = {
     "hmm_infinite": {"model/hmm_infinite": ""},
     "Opening a model, in any command": {"_loading": ""},
     "A language model": {"_llm": ""},
+    "label": {"label": ""},
     **{name: {name: ""} for name in ("predict", "evaluate", "score", "inspect", "export", "serve")},
 }
 INTRODUCTION = """\

@@ -22,7 +22,6 @@ class LabelConfig(LoadingConfig):
     data: DataSettings
     input: Any
     output: Text
-    types: Any
     model: LearnerConfig
     check: Flag | None
     order: Text

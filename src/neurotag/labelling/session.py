@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 from neurotag.deploy.server.refusal import Refusal
@@ -157,7 +156,8 @@ class Session:
             else:
                 self._file.put(replace(old, spans=own) if old else self._new_answer(passage, own))
                 self._file.set_skipped(self._file.skipped - {key})
-            self._asked.setdefault(key, _Question(passage, False, None, old and old.forecast))
+            question = _Question(passage, False, None, old.forecast if old else None)
+            self._asked.setdefault(key, question)
             if key not in self._history:
                 self._history.append(key)
             self._since = time.monotonic()
@@ -173,7 +173,7 @@ class Session:
             self._file.withdraw(passage)
             self._file.set_skipped(self._file.skipped - {key})
             self._history = [own for own in self._history if own != key]
-            question = _Question(passage, False, None, old and old.forecast)
+            question = _Question(passage, False, None, old.forecast if old else None)
             self._queue.insert(0, self._asked.setdefault(key, question))
             self._learner.wake()
             return self._view(passage)
@@ -256,10 +256,9 @@ class Session:
         """Yield the pool in the learner's order. A doubt that was just settled waits its turn."""
         if self._policy.is_ranked:
             guesses, put_off = self._learner.guesses, []
-            recent = chain(self._unlearned(), self._queue)
-            settled = {
-                own.passage.text[a:b].lower() for own in recent for a, b in own.passage.tokens
-            }
+            recent = [answer.passage for answer in self._unlearned()]
+            recent += [question.passage for question in self._queue]
+            settled = {own.text[a:b].lower() for own in recent for a, b in own.tokens}
             for key in self._learner.ranking:
                 if (passage := self._pool.get(key)) and key in guesses:
                     if guesses[key].doubt in settled:
