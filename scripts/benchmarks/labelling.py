@@ -21,12 +21,12 @@ from typing import Any
 from urllib.request import urlopen
 
 from corpora import header, row, sentences_of, unlisted
-from labels import damaged, first
+from labels import damaged
 
 import neurotag
 from neurotag import Sentence
 
-BUDGET, POOL = 4_000, 50_000  # tokens that are read, and that there are to choose from
+BUDGET = 4_000  # tokens that are read
 PACE = 500  # tokens that are answered before the model is given time to catch up
 ROBERTA, XLM_R = "hf:FacebookAI/roberta-base", "hf:FacebookAI/xlm-roberta-base"
 
@@ -101,14 +101,12 @@ def learning(name: str, seeds: list[int]) -> None:
     else:
         preset = "ncbi_disease" if name == "ncbi" else "uner_da_ddt"
         train, test = sentences_of(preset, "train"), sentences_of(preset, "test")
-    shuffled = random.Random(0).sample(train, len(train))
-    pool = shuffled[: first(shuffled, POOL)]
     model = f"model.transformer={XLM_R if name == 'danish' else ROBERTA}"
     header(name, "Test F1", "F1 on the page", "Sentences", "Spans", "Corrections")
     results: dict[str, list[list[float]]] = {"model": [], "random": []}
     for seed in seeds:
         for order, own in results.items():
-            own.append(sitting(pool, test, model, f"order={order}", f"seed={seed}"))
+            own.append(sitting(train, test, model, f"order={order}", f"seed={seed}"))
             row(f"order={order} seed={seed}", *own[-1])
     for order, own in results.items():
         row(f"order={order}, mean", *map(statistics.fmean, zip(*own, strict=True)))

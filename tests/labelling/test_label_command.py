@@ -7,11 +7,13 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import pytest
+from chat_server import completion, running_chat_server
 from sitting import Client, saved, sitting, triples
 from support import NAMES, pairs, records, toy_sentences, write, write_columns, write_records
 
@@ -104,6 +106,42 @@ def test_the_model_takes_over_from_the_rules_and_is_scored_on_what_it_has_not_le
     assert "54 " in printed.err and "B-PER" in neurotag.load("runs/labels").tags
 
 
+def test_rules_give_the_types_and_find_the_first_rare_spans():
+    write("notes.txt", " ".join(f"It rained on day {n}." for n in range(30)) + " We left Lima.")
+    write("rules.yaml", "add: [{type: LOC, terms: [Lima]}]")
+    with (
+        mock.patch("neurotag.labelling.hints._SEARCH_SECONDS", 60),
+        sitting("input=notes.txt", "rules=rules.yaml", "score_every=0") as call,
+    ):
+        shown = call("next")
+    assert shown["types"] == [["LOC", ""]] and triples(shown["spans"]) == [("LOC", 8, 12)]
+
+
+def test_a_language_model_suggests_without_holding_up_the_page():
+    write("notes.txt", "Ada left Lima. Ada left Köln. Ada left us.")
+    may_reply = threading.Event()
+
+    def reply(request):
+        may_reply.wait(60)
+        return completion("No.") if request.passage == "Ada left us." else None
+
+    with running_chat_server() as server:
+        server.reply = reply
+        asking = "checkpoint=llm:mock", f"llm.url={server.url}", "llm.tries=1"
+        with sitting(*NOTES, *asking, "score_every=0") as call:
+            early = call("next/now")
+            assert early["pending"] and early["spans"] == []
+            may_reply.set()
+            for _ in range(3):
+                shown = call("next")
+                call.answer(shown, *triples(shown["spans"]))
+    assert len(server.requests) == 3
+    assert dict(saved())["Ada left Köln."] == [("PER", "Ada"), ("LOC", "Köln")]
+    # A refusal must not count as a claim that the sentence has no spans.
+    notes = {r["text"]: r["labelling"] for r in records(Path("labels.jsonl").read_text())}
+    assert [text for text in notes if "hint" not in notes[text]] == ["Ada left us."]
+
+
 @pytest.mark.slow
 def test_the_least_sure_come_first_and_one_doubt_is_not_raised_twice_running():
     known = [f"On day {n} Ada left" for n in range(60)]
@@ -154,6 +192,14 @@ def test_checking_shows_planted_errors_first_and_writes_the_whole_corrected_copy
         assert call("status")["corrected"] == [True, True]
         call.answer(shown, *gold(shown["text"]))
     assert pairs("new.jsonl") == pairs(clean)
+
+
+def test_a_copy_that_was_cut_short_is_completed_with_its_repeats():
+    write("old.conll", "Ada B-PER\nleft O\n\nIt O\nrained O\n\nAda B-PER\nleft O\n")
+    for _ in range(2):
+        with sitting("input=old.conll", "order=random"):
+            assert pairs("labels.jsonl") == pairs("old.conll")
+        write("labels.jsonl", Path("labels.jsonl").read_text().splitlines()[0] + "\n")
 
 
 @pytest.mark.slow

@@ -98,6 +98,7 @@ def test_the_keyboard_alone_corrects_skips_undoes_and_goes_back(page):
     write("rules.yaml", "add: [{type: LOC, terms: [Lima, day]}]")
     with sitting("input=notes.txt", TYPES, "rules=rules.yaml") as call:
         first = opened(page, call)
+        expect_state(page, "dashed spans are suggestions")
         press(page, "ArrowRight", "Shift+ArrowRight", "1", "ArrowUp", "x")
         styles = "marks => marks.map((mark) => getComputedStyle(mark).borderTopStyle)"
         assert page.locator("#sentence mark").evaluate_all(styles) == ["solid", "dashed"]
@@ -110,12 +111,22 @@ def test_the_keyboard_alone_corrects_skips_undoes_and_goes_back(page):
         expect_state(page, "Sentence 3")
         press(page, "Control+z")
         expect_state(page, "Sentence 2")
+        press(page, "z")
+        expect_state(page, "Sentence 1")
+        assert saved() == []
+        press(page, "Enter")
+        expect_state(page, "Sentence 2")
         press(page, "s")
         expect_state(page, "Sentence 3")
         assert saved() == kept
 
         press(page, "b")
         expect_state(page, "which you skipped")
+        press(page, "b")
+        expect_state(page, "as you answered it")
+        press(page, "s")
+        expect_state(page, "which you skipped")
+        assert saved() == kept
         press(page, "b")
         expect_state(page, "as you answered it")
         press(page, "ArrowDown", "2", "Enter")

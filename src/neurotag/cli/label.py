@@ -7,10 +7,11 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from neurotag.annotators.file_names import holds_rules
 from neurotag.cli.arguments import loaded_tagger, output_path, required
 from neurotag.cli.folders import input_files
 from neurotag.cli.serve import server_token
@@ -19,12 +20,14 @@ from neurotag.config.span_types import read_types
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.source import STDIN
 from neurotag.errors import NeurotagError, require_package
+from neurotag.inference.tagger import Tagger
 from neurotag.labelling.answers import AnswerFile
+from neurotag.labelling.hints import Hinter
 from neurotag.labelling.learners import ActiveLearner, LabelChecker
 from neurotag.labelling.passages import Passage, Pool, read_passages, unlabelled
 from neurotag.labelling.worker import Worker
 from neurotag.system.locks import locked_file
-from neurotag.system.terminal import plural, shell_word
+from neurotag.system.terminal import plural, quoted, shell_word
 from neurotag.tags.schemes import OUTSIDE
 from neurotag.text.rules import NEWEST_RULES
 from neurotag.text.segmenter import Segmenter
@@ -58,9 +61,12 @@ def main(config: LabelConfig) -> None:
         stack.callback(worker.stop)
         file = AnswerFile(output, segmenter)
         passages, is_checking = _opened(read_passages(inputs, options, segmenter), config)
-        types = {} if config.types is None and is_checking else read_types(config.types)
-        if OUTSIDE in types:
-            raise NeurotagError("O is the tag of words in no span. Give the type another name.")
+        tagger = _hinting_tagger(config, stack)
+        types = _types(config, tagger, is_checking)
+        hinter = None
+        if tagger is not None:
+            hinter = Hinter(tagger, types, is_quick=holds_rules(tagger.engine.model.path))
+            stack.callback(hinter.close)
 
         pool = Pool(None if is_checking else config.pool, config.seed)
         kind = LabelChecker if is_checking else ActiveLearner
@@ -69,15 +75,7 @@ def main(config: LabelConfig) -> None:
         if is_checking:
             ranked_by = started + _RANKING_SECONDS if policy.is_ranked else 0
             policy = replace(policy, score_every=0, ranked_by=ranked_by)
-        annotate = None
-        if config.checkpoint or config.rules:
-            alone = (
-                config
-                if config.checkpoint
-                else replace(config, checkpoint=config.rules, rules=None)
-            )
-            annotate = stack.enter_context(loaded_tagger(alone, None))[0].annotate
-        session = Session(pool, file, types, learner, policy, annotate)
+        session = Session(pool, file, types, learner, policy, hinter)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         _start_reading(session, passages)
@@ -87,6 +85,8 @@ def main(config: LabelConfig) -> None:
             return _train_command(output, learner.transformer)
 
         def say_farewell() -> None:
+            if is_checking and session.is_reading:
+                log.warning(f"{output} lacks some of the input. The same command completes it.")
             session.close()
             if file.answers:
                 answers = plural(len(file.answers), "answer")
@@ -96,6 +96,11 @@ def main(config: LabelConfig) -> None:
         so_far = f", which has {len(file.answers):,} already" if file.answers else ""
         goal = "The corrected copy and its answers go" if is_checking else "Answers go"
         log.info(f"{goal} to {output}{so_far}. At any time, train with:\n  {train_command()}")
+        if config.model.transformer is None and not is_checking:
+            log.info(
+                "A linear model learns from your answers. A transformer needs far fewer: add, for "
+                "English, model.transformer=hf:FacebookAI/roberta-base."
+            )
         log.info("Open the address below in a browser. Ctrl-C stops, and loses nothing.")
         listen(build_app(session, train_command, token), "127.0.0.1", config.port, bool(token))
 
@@ -115,6 +120,30 @@ def _files(config: LabelConfig) -> tuple[list[Any], ReadOptions, Path]:
     if are_texts and options.format is None and not config.check:
         options.format = "text"
     return inputs, options, output
+
+
+def _hinting_tagger(config: LabelConfig, stack: ExitStack) -> Tagger | None:
+    """Load `checkpoint` with any `rules` over it, or else the rules alone."""
+    if not config.checkpoint:
+        config = replace(config, checkpoint=config.rules, rules=None)
+    return stack.enter_context(loaded_tagger(config, None))[0] if config.checkpoint else None
+
+
+def _types(config: LabelConfig, tagger: Tagger | None, is_checking: bool) -> dict[str, str]:
+    """Give each type with its description. Unless they are set, they are those of the tagger."""
+    found = []
+    if tagger is not None:
+        info = tagger.engine.info
+        classes = info.spec.tasks[info.span_task("neurotag label")].tagset.classes
+        found = [name for name in classes if name is not None]
+    if config.types is None and (found or is_checking):
+        return dict.fromkeys(found, "")
+    types = read_types(config.types)
+    if OUTSIDE in types:
+        raise NeurotagError("O is the tag of words in no span. Give the type another name.")
+    if left_out := [name for name in found if name not in types]:
+        log.warning(f"Spans of {quoted(left_out, 200)} are not suggested, since types lacks them.")
+    return types
 
 
 def _opened(passages: Iterator[Passage], config: LabelConfig) -> tuple[Iterator[Passage], bool]:
@@ -164,6 +193,6 @@ def _train_command(output: Path, transformer: str | None) -> str:
     settings = [f"data.train={output}"]
     if transformer:
         settings += ["model=frozen_transformer", f"model.transformer={transformer}"]
-    return " ".join(
-        ["neurotag train", *map(shell_word, [*settings, f"output_dir=runs/{output.stem}"])]
-    )
+    folders = (f"runs/{output.stem}{f'-{n}' if n > 1 else ''}" for n in count(1))
+    settings.append(f"output_dir={next(name for name in folders if not Path(name).exists())}")
+    return " ".join(["neurotag train", *map(shell_word, settings)])

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -77,7 +78,7 @@ class AnswerFile:
         self.path = path
         self.answers: dict[str, Answer] = {}  # by id. It is replaced, so any thread may read it.
         self._lines: list[tuple[str, bytes]] = []  # each record's id, and the record
-        self._copied: set[str] = set()  # the ids that were in the file at the start
+        self._copied = Counter[str]()  # records that were in the file, and `copy` has yet to meet
         self._has_tokens: bool | None = None  # a reader wants them in every record, or in none
         self._is_behind = False  # whether the file lacks some of the lines
         self._skip_list = path.with_name(f".{path.name}.skipped")
@@ -87,7 +88,9 @@ class AnswerFile:
 
     def copy(self, passage: Passage) -> None:
         """Add a sentence that is yet to be checked. It is written with the next change."""
-        if passage.given is not None and passage.id not in self._copied:
+        if self._copied[passage.id]:
+            self._copied[passage.id] -= 1
+        elif passage.given is not None:
             answer = self.answers.get(passage.id) or Answer(passage, passage.given)
             self._lines.append((passage.id, self._line(answer)))
             self._is_behind = True
@@ -197,7 +200,7 @@ class AnswerFile:
                     f"have type, start_char and end_char.{cause} Mend it, or name another output."
                 ) from None
             self._lines.append((answer.passage.id, line + b"\n"))
-            self._copied.add(answer.passage.id)
+            self._copied[answer.passage.id] += 1
             if self._has_tokens is None:
                 self._has_tokens = "tokens" in record
             if answer.number:

@@ -22,6 +22,10 @@ from neurotag.labelling.session import Session
 from neurotag.text.document import CharSpan
 
 _MOST_BYTES, _MOST_WAITING = 1_000_000, 32
+_SCRIPTS_PATIENCE, _PAGES_PATIENCE = (
+    30,
+    0.05,
+)  # seconds for hints; the page asks again for late ones
 _MANUAL = "docs/labelling.md"
 _PRIVATE = {
     "Cache-Control": "no-store",
@@ -77,7 +81,8 @@ def build_app(session: Session, train_command: Callable[[], str], token: str | N
         page = page.replace(f"<{tag}></{tag}>", f"<{tag}>{content}</{tag}>")
     routes = [
         Route("/", HTMLResponse(page, headers=page_headers(page) | _PRIVATE), methods=["GET"]),
-        Route("/next", _replying(lambda _: session.next())),
+        Route("/next", _replying(lambda _: session.next(_SCRIPTS_PATIENCE))),
+        Route("/next/now", _replying(lambda _: session.next(_PAGES_PATIENCE))),
         Route("/status", _replying(lambda _: status())),
         Route("/earlier/{position:int}", _replying(lambda _, position: session.earlier(position))),
         Route("/answer", _replying(answer), methods=["POST"]),

@@ -155,6 +155,7 @@ class LabelChecker(Learner):
         examples: list[Example] = [
             (own, answers[own.id].spans if own.id in answers else own.given or ())
             for own in passages
+            if own.id in answers or own.given is not None
         ]
         for fold in range(_FOLDS):
             self.activity = f"cross-validating, fold {fold + 1} of {_FOLDS}"

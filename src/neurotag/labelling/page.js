@@ -1,5 +1,6 @@
 // Offsets count code points, as the server's do. Text only ever goes into text nodes.
 const $ = (id) => document.getElementById(id);
+const NEXT = "next/now";
 const HUES = [212, 28, 145, 325, 268, 52, 182, 0, 92, 240];
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -11,8 +12,9 @@ let chosen = null; // the span that keys act on
 let cursor = null; // or else the words that they act on: {anchor, head}, as numbers of tokens
 let types = [], type = null, counts = {};
 let isTypePicked = false; // whether a type was picked for the next selection
-let last = null; // the last answer or skip, which can be undone: {id, version, spans}
+const sent = []; // the answers and skips that can be undone: {id, version, spans, earlier}
 let isBusy = false;
+let isSample = false; // whether the input has more sentences than the pool
 
 function add(parent, name, className = "", text = "") {
   return parent.appendChild(Object.assign(document.createElement(name), { className, textContent: text }));
@@ -77,13 +79,21 @@ function drawCounts() {
 }
 
 function stateOf() {
-  if (view.id === null) return "Every sentence has been answered or skipped. Stop the command with Ctrl-C.";
+  if (view.id === null) return `Every sentence has been answered or skipped. ${isSample ? "Start the command again to draw more from the input." : "Stop the command with Ctrl-C."}`;
   const number = `Sentence ${view.position + 1}`;
   if (view.state === "answered") return `${number}, as you answered it`;
   if (view.skipped) return `${number}, which you skipped`;
   if (view.blind) return `${number}: drawn at random for the score, so nothing is suggested`;
+  if (view.pending) return `${number}: suggestions are on their way…`;
   if (view.state === "given") return `${number}, as the file labels it`;
   return spans.some((span) => span.suggested) ? `${number}: dashed spans are suggestions` : number;
+}
+
+function drawTip() {
+  let tip = `Drag over words, or click one, to mark them as ${type}.`;
+  if (cursor) tip = "Press a type's number to mark these words. Shift and an arrow take in more.";
+  if (chosen) tip = "A number changes the outlined span's type, and X removes it. Or carry on: it is marked.";
+  $("tip").textContent = view.id === null ? "" : tip;
 }
 
 function draw() {
@@ -100,14 +110,15 @@ function draw() {
   if (others.length) {
     const term = slice(others[0].start_char, others[0].end_char);
     const isOneTerm = others.every((span) => slice(span.start_char, span.end_char).toLowerCase() === term.toLowerCase());
-    $("offered").replaceChildren(`Also mark ${plural(others.length, "other occurrence")} of `);
-    add($("offered"), "bdi", "", isOneTerm ? `“${term}”` : "these terms");
+    $("offered").replaceChildren(`Also mark ${plural(others.length, "other occurrence")} of ${isOneTerm ? "“" : "these terms"}`);
+    if (isOneTerm) add($("offered"), "bdi", "", term).after("”");
   }
   $("verb").textContent = spans.length ? `Accept ${plural(spans.length, "span")}` : "Nothing to mark";
   $("accept").disabled = $("skip").disabled = !isOpen;
   $("back").disabled = view.position === 0;
   $("forward").disabled = !(view.position < view.history);
-  $("undo").disabled = !edits.length && !last;
+  $("undo").disabled = !edits.length && !sent.length;
+  drawTip();
 }
 
 // Editing its spans
@@ -145,7 +156,7 @@ function pick(name) {
     mark(chosen.start_char, chosen.end_char, false);
   } else {
     isTypePicked = true;
-    drawTypes();
+    draw();
   }
 }
 
@@ -239,7 +250,7 @@ function removeChosen() {
 
 const EDITING = {
   enter: () => send({ spans: bare(spans) }),
-  s: () => send({ skip: true }),
+  s: () => (view.state === "answered" ? MOVING.n() : send({ skip: true })), // which keeps an answer
   a: () => $("offer").hidden || change([...spans, ...otherOccurrences()]),
   m: () => $("rival").hidden || change(view.model_spans.map((span) => ({ ...span, suggested: false }))),
   c: () => spans.length && change([]),
@@ -297,7 +308,7 @@ async function call(route, body) {
   return content;
 }
 
-const following = (position, history) => call(position + 1 < history ? `earlier/${position + 1}` : "next");
+const following = (position, history) => call(position + 1 < history ? `earlier/${position + 1}` : NEXT);
 
 // Shows the sentence that `fetchView` gives. If that fails, the present one stays as it is.
 async function go(fetchView) {
@@ -316,11 +327,21 @@ async function go(fetchView) {
     draw();
     scrollTo(0, 0);
     refresh();
+    if (view.pending) awaitSuggestions(view);
   } catch (error) {
     $("notice").textContent = error.status === 401 ? "" : error.message;
   } finally {
     isBusy = false;
   }
+}
+
+// A language model may take its time. Its suggestions are shown unless the work has begun by then.
+async function awaitSuggestions(shown) {
+  const later = await call("next").catch(() => null);
+  if (view !== shown || isBusy) return;
+  if (later?.id === shown.id && !edits.length && !cursor && !pressed) return go(() => later);
+  view.pending = false;
+  $("state").textContent = stateOf();
 }
 
 function send(answer) {
@@ -330,21 +351,20 @@ function send(answer) {
       view.version = null;
       throw new Error(`${error.message} Press the key again to replace that answer, or reload to keep it.`);
     });
-    last = { id: view.id, version: saved.version, spans, earlier: view.state === "answered" ? view.spans : null };
+    sent.push({ id: view.id, version: saved.version, spans, earlier: view.state === "answered" ? view.spans : null });
     sessionStorage.removeItem(`draft ${view.id}`);
-    return view.position < view.history ? following(saved.position, saved.history) : call("next");
+    return view.position < view.history ? following(saved.position, saved.history) : call(NEXT);
   });
 }
 
 function undo() {
   cursor = null;
   if (edits.length) return restore(edits.pop());
-  if (!last) return;
-  const { id, version, earlier, spans: draft } = last;
+  if (!sent.length) return;
+  const { id, version, earlier, spans: draft } = sent.pop();
   go(async () => {
     const restored = await (earlier ? call("answer", { id, version, spans: bare(earlier) }) : call("undo", { id, version }));
     sessionStorage.setItem(`draft ${id}`, JSON.stringify(draft));
-    last = null;
     return restored;
   });
 }
@@ -353,7 +373,7 @@ $("ask").onsubmit = (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", $("token").value);
   $("token").blur();
-  go(() => call("next"));
+  go(() => call(NEXT));
 };
 
 // The panel
@@ -402,7 +422,7 @@ function drawScore({ curve, minutes, checking, corrected, score_every }) {
 async function refresh() {
   const status = await call("status").catch(() => null); // the next answer will say what is wrong
   if (!status) return;
-  counts = status.counts;
+  [counts, isSample] = [status.counts, status.sampled];
   drawCounts();
   $("answers").textContent = status.answers.toLocaleString("en");
   const input = `${status.sentences.toLocaleString("en")}${status.reading ? " read so far" : ""}`;
@@ -415,5 +435,5 @@ async function refresh() {
 }
 
 $("state").textContent = "Choosing the first sentence…";
-go(() => call("next"));
+go(() => call(NEXT));
 setInterval(() => document.hidden || !$("ask").hidden || refresh(), 2000);

@@ -4,28 +4,25 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from multiprocessing.pool import AsyncResult
 from typing import Any
 
 from neurotag.deploy.server.refusal import Refusal
-from neurotag.errors import NeurotagError
 from neurotag.labelling.answers import Answer, AnswerFile, Forecast, checked_spans, plain_spans
 from neurotag.labelling.curve import learning_curve
+from neurotag.labelling.hints import Hinter
 from neurotag.labelling.learners import Learner
-from neurotag.labelling.passages import Passage, Pool, Spans, flat
+from neurotag.labelling.passages import Passage, Pool, Spans
 from neurotag.labelling.suggestions import suggested
 from neurotag.system.terminal import quoted
 from neurotag.text.digests import digest_of
-from neurotag.text.document import CharSpan, Document
+from neurotag.text.document import CharSpan
 
 log = logging.getLogger(__name__)
 
 _IDLE = 120  # seconds. A sentence that takes longer counts for this much, as a break was taken.
-_HINT_PATIENCE = 5  # seconds
-
-Annotate = Callable[[str], Document]
 
 
 @dataclass(frozen=True)
@@ -51,8 +48,8 @@ class _Question:
 
     passage: Passage
     is_blind: bool
-    hint: Future[Spans | None] | None = None
     forecast: Forecast | None = None
+    hints: "AsyncResult[Spans | None] | None" = None  # until they have joined the forecast
     suggestions: Spans = ()
 
 
@@ -62,10 +59,10 @@ class Session:
     Args:
         pool: The sentences to choose from, which `read` fills.
         file: Where the answers go.
-        types: Each type's description. Those of the labels that are read are added.
+        types: Each type's description. Those of the labels that are read are added to it.
         learner: The model.
         policy: How sentences are chosen.
-        annotate: Gives hints, which are suggested until the model knows better.
+        hinter: Gives hints, which are suggested until the model knows better.
     """
 
     def __init__(
@@ -75,12 +72,11 @@ class Session:
         types: dict[str, str],
         learner: Learner,
         policy: Policy,
-        annotate: Annotate | None = None,
+        hinter: Hinter | None = None,
     ) -> None:
         self._pool, self._file, self._learner, self._policy = pool, file, learner, policy
-        self._types, self._annotate = dict(types), annotate
+        self._types, self._hinter = types, hinter
         self._lock = threading.RLock()
-        self._hinter = ThreadPoolExecutor(1)
         self._asked: dict[str, _Question] = {}
         self._queue: list[_Question] = []  # the first is the present one
         self._history = list(file.answers)  # the ids that have been answered or skipped, in order
@@ -112,23 +108,22 @@ class Session:
         self._problem = problem
         log.warning(problem)
 
-    def next(self) -> dict[str, Any]:
-        """Give the present sentence, which stays the same until it is answered or skipped."""
+    def next(self, patience: float) -> dict[str, Any]:
+        """Give the present sentence, which stays the same until it is answered or skipped.
+
+        Its hints are waited for, up to `patience` seconds. If they take longer it is `pending`.
+        """
         self._learner.has_opinion.wait(max(self._policy.ranked_by - time.monotonic(), 0))
-        while True:
-            with self._lock:
-                self._queue = [own for own in self._queue if not self._is_done(own.passage.id)]
-                # Hints may be slow, so those of one more sentence are made meanwhile.
-                while len(self._queue) < (2 if self._annotate else 1) and (own := self._choose()):
-                    self._queue.append(own)
-                if not self._queue and not self.is_reading:
-                    return {"id": None, "text": None, "spans": [], "position": len(self._history)}
-                if self._queue:
-                    if self._queue[0].forecast is None:
-                        self._forecast(self._queue[0])
-                        self._since = time.monotonic()
-                    return self._view(self._queue[0].passage)
+        while (question := self._present()) is None and self.is_reading:
             time.sleep(0.05)
+        question = question or self._present()  # the reader may have added some as it ended
+        if question is None:
+            return {"id": None, "text": None, "spans": [], "position": len(self._history)}
+        if (hints := question.hints) and not question.is_blind:
+            hints.wait(patience)
+        with self._lock:
+            self._suggest(question)
+            return self._view(question.passage)
 
     def earlier(self, position: int) -> dict[str, Any]:
         """Give a sentence that has been answered or skipped, by its place among those, from 0."""
@@ -156,7 +151,7 @@ class Session:
             else:
                 self._file.put(replace(old, spans=own) if old else self._new_answer(passage, own))
                 self._file.set_skipped(self._file.skipped - {key})
-            question = _Question(passage, False, None, old.forecast if old else None)
+            question = _Question(passage, False, old.forecast if old else None)
             self._asked.setdefault(key, question)
             if key not in self._history:
                 self._history.append(key)
@@ -173,7 +168,7 @@ class Session:
             self._file.withdraw(passage)
             self._file.set_skipped(self._file.skipped - {key})
             self._history = [own for own in self._history if own != key]
-            question = _Question(passage, False, None, old.forecast if old else None)
+            question = _Question(passage, False, old.forecast if old else None)
             self._queue.insert(0, self._asked.setdefault(key, question))
             self._learner.wake()
             return self._view(passage)
@@ -182,6 +177,7 @@ class Session:
         """Give the counts, the score and the state of the model."""
         answers, learner = list(self._file.answers.values()), self._learner
         corrected = [a.spans != a.passage.given for a in answers if a.passage.given is not None]
+        problems = [self._problem, learner.problem, self._hinter.problem if self._hinter else ""]
         return {
             "answers": len(answers),
             "skipped": len(self._file.skipped),
@@ -198,13 +194,12 @@ class Session:
             "busy": self.is_reading or learner.is_busy,
             "activity": learner.activity,
             "transformer": learner.transformer,
-            "problem": " ".join(filter(None, [self._problem, learner.problem])),
+            "problem": " ".join(filter(None, problems)),
         }
 
     def close(self) -> None:
         """Stop all work. A write that is under way is finished first."""
         self._learner.stop()
-        self._hinter.shutdown(cancel_futures=True)
         with self._lock:
             self._is_closed = True
 
@@ -232,6 +227,14 @@ class Session:
             raise Refusal(404, "No sentence has this id. Take one from /next.")
         return passage
 
+    def _present(self) -> _Question | None:
+        with self._lock:
+            self._queue = [own for own in self._queue if not self._is_done(own.passage.id)]
+            # Hints may be slow, so those of one more sentence are made meanwhile.
+            while len(self._queue) < (2 if self._hinter else 1) and (chosen := self._choose()):
+                self._queue.append(chosen)
+            return self._queue[0] if self._queue else None
+
     def _choose(self) -> _Question | None:
         """Choose a sentence that has not been asked, if one is left."""
         every = self._policy.score_every
@@ -247,10 +250,16 @@ class Session:
             for passage in self._pool.shuffled() if wanted else self._by_priority():
                 is_new = passage.id not in self._asked and not self._is_done(passage.id)
                 if is_new and is_set_aside(passage) == wanted:
-                    hint = self._annotate and self._hinter.submit(self._hint, passage.text)
-                    self._asked[passage.id] = _Question(passage, wanted and is_turn, hint)
-                    return self._asked[passage.id]
+                    return self._ask(passage, is_blind=wanted and is_turn)
         return None
+
+    def _ask(self, passage: Passage, is_blind: bool) -> _Question:
+        question = self._asked[passage.id] = _Question(passage, is_blind)
+        if self._hinter:
+            question.hints = self._hinter.submit(
+                passage.text, lambda: not self._is_done(passage.id)
+            )
+        return question
 
     def _by_priority(self) -> Iterator[Passage]:
         """Yield the pool in the learner's order. A doubt that was just settled waits its turn."""
@@ -266,25 +275,28 @@ class Session:
                     else:
                         yield passage
             yield from put_off
+            # Where spans are rare, chance would take long to find the first few.
+            if self._hinter and not self._learner.ranking and not self._policy.is_checking:
+                yield from self._hinter.search(self._pool)
         yield from self._pool.shuffled()
 
     def _unlearned(self) -> list[Answer]:
         learned = self._learner.learned
         return [own for key, own in self._file.answers.items() if learned.get(key) != own.spans]
 
-    def _hint(self, text: str) -> Spans | None:
-        assert self._annotate is not None
-        try:
-            return flat(span for span in self._annotate(text).spans if span.type in self._types)
-        except NeurotagError as error:
-            self.report(f"A sentence got no suggestions from checkpoint or rules. {error}")
-            return None
-
-    def _forecast(self, question: _Question) -> None:
-        passage, hint = question.passage, question.hint
-        hinted = hint.result() if hint and wait([hint], _HINT_PATIENCE).done else None
-        guess = self._learner.guesses.get(passage.id)
-        question.forecast = Forecast(question.is_blind, guess and guess.spans, hinted)
+    def _suggest(self, question: _Question) -> None:
+        """Make a sentence's forecast and suggestions. Only hints that come late change them."""
+        passage = question.passage
+        has_new_hints = question.hints is not None and question.hints.ready()
+        if question.forecast is None:
+            guess = self._learner.guesses.get(passage.id)
+            question.forecast = Forecast(question.is_blind, guess.spans if guess else None)
+            self._since = time.monotonic()
+        elif not has_new_hints:
+            return
+        if question.hints and has_new_hints:
+            hints, question.hints = question.hints, None
+            question.forecast = replace(question.forecast, hinted=hints.get())
         if not question.is_blind:
             unlearned = [] if self._policy.is_checking else self._unlearned()
             answers = list(self._file.answers.values())
@@ -315,6 +327,7 @@ class Session:
             "state": state,
             "skipped": key in self._file.skipped,
             "blind": answer.forecast.blind if answer else question.is_blind,
+            "pending": answer is None and not question.is_blind and question.hints is not None,
             "model_spans": None if rival is None else plain_spans(rival, passage.text),
             "version": _version(answer),
             "position": self._history.index(key) if key in self._history else len(self._history),
