@@ -2,8 +2,8 @@
 # Parts that any gradient-trained model has when the data or the user supplies their input.
 model:
   # With span tags, the share of the training sentences that are also learned in lower case or in
-  # capitals. 0 turns that off.
-  recase: 0.4
+  # capitals. null: 0.4 with pretraining, and else a truecaser restores case. 0: neither.
+  recase: null
   frames:
     _target_: neurotag.model.Frames
   vectors: null  # a file of word vectors, or a transformer: hf:OWNER/NAME, or a folder

@@ -10,6 +10,7 @@ defaults:
 model:
   name: transformer_crf
   dropout: 0.2
+  recase: 0.4
   documents: false
   word: null
   suffix: null

@@ -1,17 +1,27 @@
 // Tag with a model from `neurotag export`, in a browser or in Node. docs/export.md has the format.
 import * as ort from "onnxruntime-web";
+import { truecaserOf } from "./truecase.js";
 
 function codePoints(text) {
   return new ort.Tensor("int32", Int32Array.from(text, (letter) => letter.codePointAt(0)));
 }
 
+async function download(url) {
+  const response = await fetch(url);
+  if (!response.ok) throw new Error(`${url} cannot be fetched (${response.status}).`);
+  return response.arrayBuffer();
+}
+
 // `model` is a URL or the file's bytes. The result maps lists of tokens to tags and confidences.
 export async function loadTagger(model, task = "tags") {
-  const session = await ort.InferenceSession.create(model);
+  const bytes = new Uint8Array(typeof model === "string" ? await download(model) : model);
+  const session = await ort.InferenceSession.create(bytes);
   if (session.inputNames.some((name) => name.endsWith("/ids"))) {
     throw new Error("This model reads a transformer's word pieces, which this example cannot cut. Tag with it in Python, or use neurotag serve.");
   }
-  return async (sentences) => {
+  const truecase = truecaserOf(bytes);
+  return async (given) => {
+    const sentences = given.map(truecase);
     const words = [...new Set(["", ...sentences.flat()])];
     const numbers = new Map(words.map((word, number) => [word, number]));
     const time = sentences.reduce((most, tokens) => Math.max(most, tokens.length), 1);

@@ -298,6 +298,11 @@ def in_javascript(model, sentences):
 def test_javascript_gives_the_same(ner_onnx):
     tagger = neurotag.load(ner_onnx)
     sentences = [sentence.tokens for sentence in awkward(tagger)]
+    sentences += [
+        list(map(recase, tokens))
+        for recase in (str.lower, str.upper)
+        for tokens in [*sentences, *(sentence.tokens for sentence in toy_sentences(9))]
+    ]
     for ours, theirs in zip(
         tagger.predict(sentences), in_javascript(ner_onnx, sentences), strict=True
     ):

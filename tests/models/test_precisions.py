@@ -27,7 +27,7 @@ TEXT = [random.Random(n).choices(WORDS, k=1 + 3 * n % 29) for n in range(20)]  #
 WIDE = {"hidden_size": 256, "intermediate_size": 256, "num_hidden_layers": 2}
 FAMILIES = {
     **{kind: NETWORKS[kind] for kind in ("roberta", "modernbert", "deberta-v2", "gpt2")},
-    **{kind: NETWORKS["roberta"] for kind in ("bert", "camembert", "electra", "xlm-roberta")},
+    **dict.fromkeys(("bert", "camembert", "electra", "xlm-roberta"), NETWORKS["roberta"]),
     "distilbert": {**SIZES, "hidden_dim": 8},
 }
 

@@ -1,4 +1,4 @@
-"""Copies of training sentences in lower case and in capitals."""
+"""Text with no case: a truecaser, or copies of training sentences in lower case and capitals."""
 
 import random
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import torch
 from pytorch_lightning import Callback
-from support import metrics_of, toy_sentences, train_small, weights_of, write_records
+from support import toy_sentences, train_small, weights_of, write_records
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import neurotag
@@ -31,7 +31,7 @@ class Interrupt(Callback):
 
 def examples_of(*overrides, train, **settings):
     spy = f"+callbacks.spy._target_={__name__}.Spy"
-    train_small(spy, *overrides, epochs=1, train=train, dev=train, **settings)
+    train_small(spy, "model.recase=0.4", *overrides, epochs=1, train=train, dev=train, **settings)
     return list(SEEN)
 
 
@@ -62,7 +62,8 @@ def test_names_are_found_without_their_capitals(recase):
         found = tagger.predict([s.tokens for s in test])
         return sum(p.tags == s.tags for p, s in zip(found, test, strict=True)) / len(test)
 
-    assert share_right() > 0.9 and share_right("model.recase=0") < 0.5
+    assert min(share_right(), share_right("model.recase=0.4")) > 0.9
+    assert share_right("model.recase=0") < 0.5
 
 
 def test_the_copies_follow_the_sentences_and_keep_their_labels():
@@ -116,8 +117,10 @@ def test_copies_keep_nested_spans_and_other_tags_but_no_lemmas():
 
 
 @pytest.mark.slow
-def test_resuming_and_workers_give_the_same_weights():
-    data = {"train": invented(40, seed=0), "epochs": 2}
+@pytest.mark.parametrize("share", [None, 0.4])
+def test_resuming_and_workers_give_the_same_weights(share):
+    train = [*invented(40, seed=0), Sentence(["so", "met", "ada"], ["O", "O", "B-PER"])]
+    data = {"train": train, "epochs": 2, "model.recase": share}
     train_small("data.workers=1", output_dir="whole", **data)
     with pytest.raises(KeyboardInterrupt):
         train_small(f"+callbacks.stop._target_={__name__}.Interrupt", output_dir="cut", **data)
@@ -144,8 +147,10 @@ def test_spans_start_with_a_bonus_only_beside_copies():
         pairs = zip(task.tagset.states, task.ensemble.offsets.tolist(), strict=True)
         return {(state.first and state.type is not None, offset) for state, offset in pairs}
 
-    assert offsets() == {(True, 1), (False, 0)}
-    assert offsets("model.recase=0") == offsets("trainer.balance=false") == {(True, 0), (False, 0)}
+    assert offsets("model.recase=0.4") == {(True, 1), (False, 0)}
+    assert (
+        offsets() == offsets("model.recase=0.4", "trainer.balance=false") == {(True, 0), (False, 0)}
+    )
 
 
 def test_the_dev_score_of_an_epoch_that_tunes_is_that_of_its_saved_model():
@@ -160,16 +165,26 @@ def test_the_dev_score_of_an_epoch_that_tunes_is_that_of_its_saved_model():
     assert max(each.value for each in logged) == pytest.approx(neurotag.evaluate("run", dev)["f1"])
 
 
-@pytest.mark.slow
-def test_copies_take_no_epochs_from_a_large_corpus_unless_the_updates_are_set(monkeypatch):
-    monkeypatch.setattr("neurotag.training.schedules._FEW_UPDATES", 60)
-    small = "schedule.least_batches=2", "schedule.largest_batch=60", "model.recase=0.9"
+def test_a_truecaser_changes_no_weight_of_a_model_whose_text_is_all_well_cased():
+    data = {"train": invented(40, seed=0), "model": "linear_crf", "epochs": 1}
+    assert train_small(output_dir="with", **data).info.truecaser
+    train_small("model.recase=0", output_dir="without", **data)
+    torch.testing.assert_close(weights_of("with"), weights_of("without"), rtol=0, atol=0)
 
-    def epochs(*overrides):
-        options = *small, "trainer.patience=99", "logger=none", "overwrite=true", *overrides
-        data = {"train": toy_sentences(60), "dev": toy_sentences(3), "output_dir": "run"}
-        train_small(*options, epochs="null", **data)
-        return metrics_of("run")["epochs"]
 
-    assert epochs() == pytest.approx(epochs("model.recase=0"), abs=1)
-    assert epochs("schedule.updates=60") < 0.7 * epochs("schedule.updates=60", "model.recase=0")
+@pytest.mark.parametrize(
+    "train",
+    [
+        [Sentence(["so", "Ada"], ["O", "B-PER"])] + [Sentence(["so", "ada"], ["O", "B-PER"])] * 9,
+        [Sentence(["So", "Ada"], ["ADV", "PROPN"])] * 10,
+        [Sentence(["東京", "へ"], ["B-LOC", "O"])] * 10,
+    ],
+)
+def test_plain_tags_and_text_that_seldom_has_case_get_no_truecaser(train):
+    assert train_small(model="linear_crf", epochs=1, train=train).info.truecaser is None
+
+
+def test_a_fine_tuned_model_keeps_its_truecaser():
+    start = KEPT.parent / "format2_case" / "truecaser.ckpt"
+    tuned = neurotag.train("trainer.max_epochs=1", init_from=start, train=invented(9, seed=3))
+    assert tuned.engine.truecaser == neurotag.load(start).engine.truecaser

@@ -59,6 +59,7 @@ class ModelInfo:
     recall_curve: RecallCurve | None = None  # of the first task of spans
     card: Card | None = None  # only a finished run's best checkpoint has one
     finder_task: str | None = None  # the task whose spans rules revise; no file holds this
+    truecaser: str | None = None  # the `Truecaser`, packed
 
     @cached_property
     def learned_steps(self) -> LearnedSteps:
@@ -105,6 +106,7 @@ class ModelInfo:
             "settings": self.settings,
             "segmentation": self.segmentation,
             "labelled": self.labelled,
+            "truecaser": self.truecaser,
             "recall_curve": self.recall_curve and asdict(self.recall_curve),
             "card": self.card and self.card.to_plain(),
         }
@@ -115,7 +117,14 @@ class ModelInfo:
         curve = RecallCurve(**plain["recall_curve"]) if plain.get("recall_curve") else None
         card = Card.from_plain(plain["card"]) if plain.get("card") else None
         optional = plain.get("segmentation"), plain.get("labelled", ""), curve, card
-        return cls(spec, reading, plain["words"], plain["settings"], *optional)
+        return cls(
+            spec,
+            reading,
+            plain["words"],
+            plain["settings"],
+            *optional,
+            truecaser=plain.get("truecaser"),
+        )
 
 
 def is_exported(path: Path) -> bool:

@@ -18,7 +18,6 @@ from neurotag.text.sentence import Sentence
 # A run keeps these among the digests of its data. One that lacks a mark began before it was made.
 DEV_IS_BLIND = {"dev_tokens": "as found"}  # dev is divided with no help from its spans
 RECORDS_ARE_DIVIDED = {"records": "divided"}
-COPIES_ADD_UPDATES = {"updates": "more for copies"}
 DEV_BY_FOLDS = {"dev_scores": "by folds"}  # only for a run that holds nothing out, for want of data
 
 

@@ -161,7 +161,7 @@ class ModelConfig:
     vectors: Text | None = None
     transformer: Any = None
     documents: Flag = False
-    recase: Share = 0.0  # the runs of earlier releases lack it, and resume without copies
+    recase: Share | None = 0.0  # the runs of earlier releases lack it, and resume without copies
 
 
 @dataclass

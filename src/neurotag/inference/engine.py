@@ -4,6 +4,8 @@ import hashlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate, tee
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural
 from neurotag.text.sentence import Sentence
 from neurotag.text.tokenizer import LONGEST_RUN
+from neurotag.text.truecasing import Truecaser
 
 _WINDOW_TOKENS = 32_768  # sorted by length together, and sharing the work on each distinct word
 _USUAL_CHARACTERS = 8  # of a token. Each further one takes about as much memory as a token does.
@@ -107,16 +110,26 @@ class Engine:
     def stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         """Tag sentences in order. With `pin_tags`, the tags that they already have are kept."""
         reading = self.info.reading
-        if not reading.document_columns:
+        if not reading.document_columns and self.truecaser is None:
             yield from self._stream(sentences, pin_tags)
             return
-        own, fed = tee(with_document_columns(map(_with_strings, sentences), reading.feature_count))
-        predictions = self._stream((sentence for _, sentence in fed), pin_tags)
-        for prediction, (sentence, _) in zip(predictions, own, strict=True):
-            for name, task in prediction.tasks.items():
-                task.sentence = sentence.for_task(name)
-            prediction.sentence = sentence
+        given, fed = tee(map(_with_strings, sentences))
+        restored: Iterable[Sentence] = map(self._with_case, fed)
+        if reading.document_columns:
+            restored = (s for _, s in with_document_columns(restored, reading.feature_count))
+        for prediction, sentence in zip(self._stream(restored, pin_tags), given, strict=True):
+            if prediction.sentence is not sentence:
+                point_to(prediction, sentence)
             yield prediction
+
+    @cached_property
+    def truecaser(self) -> Truecaser | None:
+        """What restores the case of a sentence that lacks it, if the model has one."""
+        return Truecaser.unpack(self.info.truecaser) if self.info.truecaser else None
+
+    def _with_case(self, sentence: Sentence) -> Sentence:
+        tokens = sentence.tokens if self.truecaser is None else self.truecaser(sentence.tokens)
+        return sentence if tokens is sentence.tokens else replace(sentence, tokens=tokens)
 
     def _stream(self, sentences: Iterable[Sentence], pin_tags: bool) -> Iterator[Prediction]:
         for window, huge in in_windows(sentences):
@@ -190,6 +203,13 @@ class Engine:
                 )
             if width and np.shape(sentence.vectors) != (length, width):
                 raise sentence.error(f"this model reads a vector of {width} numbers a position.")
+
+
+def point_to(prediction: Prediction, sentence: Sentence) -> None:
+    """Make a prediction speak of the sentence that was given, and not of what the network read."""
+    for name, task in prediction.tasks.items():
+        task.sentence = sentence.for_task(name)
+    prediction.sentence = sentence
 
 
 def _with_strings(sentence: Sentence) -> Sentence:

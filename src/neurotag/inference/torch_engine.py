@@ -18,7 +18,7 @@ from neurotag.config.precisions import BFLOAT16, FASTEST, FLOAT32, PRECISIONS
 from neurotag.errors import NeurotagError
 from neurotag.features.text_batch import text_batches
 from neurotag.inference.batching import tagging_batches
-from neurotag.inference.engine import Engine
+from neurotag.inference.engine import Engine, point_to
 from neurotag.inference.kernel.compiler import COMPILER
 from neurotag.inference.kernel.coverage import covers
 from neurotag.inference.prediction import Prediction, joined
@@ -175,7 +175,14 @@ class TorchEngine(Engine):
     def tag_token_lists(self, token_lists: list[list[str]]) -> list[Prediction] | None:
         if self._kernel is None or self._reads_columns or self._kernel.reads_sentences:
             return None
-        return self._kernel.tag_token_lists(token_lists)
+        if self.truecaser is None:
+            return self._kernel.tag_token_lists(token_lists)
+        restored = list(map(self.truecaser, token_lists))
+        predictions = self._kernel.tag_token_lists(restored)
+        for prediction, given, fed in zip(predictions, token_lists, restored, strict=True):
+            if fed is not given:
+                point_to(prediction, Sentence(given.copy()))
+        return predictions
 
     def tag_batches(
         self, sentences: list[Sentence], pin_tags: bool

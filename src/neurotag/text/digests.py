@@ -10,8 +10,8 @@ _BYTES = 8
 
 
 def digest_of(pieces: Iterable[str]) -> bytes:
-    """Hash a text without its white space, so that it does not matter how it was tokenised."""
-    letters = normalise("".join("".join(pieces).split()))
+    """Hash a text without its white space and its case, so that neither matters."""
+    letters = normalise("".join("".join(pieces).split()).lower())
     return hashlib.blake2b(letters.encode(errors="replace"), digest_size=_BYTES).digest()
 
 

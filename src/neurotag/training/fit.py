@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 
 import pytorch_lightning as pl
 
 from neurotag.checkpoints.file import Checkpoint
 from neurotag.checkpoints.info import ModelInfo
-from neurotag.checkpoints.released_runs import COPIES_ADD_UPDATES, has_mark
 from neurotag.data.corpus import Corpus
 from neurotag.data.options import Tags
 from neurotag.data.splits import Splits
@@ -23,6 +23,7 @@ from neurotag.tasks.model_spec import Arguments
 from neurotag.training.build.documents import reads_documents
 from neurotag.training.build.labels import scoring_for
 from neurotag.training.build.network import new_network, resumed_network, tagger_of
+from neurotag.training.build.recasing import truecaser_for
 from neurotag.training.build.trainer import build_trainer
 from neurotag.training.calibration import scored_batches, with_temperatures
 from neurotag.training.context import Run
@@ -32,7 +33,7 @@ from neurotag.training.modules import GradientModule, TaggerModule
 from neurotag.training.modules.base import Job
 from neurotag.training.preparing import for_network
 from neurotag.training.run_folder import Progress
-from neurotag.training.schedules import Plan, limited, with_updates_for_copies
+from neurotag.training.schedules import Plan, limited
 from neurotag.training.settings.checks import check_network
 from neurotag.training.settings.resuming import (
     fingerprints,
@@ -114,17 +115,15 @@ def build(
     labelled = learner.tags is Tags.REQUIRED
     saved = last or start
     by_document = saved.info.reading.document_columns if saved else reads_documents(config, splits)
-    tokens = splits.examples.tokens
-    splits, marks = for_network(run, splits, by_document)
+    truecaser = truecaser_for(config, splits, saved.info if saved else None, last is not None)
+    splits, marks = for_network(run, splits, by_document, truecaser)
     if last is not None:
         network, info, loss = resumed_network(run, last)
     else:
         network, info, loss = new_network(run, splits, start, by_document, reused)
+        info = replace(info, truecaser=truecaser.pack() if truecaser else None)
     check_network(network, config, labelled and _has_partial_labels(splits.examples, info))
 
-    if last is None or has_mark(last, COPIES_ADD_UPDATES):
-        marks |= COPIES_ADD_UPDATES
-        config = with_updates_for_copies(config, tokens, splits.examples.tokens - tokens)
     plan = learner.make_plan(config, splits.examples.lengths, run.layout.processes)
     plan = plan.after(progress.epochs, progress.cut_after, config.trainer.accumulate_grad_batches)
     scoring = scoring_for(splits.dev, info, config.data.scheme)

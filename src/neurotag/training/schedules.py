@@ -112,27 +112,12 @@ def target_updates(config: TrainConfig, tokens: int) -> int:
         return config.schedule.updates
     # A small corpus alone is learned in ten epochs. Larger batches would be quicker still, but
     # cost recall on rare names.
-    is_pretrained = config.model.vectors or config.model.transformer or config.data.unlabelled
-    return _FEW_UPDATES if tokens < _LITTLE_DATA and not is_pretrained else _USUAL_UPDATES
+    return _FEW_UPDATES if tokens < _LITTLE_DATA and not is_pretrained(config) else _USUAL_UPDATES
 
 
-def with_updates_for_copies(config: TrainConfig, tokens: int, copied: int) -> TrainConfig:
-    """Give settings under which recased copies take no epochs from the sentences themselves.
-
-    In a small corpus the copies only make the batches larger. Once those are as large as they may
-    be, an epoch takes more updates, and so the run is given more, unless the user has set them.
-
-    Args:
-        config: The run's settings.
-        tokens: The number of tokens in an epoch, without the copies.
-        copied: The number in the copies.
-    """
-    schedule = config.schedule
-    growth = (tokens + copied) / max(tokens, schedule.least_batches * schedule.largest_batch)
-    if schedule.updates is not None or growth <= 1:
-        return config
-    updates = round(growth * target_updates(config, tokens + copied))
-    return replace(config, schedule=replace(schedule, updates=updates))
+def is_pretrained(config: TrainConfig) -> bool:
+    """Tell whether a model knows words from anything but its labelled data."""
+    return bool(config.model.vectors or config.model.transformer or config.data.unlabelled)
 
 
 def scheduled_epochs(schedule: ScheduleConfig, updates: int, updates_per_epoch: int) -> int:

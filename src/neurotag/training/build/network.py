@@ -33,6 +33,7 @@ from neurotag.tasks.spec import TaskSpec
 from neurotag.text.digests import labelled_digests, pack_digests, unpack_digests
 from neurotag.training.build.labels import unlabelled_types
 from neurotag.training.build.piece_table import table_from_checkpoint
+from neurotag.training.build.recasing import copied_share
 from neurotag.training.build.tasks import WORD_FEATURES
 from neurotag.training.components import create
 from neurotag.training.context import Run
@@ -93,7 +94,7 @@ def new_network(
             task.set_encoder_share(_SHARE_WITH_VECTORS)
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
-        if config.model.recase and config.trainer.balance and (bonus := task.span_bonus()):
+        if copied_share(config) and config.trainer.balance and (bonus := task.span_bonus()):
             bonus.values.add_(_FIRST_BONUS_STEPS * bonus.step)
     if start is not None:
         _warn_of_fading_types(start.info.spec, splits, config)

@@ -1,7 +1,9 @@
-"""Add copies of some training sentences in lower case and in capitals, if the labels mark spans.
+"""Make a model of spans robust to text that is all in lower case or all in capitals.
 
 A model that has seen only well-cased text finds names by their capitals, and so finds few in chat,
-speech or headlines. The copies are drawn once, so all epochs and a resumed run have the same ones.
+speech or headlines. With no pretraining it gets a truecaser, which leaves other text alone. A
+pretrained model knows more names than a truecaser could, and learns from recased copies of some
+sentences. Those are drawn once, so all epochs and a resumed run have the same ones.
 """
 
 import logging
@@ -13,6 +15,7 @@ from tempfile import mkdtemp
 
 import numpy as np
 
+from neurotag.checkpoints.info import ModelInfo
 from neurotag.config.schema import TrainConfig
 from neurotag.data.corpus import Corpus, Rows
 from neurotag.data.splits import Splits
@@ -21,22 +24,60 @@ from neurotag.system.terminal import plural
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE
 from neurotag.text.sentence import ONLY_TASK, Sentence
+from neurotag.text.truecasing import Truecaser, lacks_case
+from neurotag.training.build.truecaser import learn_truecaser
+from neurotag.training.schedules import is_pretrained
 
 log = logging.getLogger(__name__)
 
+_USUAL_SHARE = 0.4
+_MOST_TOKENS = 300_000  # that a truecaser learns from
 _IN_CAPITALS = 0.3  # of the copies. Capitals need fewer, since no other text looks like them
+
+
+def copied_share(config: TrainConfig) -> float:
+    """Give `model.recase` or, if that is null, the share of copies that suits the model."""
+    if config.model.recase is not None:
+        return config.model.recase
+    return _USUAL_SHARE if is_pretrained(config) else 0.0
+
+
+def truecaser_for(
+    config: TrainConfig, splits: Splits, saved: ModelInfo | None, is_resumed: bool
+) -> Truecaser | None:
+    """Give a model's truecaser, if it is to have one. A `saved` model's own is kept."""
+    own = Truecaser.unpack(saved.truecaser) if saved and saved.truecaser else None
+    if is_resumed:
+        return own
+    if config.model.recase is not None or is_pretrained(config):
+        return None
+    if own is not None or not span_and_lemma_tasks(config, splits.train)[0]:
+        return own
+    text = splits.train.select(np.flatnonzero(splits.train.lengths.cumsum() <= _MOST_TOKENS))
+    return learn_truecaser([sentence.tokens for sentence in text])
+
+
+def with_restored_case(splits: Splits, truecaser: Truecaser, scratch: Path) -> Splits:
+    """Give splits whose examples and dev sentences are cased as tagging will case them."""
+
+    def restored(corpus: Corpus) -> Corpus:
+        if not any(lacks_case(sentence.tokens) for sentence in corpus):
+            return corpus
+        return corpus.rewritten((replace(s, tokens=truecaser(s.tokens)) for s in corpus), scratch)
+
+    return replace(splits, augmented_train=restored(splits.examples), dev=restored(splits.dev))
 
 
 def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> Splits:
     """Give splits whose `examples` end with the copies that `model.recase` asks for, if any."""
-    if not config.model.recase:
+    if not (share := copied_share(config)):
         return splits
     span_tasks, lemma_tasks = span_and_lemma_tasks(config, splits.train)
     if not span_tasks:
         return splits
     examples = splits.examples
     weights = np.array([_weight(sentence, span_tasks) for sentence in examples])
-    count = round(config.model.recase * np.count_nonzero(weights))
+    count = round(share * np.count_nonzero(weights))
     if not count:
         return splits
     rng = np.random.default_rng(config.seed)

@@ -10,6 +10,7 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from neurotag.errors import NeurotagError
+from neurotag.training.build.recasing import copied_share
 from neurotag.training.callbacks import BestCheckpoint, DevTuning, LastCheckpoint, StopWhenStale
 from neurotag.training.callbacks.sparing_io import SparingIO
 from neurotag.training.components import create
@@ -110,7 +111,7 @@ def _callbacks(run: Run, plan: Plan, tunes_on_dev: bool) -> list[pl.Callback]:
         LastCheckpoint(run.folder.path),
     ]
     if tunes_on_dev and run.config.trainer.balance:
-        callbacks.append(DevTuning(span_bonus=run.config.model.recase > 0))
+        callbacks.append(DevTuning(span_bonus=copied_share(run.config) > 0))
     for component in run.config.callbacks.values():
         callbacks.append(create(component))
         if not isinstance(callbacks[-1], pl.Callback):
