@@ -3,8 +3,10 @@
 Usage: scripts/benchmark labelling [ncbi] [wikigold] [danish] [checking] [speed] [SEED ...]
 """
 
+import gzip
 import json
 import logging
+import os
 import random
 import re
 import shlex
@@ -18,9 +20,10 @@ from contextlib import chdir, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 from urllib.request import urlopen
 
-from corpora import header, row, sentences_of, unlisted
+from corpora import header, path_of, row, sentences_of, unlisted
 from labels import damaged
 
 import neurotag
@@ -29,6 +32,7 @@ from neurotag import Sentence
 BUDGET = 4_000  # tokens that are read
 PACE = 500  # tokens that are answered before the model is given time to catch up
 ROBERTA, XLM_R = "hf:FacebookAI/roberta-base", "hf:FacebookAI/xlm-roberta-base"
+BERT_NER = "hf:dslim/bert-base-NER"
 
 Call = Callable[..., dict[str, Any]]
 
@@ -130,24 +134,41 @@ def checking(seeds: list[int]) -> None:
         row(seed, len(spoilt), planted, found)
 
 
-def speed(seeds: list[int]) -> None:
-    """Time the first sentence, and then each answer with the next sentence, for 40 s."""
-    inputs = f"input={unlisted('oanc')}/*.gz"
+def timed(seconds: float, *settings: str) -> list[float]:
+    """Time the first sentence, and then each answer together with the next sentence."""
     start, waits = time.perf_counter(), []
-    with served(inputs, "types=[NAME]", f"model.transformer={ROBERTA}") as call:
+    with served(*settings) as call:
         shown = call("next")
         first_wait = time.perf_counter() - start
-        while time.perf_counter() - start < 40:
+        while time.perf_counter() - start < seconds:
             time.sleep(0.3)
+            kind = shown["types"][0][0]
             words = (own for own in shown["tokens"][1:] if shown["text"][own[0]].isupper())
-            spans = [{"type": "NAME", "start_char": a, "end_char": b} for a, b in words]
+            spans = [{"type": kind, "start_char": a, "end_char": b} for a, b in words]
             asked = time.perf_counter()
             call("answer", id=shown["id"], spans=spans)
-            shown = call("next")
+            shown = call("next/now")
             waits.append(1_000 * (time.perf_counter() - asked))
         learned = call("status")["learned"]
-    header("First sentence, s", "Answer and next, median ms", "Slowest", "Answers", "Learned")
-    row(first_wait, statistics.median(waits), max(waits), len(waits), learned)
+    return [first_wait, statistics.median(waits), max(waits), len(waits), learned]
+
+
+def speed(seeds: list[int]) -> None:
+    """Answer for 40 s from an empty cache, so that reading, encoding and training all go on."""
+    text = b"".join(gzip.decompress(path.read_bytes()) for path in unlisted("oanc").glob("*.gz"))
+    with Path("huge.txt").open("wb") as file:
+        file.writelines([text] * 25)
+    huge, roberta = "input=huge.txt", f"model.transformer={ROBERTA}"
+    cases = {
+        "1.2 GB, roberta-base": (huge, "types=[PER]", roberta),
+        "1.2 GB, the linear model": (huge, "types=[PER]"),
+        "1.2 GB, roberta-base and a checkpoint": (huge, roberta, f"checkpoint={BERT_NER}"),
+        "Checking NCBI's training set": (f"input={path_of('ncbi_disease', 'train')}",),
+    }
+    header("", "First sentence, s", "Answer and next, median ms", "Slowest", "Answers", "Learned")
+    for name, settings in cases.items():
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NEUROTAG_CACHE=cache):
+            row(name, *timed(40, *settings))
 
 
 if __name__ == "__main__":

@@ -38,8 +38,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SAMPLE = 2_000  # sentences, which show whether the input has labels
-_READING_SECONDS = 3  # before the page opens, so that the faults of most inputs are told at once
-_RANKING_SECONDS = 13  # after the start, until which a check waits for the model's first ranking
+_READING_SECONDS = 4  # after the start, until which a fault in the input ends the command
+_RANKING_SECONDS = 12  # after the start, until which a check waits for the model's first ranking
 _SWITCH_SECONDS = 0.001  # so that a request is not kept waiting by the thread that reads
 
 
@@ -78,7 +78,7 @@ def main(config: LabelConfig) -> None:
         session = Session(pool, file, types, learner, policy, hinter)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
-        _start_reading(session, passages)
+        _start_reading(session, passages, until=started + _READING_SECONDS)
         learner.start()
 
         def train_command() -> str:
@@ -168,7 +168,7 @@ def _without_labels(passage: Passage) -> Passage:
     return unlabelled(passage)
 
 
-def _start_reading(session: "Session", passages: Iterator[Passage]) -> None:
+def _start_reading(session: "Session", passages: Iterator[Passage], until: float) -> None:
     """Read in the background. A fault that is found soon is raised, and a later one is shown."""
     faults: list[NeurotagError] = []
     is_late = threading.Event()
@@ -183,7 +183,7 @@ def _start_reading(session: "Session", passages: Iterator[Passage]) -> None:
 
     reader = threading.Thread(target=read, daemon=True)
     reader.start()
-    reader.join(_READING_SECONDS)
+    reader.join(max(until - time.monotonic(), 1))
     is_late.set()
     if faults:
         raise faults[0]

@@ -13,6 +13,7 @@ from neurotag.labelling.passages import Passage, Pool, Spans, flat
 log = logging.getLogger(__name__)
 
 _SEARCH_SECONDS = 0.02  # for each sentence that is chosen
+_WAITING_SECONDS = 0.05
 
 
 class Hinter:
@@ -47,6 +48,11 @@ class Hinter:
                 self._without_hints.add(passage.id)
                 if time.monotonic() > end:
                     return
+
+    def give_way(self) -> None:
+        """Wait a moment if hints are being made. A thread that never waited would starve them."""
+        if self._lock.acquire(timeout=_WAITING_SECONDS):
+            self._lock.release()
 
     def close(self) -> None:
         """Drop the sentences that are waiting."""

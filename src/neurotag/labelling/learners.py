@@ -4,11 +4,13 @@ import logging
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from itertools import islice
 
 from neurotag.errors import NeurotagError
 from neurotag.labelling.answers import AnswerFile
 from neurotag.labelling.passages import Pool, Spans
+from neurotag.labelling.terms import TermCounts
 from neurotag.labelling.worker import Example, Guess, Models, Worker
 from neurotag.system.terminal import plural
 
@@ -139,10 +141,16 @@ class ActiveLearner(Learner):
 class LabelChecker(Learner):
     """Puts first the sentences whose labels a model that has not seen them is surest are wrong.
 
-    It cross-validates with the linear model, and with the transformer once all is encoded.
+    Counts of terms give a first ranking at once. To those it adds the doubts of cross-validation:
+    with the linear model, and with the transformer once all is encoded.
     """
 
-    _last_round: object = None
+    def __init__(
+        self, worker: Worker, transformer: str | None, pool: Pool, file: AnswerFile
+    ) -> None:
+        super().__init__(worker, transformer, pool, file)
+        self._last_round: tuple[int, str | None, int] | None = None
+        self._validated: dict[str, Guess] = {}
 
     def _learn(self) -> bool:
         answers, passages = self._file.answers, list(self._pool.shuffled())
@@ -157,15 +165,27 @@ class LabelChecker(Learner):
             for own in passages
             if own.id in answers or own.given is not None
         ]
+        counts = TermCounts(examples)
+        by_terms = {passage.id: counts.dispute(passage, spans) for passage, spans in examples}
+        self._publish(by_terms | self._validated)
         for fold in range(_FOLDS):
             self.activity = f"cross-validating, fold {fold + 1} of {_FOLDS}"
-            others = [own for i, own in enumerate(examples) if i % _FOLDS != fold]
-            if any(spans for _, spans in others[:_MOST_EXAMPLES]):
-                self._worker.call(Models.fit, transformer, others[:_MOST_EXAMPLES])
-                held_out, guesses = examples[fold::_FOLDS], dict(self.guesses)
-                for start in range(0, len(held_out), _SENT_AT_ONCE):
-                    batch = held_out[start : start + _SENT_AT_ONCE]
-                    guesses |= self._worker.call(Models.dispute, batch)
-                self._publish(guesses)
+            for key, guess in self._disputes(transformer, examples, fold):
+                # The model's priority is above 0 only if it disagrees with the labels.
+                spans = guess.spans if guess.priority > 0 else by_terms[key].spans
+                self._validated[key] = Guess(spans, guess.priority + by_terms[key].priority)
+            self._publish(by_terms | self._validated)
         self.learned = {key: answer.spans for key, answer in answers.items()}
         return True
+
+    def _disputes(
+        self, transformer: str | None, examples: list[Example], fold: int
+    ) -> Iterator[tuple[str, Guess]]:
+        """Train on the other folds, and yield the id and the guess of each sentence in this one."""
+        others = [own for i, own in enumerate(examples) if i % _FOLDS != fold][:_MOST_EXAMPLES]
+        if any(spans for _, spans in others):
+            self._worker.call(Models.fit, transformer, others)
+            held_out = examples[fold::_FOLDS]
+            for start in range(0, len(held_out), _SENT_AT_ONCE):
+                batch = held_out[start : start + _SENT_AT_ONCE]
+                yield from self._worker.call(Models.dispute, batch).items()

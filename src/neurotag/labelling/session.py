@@ -94,6 +94,8 @@ class Session:
                     if self._is_closed:
                         return
                     self._take(passage)
+                if self._hinter and self._sentences_read % 50 == 0:
+                    self._hinter.give_way()
                 if self._sentences_read % 1_000 == 0:
                     self._learner.wake()
                     time.sleep(0)  # a lock is not fair, and a request may be waiting for it

@@ -1,10 +1,11 @@
 """Choose the spans to suggest, from the model, `checkpoint` or `rules`, and the latest answers."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from neurotag.labelling.answers import Answer, Forecast
 from neurotag.labelling.passages import Passage, Spans, flat
+from neurotag.labelling.terms import TermCounts
 from neurotag.text.document import CharSpan
 
 _RECENT = 50  # answers, on which the model and the hints are compared
@@ -28,7 +29,8 @@ def suggested(
         lead = _lead_of_model(answers[-_RECENT:])
         spans = [span for span in hinted if lead[span.type] <= 0]
         spans += [span for span in predicted if lead[span.type] > 0]
-    return flat([*spans, *_known_terms(passage, unlearned)])
+    terms = TermCounts([(answer.passage, answer.spans) for answer in unlearned])
+    return flat([*spans, *terms.spans(passage)])
 
 
 def _lead_of_model(answers: Iterable[Answer]) -> Counter[str]:
@@ -40,14 +42,3 @@ def _lead_of_model(answers: Iterable[Answer]) -> Counter[str]:
             lead.update(span.type for span in set(hinted) ^ set(answer.spans))
             lead.subtract(span.type for span in set(predicted) ^ set(answer.spans))
     return lead
-
-
-def _known_terms(passage: Passage, answers: Iterable[Answer]) -> Iterator[CharSpan]:
-    """Find the words of these answers' spans as whole tokens, the longest first."""
-    types = {a.passage.text[s.start_char : s.end_char]: s.type for a in answers for s in a.spans}
-    starts, ends = map(set, zip(*passage.tokens, strict=True))
-    for term in sorted(types, key=len, reverse=True):
-        start = -1
-        while (start := passage.text.find(term, start + 1)) >= 0:
-            if start in starts and start + len(term) in ends:
-                yield CharSpan(types[term], start, start + len(term))
