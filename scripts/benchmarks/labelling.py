@@ -10,6 +10,7 @@ import os
 import random
 import re
 import shlex
+import shutil
 import statistics
 import subprocess
 import sys
@@ -92,8 +93,12 @@ def sitting(pool: list[Sentence], test: list[Sentence], *settings: str) -> list[
             if tokens // PACE > before // PACE and tokens < BUDGET:
                 settle(call)
         status = call("status")
-    neurotag.train(*shlex.split(status["command"])[2:], test=test, overwrite=True)
-    f1 = json.loads(Path("runs/labels/metrics.json").read_text())["test"]["f1"]
+    settings = tuple(shlex.split(status["command"])[2:])
+    # Two folds give the same model as five, and a rougher dev score, which is not used here.
+    neurotag.train(*settings, "data.holdout_folds=2", test=test)
+    run = Path(settings[-1].removeprefix("output_dir="))
+    shutil.copy("labels.jsonl", run)
+    f1 = json.loads((run / "metrics.json").read_text())["test"]["f1"]
     on_page = status["curve"][-1]["f1"] if status["curve"] else 0.0
     return [100 * f1, 100 * on_page, status["answers"], sum(status["counts"].values()), corrections]
 

@@ -62,6 +62,15 @@ def test_each_distinct_sentence_comes_once_in_its_context_and_across_sittings():
     assert saved() == [(own["text"], []) for own in shown[1:]]
 
 
+def test_text_with_no_stops_is_shown_in_parts_and_none_is_lost():
+    words = [f"word{n}" for n in range(610)]
+    write("notes.txt", " ".join(words))
+    with sitting(*NOTES, "data.format=text") as call:
+        shown = answer_rightly(call, 11)
+    found = [own["text"][a:b] for own in shown for a, b in own["tokens"]]
+    assert sorted(found) == sorted(words)
+
+
 def test_a_long_input_is_sampled_from_end_to_end():
     write("notes.txt", " ".join(f"This is number {n}." for n in range(3_000)))
     with sitting(*NOTES, "pool=20") as call:

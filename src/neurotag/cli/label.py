@@ -78,7 +78,7 @@ def main(config: LabelConfig) -> None:
         session = Session(pool, file, types, learner, policy, hinter)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
-        _start_reading(session, passages, until=started + _READING_SECONDS)
+        reader = _start_reading(session, passages, until=started + _READING_SECONDS)
         learner.start()
 
         def train_command() -> str:
@@ -86,7 +86,8 @@ def main(config: LabelConfig) -> None:
 
         def say_farewell() -> None:
             if is_checking and session.is_reading:
-                log.warning(f"{output} lacks some of the input. The same command completes it.")
+                log.info(f"Copying the rest of the input to {output}.")
+                reader.join()
             session.close()
             if file.answers:
                 answers = plural(len(file.answers), "answer")
@@ -168,7 +169,9 @@ def _without_labels(passage: Passage) -> Passage:
     return unlabelled(passage)
 
 
-def _start_reading(session: "Session", passages: Iterator[Passage], until: float) -> None:
+def _start_reading(
+    session: "Session", passages: Iterator[Passage], until: float
+) -> threading.Thread:
     """Read in the background. A fault that is found soon is raised, and a later one is shown."""
     faults: list[NeurotagError] = []
     is_late = threading.Event()
@@ -187,6 +190,7 @@ def _start_reading(session: "Session", passages: Iterator[Passage], until: float
     is_late.set()
     if faults:
         raise faults[0]
+    return reader
 
 
 def _train_command(output: Path, transformer: str | None) -> str:

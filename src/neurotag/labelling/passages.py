@@ -19,6 +19,7 @@ from neurotag.text.sentence import Range, Sentence, place
 
 Spans = tuple[CharSpan, ...]  # flat, in the order of the text, and with their `text` left empty
 _CONTEXT = 300  # characters on each side
+_MOST_TOKENS, _TOKENS_A_PART = 500, 60
 
 
 class Passage(NamedTuple):
@@ -59,7 +60,12 @@ def read_passages(
             elif isinstance(item, Sentence):
                 yield item
 
-    found = (((s.source, s.document), _passage(s)) for s in sentences() if s.tokens)
+    found = (
+        ((sentence.source, sentence.document), passage)
+        for sentence in sentences()
+        if sentence.tokens
+        for passage in _in_parts(_passage(sentence), bool(options.keep_whole))
+    )
     before = ""
     for (document, passage), (next_document, following) in pairwise(
         chain(found, [(None, Passage("", "", []))])
@@ -88,6 +94,18 @@ def _passage(sentence: Sentence) -> Passage:
     # The copy must keep apart two sentences that are labelled or spaced differently.
     key = digest_of([repr((text, given)).replace(" ", "_")]).hex()
     return Passage(key, text, tokens, given, sentence.origin is None, where)
+
+
+def _in_parts(passage: Passage, keep_whole: bool) -> Iterator[Passage]:
+    """Divide an unlabelled sentence that is too long to show, as in a transcript with no stops."""
+    if keep_whole or passage.given is not None or len(passage.tokens) <= _MOST_TOKENS:
+        yield passage
+        return
+    for first in range(0, len(passage.tokens), _TOKENS_A_PART):
+        tokens = passage.tokens[first : first + _TOKENS_A_PART]
+        start, end = tokens[0][0], tokens[-1][1]
+        text = passage.text[start:end]
+        yield Passage(digest_of([text]).hex(), text, shifted(tokens, -start), place=passage.place)
 
 
 def unlabelled(passage: Passage) -> Passage:
