@@ -91,11 +91,36 @@ def test_offline_it_says_where_to_put_the_file_and_then_finds_it(served, monkeyp
     assert locate(served, "train") == Path("mine/toy/a.conll")
 
 
+def folder_checksum(folder):
+    paths = sorted(Path(folder).iterdir())
+    listing = "".join(f"{hashlib.sha256(p.read_bytes()).hexdigest()}  {p.name}\n" for p in paths)
+    return hashlib.sha256(listing.encode()).hexdigest()
+
+
+def test_one_archive_brings_the_folder_of_every_split(served):
+    served.preset |= {"archive": "all.zip", "suffixes": [".txt"]}
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for split in SPLITS:
+            Path(split).mkdir()
+            archive.write(write(f"{split}/a.txt", split), f"top/{split}/brat/a.txt")
+            archive.writestr(f"top/{split}/brat/annotation.conf", "")
+            served.preset[split] = {"folder": f"{split}/brat", "sha256": folder_checksum(split)}
+    assert (locate(served, "train") / "a.txt").read_text() == "train"
+    served.preset["dev"]["sha256"] = "0"
+    with pytest.raises(NeurotagError, match="wrong checksum"):
+        locate(served, "dev")
+    Path("all.zip").unlink()
+    assert [path.read_text() for path in locate(served, "test").iterdir()] == ["test"]
+
+
 @pytest.mark.slow
 def test_the_checksums_are_those_of_the_real_files(corpora):
     for name in {path.stem for path in (CONFIGS / "data").iterdir()} - {"sample"}:
         preset = compose("train", Request([f"data={name}"]))["data"]["preset"]
         for split in SPLITS:
+            if "folder" in preset[split]:
+                assert folder_checksum(corpora / name / split) == preset[split]["sha256"]
+                continue
             listed = preset[split].get("files", {})
             places = {f"{split}/{file}": checksum for file, checksum in listed.items()}
             for place, checksum in (

@@ -6,8 +6,11 @@ import logging
 import os
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from http.client import HTTPException
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError
@@ -48,6 +51,8 @@ def locate(data: DataSettings, split: str) -> Any:
     if preset["name"] == "sample":
         return SAMPLE / f"{split}.conllu"
     files = preset[split]
+    if "folder" in files:
+        return _fetched_folder(preset, split)
     if "files" not in files:
         return _fetched(preset, files["file"], files["sha256"])
     return [_fetched(preset, f"{split}/{name}", sha256) for name, sha256 in files["files"].items()]
@@ -62,21 +67,67 @@ def _fetched(preset: dict[str, Any], place: str, checksum: str) -> Path:
     if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
         return path
     name = place.rpartition("/")[2]
-    url = f"{preset['url']}/{preset.get('archive', name)}"
+    with _downloaded(preset, preset.get("archive", name), place) as content:
+        if "archive" in preset:
+            content = _member(content, name)
+        if hashlib.sha256(content).hexdigest() != checksum:
+            raise _WrongChecksum
+    with atomic_write(path) as file:
+        file.write(content)
+    return path
+
+
+def _fetched_folder(preset: dict[str, Any], split: str) -> Path:
+    """Give the folder of a split. One download of the preset's archive brings those of all."""
+    own = os.environ.get("NEUROTAG_DATA")
+    if own and (path := Path(own, preset["name"], split)).is_dir():
+        return path
+    home, suffixes = cache_folder() / "data" / preset["name"], tuple(preset["suffixes"])
+    kept = {path.name: path.read_bytes() for path in (home / split).glob("[!.]*")}
+    if _digest_of_files(kept) == preset[split]["sha256"]:
+        return home / split
+    found: dict[str, dict[str, bytes]] = {name: {} for name in SPLITS}
+    with (
+        _downloaded(preset, preset["archive"], split) as content,
+        zipfile.ZipFile(io.BytesIO(content)) as archive,
+    ):
+        for member, (name, files) in product(archive.namelist(), found.items()):
+            folder, _, file_name = member.rpartition("/")
+            if f"/{folder}".endswith(f"/{preset[name]['folder']}") and member.endswith(suffixes):
+                files[file_name] = archive.read(member)
+        if any(_digest_of_files(found[name]) != preset[name]["sha256"] for name in SPLITS):
+            raise _WrongChecksum
+    for name, files in found.items():
+        for file_name, content in files.items():
+            with atomic_write(home / name / file_name) as file:
+                file.write(content)
+    return home / split
+
+
+def _digest_of_files(files: dict[str, bytes]) -> str:
+    """Give the checksum of what sha256sum prints for these files, in the order of their names."""
+    lines = (f"{hashlib.sha256(files[name]).hexdigest()}  {name}\n" for name in sorted(files))
+    return hashlib.sha256("".join(lines).encode()).hexdigest()
+
+
+class _WrongChecksum(Exception):
+    """What was downloaded is not what the preset names."""
+
+
+@contextmanager
+def _downloaded(preset: dict[str, Any], name: str, place: str) -> Iterator[bytes]:
+    """Give one of a preset's files to a block that checks it, and explain any failure of either."""
+    own, url = os.environ.get("NEUROTAG_DATA"), f"{preset['url']}/{name}"
     by_hand = f"Fetch it some other way, put it in {Path(own or 'DIR', preset['name'], place)}"
     by_hand += "." if own else ", and set NEUROTAG_DATA=DIR."
     log.info(f"Downloading {url}")
     try:
-        content = _download(url)
-        if "archive" in preset:
-            content = _member(content, name)
+        yield _download(url)
     except (OSError, HTTPException, zipfile.BadZipFile) as error:
         raise NeurotagError(f"{url} could not be downloaded ({error}). {by_hand}") from None
-    if hashlib.sha256(content).hexdigest() != checksum:
-        raise NeurotagError(f"{url} came with the wrong checksum, so it was not kept. {by_hand}")
-    with atomic_write(path) as file:
-        file.write(content)
-    return path
+    except _WrongChecksum:
+        problem = "came with the wrong checksum, so it was not kept"
+        raise NeurotagError(f"{url} {problem}. {by_hand}") from None
 
 
 def _member(archive: bytes, name: str) -> bytes:
