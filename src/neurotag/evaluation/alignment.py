@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import NamedTuple
 
-from neurotag.evaluation.comparison import Comparison, Rules
+from neurotag.evaluation.comparison import Comparison, Rules, Wording
 from neurotag.system.terminal import quoted
 from neurotag.tags.schemes import Scheme
 from neurotag.text.document import CharSpan
@@ -75,7 +75,8 @@ def compare_by_tokens(
     require_aligned(gold, predicted)
     for ours, theirs in zip(gold, predicted, strict=True):
         if (labels := ours.labels_of(task)) is not None:
-            yield rules.compare(labels, predicted_labels(theirs, task))
+            comparison = rules.compare(labels, predicted_labels(theirs, task))
+            yield comparison._replace(wording=Wording.of(ours))
 
 
 class UnspacedText(NamedTuple):
@@ -127,7 +128,8 @@ def compare_by_characters(
             labels = labels._replace(char_spans=_spans(labels, own, rules.gold, rules.strict))
             inside = found[bisect_left(starts, start) : bisect_left(starts, end)]
             prediction = spelled(inside, own.tokens, rules.predicted or BIO)
-            yield rules.compare(labels, prediction._replace(char_spans=inside), own.tokens)
+            comparison = rules.compare(labels, prediction._replace(char_spans=inside), own.tokens)
+            yield comparison._replace(wording=Wording.of(sentence, own.text, start))
 
 
 def _with_running_offsets(sentences: list[Sentence]) -> list[UnspacedText]:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple, cast
 
 from neurotag.data.options import typed
+from neurotag.inference.given_spans import GivenSpans, has_text
 from neurotag.inference.prediction import Prediction
 from neurotag.system.terminal import plural, quoted
 from neurotag.tags.roles import Role
@@ -48,6 +49,33 @@ _LENIENT: dict[Role, Callable[[str, str], bool]] = {
 }
 
 
+class Wording(NamedTuple):
+    """What stands at each position of a sentence's spans: a token, or a character."""
+
+    units: Sequence[str]
+    start: int  # the position of the first
+    document: tuple[str, str] | None  # its source and its name; None if the sentence is alone
+
+    @classmethod
+    def of(cls, sentence: Sentence, text: str | None = None, start: int = 0) -> "Wording":
+        """Give a sentence's tokens, or else the characters of its `text`."""
+        document = None if sentence.document is None else (sentence.source, sentence.document)
+        return cls(sentence.tokens if text is None else text, start, document)
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.units)
+
+    def letters_at(self, position: int) -> int:
+        """Count the letters and digits at a position."""
+        return sum(map(str.isalnum, self.units[position - self.start]))
+
+    def letters_in(self, spans: Iterable[TagSpan]) -> dict[int, int]:
+        """Give those of the spans' positions here that have letters or digits, and how many."""
+        ranges = (range(max(s.start, self.start), min(s.end, self.end)) for s in spans)
+        return {at: count for own in ranges for at in own if (count := self.letters_at(at))}
+
+
 class Comparison(NamedTuple):
     """One sentence's gold and predicted tags, and the spans that they mark.
 
@@ -60,6 +88,7 @@ class Comparison(NamedTuple):
     predicted_spans: set[TagSpan]
     nested: bool = False  # whether the spans inside others are to be scored on their own too
     offsets: Sequence[Range] | None = None  # of the tokens
+    wording: Wording | None = None
 
     def over_tokens(self, span: TagSpan) -> TagSpan:
         """Give one of these spans as the tokens that it touches."""
@@ -72,6 +101,9 @@ class Comparison(NamedTuple):
         if self.offsets is None:
             return span
         return TagSpan(span.type, self.offsets[span.start][0], self.offsets[span.end - 1][1])
+
+
+Observer = Callable[[Prediction, Comparison], None]  # is shown each sentence as it is scored
 
 
 @dataclass(frozen=True)
@@ -160,6 +192,14 @@ def labels_in(prediction: Prediction) -> Labels:
     spans = prediction.bare_spans
     inner = sorted(set(spans) - set(find_spans(prediction.tags))) if spans else []
     return Labels(prediction.tags, inner)
+
+
+def exact_spans(prediction: Prediction) -> list[CharSpan] | None:
+    """Give the spans that start in a sentence, if rules may have put them where tags cannot."""
+    given, sentence = prediction.decoded, prediction.sentence
+    if not isinstance(given, GivenSpans) or not has_text(sentence):
+        return None
+    return [span for span in given.char_spans if span.start_char >= sentence.text_start]
 
 
 def with_task(sentences: Iterable[Sentence], task: str) -> list[Sentence]:

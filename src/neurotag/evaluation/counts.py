@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from neurotag.evaluation.comparison import Comparison, Rules
+from neurotag.evaluation.coverage import Coverage
 from neurotag.evaluation.induced import induced_scores
 from neurotag.evaluation.partial_match import MATCHES, halves_earned
 from neurotag.evaluation.significance import Row, intervals
@@ -46,10 +47,12 @@ class TaggingCounts:
     inner: Counter[str] = field(default_factory=Counter)  # of the spans inside another
     halves: Counter[str] = field(default_factory=Counter)  # of a span, for each partial match
     unreachable: int = 0  # the gold spans that no tags could spell, since they end inside a token
+    coverage: Coverage = field(default_factory=Coverage)
 
     def add(self, comparison: Comparison, known: Sequence[bool] = ()) -> None:
         """Count one sentence. `known` says of each word whether it was seen in training."""
-        gold, predicted, gold_spans, found, nested, offsets = comparison
+        gold, predicted, gold_spans, found, nested, offsets, _ = comparison
+        self.coverage.add(comparison)
         if offsets is not None and (missed := gold_spans - found):
             starts, ends = {start for start, _ in offsets}, {end for _, end in offsets}
             self.unreachable += sum(s.start not in starts or s.end not in ends for s in missed)
@@ -111,6 +114,7 @@ class TaggingCounts:
         if spans:
             result |= {name: _scores(counts, kinds)[name] for name in SPAN_SCORES}
             result["partial_match"] = self._partial_scores()
+            result["coverage"] = self.coverage.metrics()
         if self.unreachable:
             result["unreachable_spans"] = self.unreachable
         if self.inner:

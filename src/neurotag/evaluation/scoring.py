@@ -1,7 +1,7 @@
 """Score a tagger on labelled sentences."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,8 +14,11 @@ from neurotag.data.reading.sentences import read_labelled
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.comparison import (
     Comparison,
+    Observer,
     Rules,
+    Wording,
     count_tags,
+    exact_spans,
     find_scheme,
     labels_in,
     split_name,
@@ -41,8 +44,6 @@ from neurotag.text.multiwords import word_ranges
 from neurotag.text.sentence import ONLY_TASK, Labels, Sentence, normalise
 
 log = logging.getLogger(__name__)
-
-Observer = Callable[[Prediction, Comparison], None]
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,17 @@ def compare(prediction: Prediction, rules: Rules) -> Comparison:
     """Compare one task's prediction with the gold labels of its sentence."""
     sentence = prediction.sentence
     gold = sentence.labels.get(ONLY_TASK) or Labels([None] * len(sentence.tokens))
-    offsets = None if gold.char_spans is None else word_ranges(sentence)
     if rules.nested:
-        return rules.compare(gold, labels_in(prediction), offsets)
-    return rules.compare(Labels(gold.tags, (), gold.char_spans), Labels(prediction.tags), offsets)
+        found = labels_in(prediction)
+    else:
+        gold, found = Labels(gold.tags, (), gold.char_spans), Labels(prediction.tags)
+    if not rules.spans:
+        return rules.compare(gold, found)
+    if gold.char_spans is None:
+        return rules.compare(gold, found)._replace(wording=Wording.of(sentence))
+    found = found._replace(char_spans=exact_spans(prediction))
+    wording = Wording.of(sentence, sentence.text, sentence.text_start)
+    return rules.compare(gold, found, word_ranges(sentence))._replace(wording=wording)
 
 
 def task_rules(info: ModelInfo, task: str, gold: Scheme | None, strict: bool = False) -> Rules:
@@ -127,8 +135,11 @@ class Evaluation:
 
     def score(self, predictions: Iterable[Prediction], for_report: bool) -> Metrics:
         """Give the metrics of those predictions that are labelled, and keep what a report needs."""
-        scoring = self.scoring
-        mistakes = {name: Mistakes() for name in scoring.rules}
+        scoring, model = self.scoring, self.tagger.engine.model
+        mistakes = {}
+        for name, rules in scoring.rules.items():
+            has_curve = rules.spans and model.has_span_scores
+            mistakes[name] = Mistakes(model.info.spec.tasks[name].tagset if has_curve else None)
         is_observed = for_report and not scoring.info.spec.main_task.induced
         observers = {name: each.add for name, each in mistakes.items()} if is_observed else None
         scored = 0

@@ -3,6 +3,8 @@
 import logging
 import math
 
+import numpy as np
+
 from neurotag.checkpoints.info import RecallCurve
 from neurotag.errors import NeurotagError
 from neurotag.inference.engine import Engine
@@ -25,10 +27,11 @@ def threshold_for(recall: float, engine: Engine) -> float:
             "labels, or is from an earlier release. Set threshold=0.05, say, and see the coverage "
             "that neurotag evaluate gives. Its report draws the curve."
         )
-    rank = _rank(curve, recall)
     rising = [*curve.thresholds, EVEN_ODDS]
     # At rank 0, even the threshold of the least likely span is not low enough.
-    threshold = rising[min(rank, len(rising)) - 1] if rank else rising[0] / 4
+    by_rank = np.log(np.maximum([rising[0] / 4, *rising], LOWEST_THRESHOLD / 2))
+    between = math.exp(np.interp(_rank(curve, recall), np.arange(len(by_rank)), by_rank))
+    threshold = float(f"{between:.3g}")
     wanted = math.ceil(round(max(_FEWEST_MISSES / (1 - recall), 100), 6))
     if curve.spans < wanted:
         log.warning(
@@ -47,17 +50,19 @@ def threshold_for(recall: float, engine: Engine) -> float:
     return threshold
 
 
-def _rank(curve: RecallCurve, recall: float) -> int:
+def _rank(curve: RecallCurve, recall: float) -> float:
     """Tell which held-out span, counted from the least likely, is to set the threshold.
 
     A new span falls below the k-th of n with probability k / (n + 1), as in conformal prediction.
-    With few spans the rank is lower still, so that a binomial tail keeps within the margin.
+    With few spans the rank is lower still, so that a binomial tail keeps within the margin. It may
+    lie between two spans, since to round it down would cost much precision when they are few.
     """
     n, missed = curve.spans, min(1 - recall + _MARGIN, 0.999)
-    most, tail = math.floor(round((n + 1) * (1 - recall), 6)), 0.0
-    for k in range(min(most, n)):
+    most, tail = min((n + 1) * (1 - recall), n), 0.0
+    for k in range(math.ceil(most)):
         ways = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-        tail += math.exp(ways + k * math.log(missed) + (n - k) * math.log1p(-missed))
-        if tail > _RISK:
-            return k
-    return min(most, n)
+        chance = math.exp(ways + k * math.log(missed) + (n - k) * math.log1p(-missed))
+        if tail + chance > _RISK:
+            return min(k + (_RISK - tail) / chance, most)
+        tail += chance
+    return most

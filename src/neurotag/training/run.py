@@ -9,6 +9,7 @@ from typing import Any
 
 from neurotag.data.scratch import scratch_folder
 from neurotag.data.splits import Splits
+from neurotag.evaluation.thresholds import ThresholdSweep
 from neurotag.inference.tagger import Tagger
 from neurotag.system.files import write_json
 from neurotag.system.terminal import shell_word
@@ -19,6 +20,7 @@ from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.launch import isolated_globals
 from neurotag.training.preparing import prepare_data, read_data
+from neurotag.training.recall_curve import store_recall_curve
 from neurotag.training.recipes.distillation import distil, open_teachers
 from neurotag.training.recipes.encoder_teacher import open_own_teacher, train_teacher
 from neurotag.training.recipes.folds import cross_validate, plan_folds
@@ -85,10 +87,15 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
             return None
 
         metrics: dict[str, Any] = {}
+        sweep = ThresholdSweep()
         if splits.dev_by_folds:
-            tagger, metrics["dev"] = estimate_by_folds(run, splits, tagger)
+            tagger, metrics["dev"] = estimate_by_folds(run, splits, tagger, sweep)
         else:
-            metrics["dev"] = score(run, tagger, splits.dev, splits.train)
+            is_gold = splits.agreement is None or bool(config.data.dev)  # and not a teacher's
+            is_held_out = splits.dev is not splits.train
+            observers = sweep.observers(tagger.info) if is_gold and is_held_out else None
+            metrics["dev"] = score(run, tagger, splits.dev, splits.train, observers)
+        store_recall_curve(folder, sweep)
         for name, corpus in {"test": splits.test, "agreement": splits.agreement}.items():
             if corpus is not None:
                 metrics[name] = score(run, tagger, corpus, splits.train)

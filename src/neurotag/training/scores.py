@@ -1,14 +1,16 @@
 """Score a run's best model, and say when a score cannot be trusted."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 
 from neurotag.data.corpus import Corpus
+from neurotag.evaluation.comparison import Observer
 from neurotag.evaluation.counts import Metrics, TaggingCounts
 from neurotag.evaluation.from_text import score_from_text
-from neurotag.evaluation.scoring import Observer, Scoring
+from neurotag.evaluation.scoring import Scoring
 from neurotag.inference.tagger import Tagger
 from neurotag.system.terminal import plural
 from neurotag.system.threads import choose_threads, torch_threads
@@ -21,9 +23,11 @@ log = logging.getLogger(__name__)
 # With fewer, a score's 95% interval is wider than about 8 points of F1 or 3 of accuracy each way.
 FEWEST_SPANS, FEWEST_TOKENS = 100, 400
 
+Observers = Mapping[str, Observer] | None
+
 
 def score(
-    run: Run, tagger: Tagger, corpus: Corpus, train: Corpus, observe: Observer | None = None
+    run: Run, tagger: Tagger, corpus: Corpus, train: Corpus, observers: Observers = None
 ) -> Metrics:
     """Score a tagger on a corpus. Where spans came as offsets, it finds the tokens itself.
 
@@ -33,19 +37,18 @@ def score(
         corpus: The labelled sentences to score.
         train: The run's training data. With `keep_old_types`, a type that neither corpus labels
             is not scored, since nothing tells whether its spans are right.
-        observe: It is called with each comparison of the main task.
+        observers: By task, what is to be shown each of its comparisons.
     """
     scoring = scoring_of(run, tagger, corpus, train)
-    return scoring.metrics(count(run, tagger, corpus, scoring, observe))
+    return scoring.metrics(count(run, tagger, corpus, scoring, observers))
 
 
 def count(
-    run: Run, tagger: Tagger, corpus: Corpus, scoring: Scoring, observe: Observer | None = None
+    run: Run, tagger: Tagger, corpus: Corpus, scoring: Scoring, observers: Observers = None
 ) -> dict[str, TaggingCounts]:
     """Give the counts from which `score` makes its metrics, by task."""
     network = tagger.network
     corpus = as_annotated(run, tagger, corpus)
-    observers = None if observe is None else {tagger.info.spec.main_task_name: observe}
     with torch_threads(run.config.trainer.threads or run.cores):
         for part in network.parts().values():
             part.prepare([corpus], network.device)

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from neurotag.evaluation.comparison import Comparison
+from neurotag.evaluation.reports.leaks import Leaks
+from neurotag.evaluation.thresholds import ThresholdSweep
 from neurotag.inference.prediction import Prediction
 from neurotag.tags.layers import inside_another
 from neurotag.tags.schemes import TagSpan
+from neurotag.tags.tagset import TagSet
 from neurotag.text.sentence import Sentence, place
 
 KINDS = {
@@ -63,9 +66,15 @@ def _text_of(span: TagSpan, comparison: Comparison, sentence: Sentence) -> str:
 
 
 class Mistakes:
-    """A summary of a model's errors, which keeps only a few examples of each kind."""
+    """A summary of a model's errors, which keeps only a few examples of each kind.
 
-    def __init__(self) -> None:
+    Args:
+        tagset: The model's own for the task, if a threshold can change the task's spans.
+    """
+
+    def __init__(self, tagset: TagSet | None = None) -> None:
+        self.leaks, self.sweep = Leaks(), ThresholdSweep()
+        self._add_to_sweep = None if tagset is None else self.sweep.observer(tagset)
         self.kinds: Counter[str] = Counter()
         self.examples: dict[str, list[str]] = {kind: [] for kind in KINDS}
         self.bins = np.zeros((BINS, 3))  # by confidence: tokens, their confidence, those right
@@ -75,6 +84,9 @@ class Mistakes:
 
     def add(self, prediction: Prediction, comparison: Comparison) -> None:
         """Take note of one sentence's errors and confidences."""
+        self.leaks.add(prediction, comparison)
+        if self._add_to_sweep is not None:
+            self._add_to_sweep(prediction, comparison)
         for kind, span in classify(comparison):
             self.kinds[kind] += 1
             if len(self.examples[kind]) < _EXAMPLES:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from neurotag.evaluation.counts import Metrics, TaggingCounts, tag_totals
+from neurotag.evaluation.reports.leaks import curve_html, leaks_html
 from neurotag.evaluation.reports.markup import as_html, html_table, section
 from neurotag.evaluation.reports.mistakes import KINDS, Case, Mistakes
 from neurotag.evaluation.reports.summary import (
@@ -86,6 +87,8 @@ def _task(metrics: Metrics, counts: TaggingCounts, mistakes: Mistakes) -> str:
         top = [f"<div>{scores}{calibration}</div>", types] if long else [scores, types, calibration]
         top.append(_confusion(counts.scored(), square=True))
     rest = [_kinds(mistakes) if "f1" in metrics else _confused(counts.scored())]
+    if "coverage" in metrics:
+        rest += [curve_html(mistakes.sweep), leaks_html(mistakes.leaks)]
     if "inner" in metrics:
         rest.append(_nested(mistakes))
     return f'<div class="side">{"".join(top)}</div>{"".join(rest)}{_cases(mistakes)}'

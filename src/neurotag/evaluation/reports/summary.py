@@ -16,6 +16,11 @@ LABELS = {
     "one_to_one": "one-to-one",
     "v_measure": "V-measure",
 }
+_COVERAGE = {
+    "spans": "coverage of spans",
+    "precision": "precision of letters",
+    "documents": "coverage of documents",
+}
 _MOST_TYPES_OF_A_TASK = 20  # in a terminal, when there are several tasks
 
 
@@ -131,6 +136,8 @@ def overall_rows(metrics: Metrics) -> list[list[object]]:
     if inner := metrics.get("inner"):
         among = f"{inner['gold']:,} spans inside another"
         rows += [[f"{LABELS[s]} on {among}", percent(inner[s]), ""] for s in SPAN_SCORES]
+    for key, share in metrics.get("coverage", {}).items():
+        rows.append([_COVERAGE[key], percent(share), ""])
     if "sentence_accuracy" in metrics:
         rows.append(["whole sentences right", percent(metrics["sentence_accuracy"]), ""])
     for kind in ("known", "unknown"):

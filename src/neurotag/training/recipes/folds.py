@@ -63,7 +63,8 @@ def cross_validate(run: Run, splits: Splits, folds: list[Rows], recipe: Recipe) 
         own = prepare_data(fold, own)
         tagger = recipe(fold, own)
         if tagger is not None:
-            results.append(score(fold, tagger, whole.select(rows), train, suspects.add))
+            observers = {tagger.info.spec.main_task_name: suspects.add}
+            results.append(score(fold, tagger, whole.select(rows), train, observers))
     if not results:  # there are no folds, or this process writes no files
         return {}
     with atomic_text(run.folder.path / MISLABELLED) as file:

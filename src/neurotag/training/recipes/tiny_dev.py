@@ -2,7 +2,7 @@
 
 A held-out part with a few dozen spans picks its best epoch by chance, and its labels are lost to
 the model. So the last epoch is kept, and models that are trained in memory, each without one fold,
-give the dev scores and the temperature.
+give the dev scores, the temperature and the curve of recall.
 """
 
 import logging
@@ -16,6 +16,7 @@ from neurotag.data.corpus import Corpus
 from neurotag.data.folds import make_folds
 from neurotag.data.splits import Splits
 from neurotag.evaluation.counts import Metrics, TaggingCounts
+from neurotag.evaluation.thresholds import ThresholdSweep
 from neurotag.inference.tagger import Tagger
 from neurotag.model import FrozenTransformer
 from neurotag.model.classes import needs_trust
@@ -25,6 +26,7 @@ from neurotag.training.build.network import tagger_of
 from neurotag.training.build.recasing import span_and_lemma_tasks
 from neurotag.training.calibration import Scored, scored_batches, with_temperatures
 from neurotag.training.context import Run
+from neurotag.training.modules import GradientModule
 from neurotag.training.preparing import prepare_data
 from neurotag.training.refitting import fit_in_memory, tagger_in_memory
 from neurotag.training.run_folder import FOLDS
@@ -71,13 +73,16 @@ def _size(run: Run, whole: Corpus, part: Corpus) -> float:
     return sum(len(sentence.spans) for sentence in part.for_task(span_tasks[0])) / FEWEST_SPANS
 
 
-def estimate_by_folds(run: Run, splits: Splits, tagger: Tagger) -> tuple[Tagger, Metrics]:
+def estimate_by_folds(
+    run: Run, splits: Splits, tagger: Tagger, sweep: ThresholdSweep
+) -> tuple[Tagger, Metrics]:
     """Give the run's model, calibrated, and the scores that stand in for dev's.
 
     Args:
         run: A run whose model has learned from every label.
         splits: Its data, as it was read.
         tagger: Its model.
+        sweep: It is to note what each threshold would cover of the folds.
     """
     config, whole = run.config, splits.train
     wanted = config.data.holdout_folds or _USUAL_FOLDS  # a resumed run may have set it to null
@@ -86,7 +91,7 @@ def estimate_by_folds(run: Run, splits: Splits, tagger: Tagger) -> tuple[Tagger,
     parts = tagger.network.parts().items()
     frozen = [name for name, part in parts if isinstance(part, FrozenTransformer)]
     reused = {name: tagger.info.spec.parts[name].arguments for name in frozen}
-    totals: dict[str, TaggingCounts] = defaultdict(TaggingCounts)
+    models: list[tuple[GradientModule, Corpus]] = []
     scored: Scored = []
     size = 0.0
     for number, rows in enumerate(folds, 1):
@@ -97,10 +102,8 @@ def estimate_by_folds(run: Run, splits: Splits, tagger: Tagger) -> tuple[Tagger,
         threads = choose_threads(tagger.network, config.trainer.threads, run.cores)
         with torch_threads(threads.for_torch):
             module, data = fit_in_memory(child, own, reused)
-            model = tagger_in_memory(module)
-            scored += scored_batches(model.network, data.splits.dev)
-        for name, counts in count(child, model, held, scoring_of(run, model, whole, whole)).items():
-            totals[name] += counts
+            scored += scored_batches(module.network, data.splits.dev)
+        models.append((module, held))
         size += _size(run, whole, held)
         if size >= _ENOUGH:
             break
@@ -108,5 +111,14 @@ def estimate_by_folds(run: Run, splits: Splits, tagger: Tagger) -> tuple[Tagger,
     scoring = scoring_of(run, tagger, whole, whole)
     best = with_temperatures(run.folder.read(run.folder.best), scored, scoring)
     run.folder.forget()
+    totals: dict[str, TaggingCounts] = defaultdict(TaggingCounts)
+    for module, held in models:
+        # A threshold must mean for these models what it will mean for the run's.
+        for name, task in best.info.spec.tasks.items():
+            module.network.task_heads[name].temperature = task.temperature
+        model = tagger_in_memory(module)
+        rules, observers = scoring_of(run, model, whole, whole), sweep.observers(model.info)
+        for name, counts in count(child, model, held, rules, observers).items():
+            totals[name] += counts
     calibrated = tagger_of(best, str(tagger.network.device), needs_trust(best.info.spec))
     return calibrated, scoring.metrics(totals)
