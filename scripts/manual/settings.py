@@ -22,6 +22,9 @@ SECTIONS = {
     "Opening a model, in any command": {"_loading": ""},
     "A language model": {"_llm": ""},
     "label": {"label": ""},
+    "Files, in redact and restore": {"_redacted_files": ""},
+    "redact": {"redact": ""},
+    "restore": {"restore": ""},
     **{name: {name: ""} for name in ("predict", "evaluate", "score", "inspect", "export", "serve")},
 }
 INTRODUCTION = """\

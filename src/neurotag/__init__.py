@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from neurotag.tables.tagger import TableTagger
     from neurotag.tags.tagset import TagSet
     from neurotag.text.document import CharSpan, Document
+    from neurotag.text.redaction import Redacted
     from neurotag.text.sentence import Sentence
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "Loss",
     "NeurotagError",
     "Prediction",
+    "Redacted",
     "Sentence",
     "Span",
     "TableTagger",
@@ -60,6 +62,7 @@ _HOMES = {
     "LinearChain": "chain",
     "Loss": "model.losses",
     "Prediction": "inference.prediction",
+    "Redacted": "text.redaction",
     "Sentence": "text.sentence",
     "Span": "inference.prediction",
     "TableTagger": "tables.tagger",

@@ -483,3 +483,18 @@ def test_the_page_in_a_browser(ner_onnx, page):
         assert page.locator("img").count() == 0 and page.title() == "neurotag"
         assert all(url.startswith(str(client.base_url)) for url in requests)
         page.close()
+
+
+def test_redact_gives_the_key_only_when_asked(ner_run, pos_run):
+    body = {"text": TEXT}
+    with serving(neurotag.load(ner_run)) as client:
+        plain = client.post("/redact", json=body).json()
+        assert plain == {"text": "😀 [PER_1] left [LOC_1]. We met [PER_2] today."}
+        key = client.post("/redact", json=body | {"key": True}).json()["key"]
+        assert key == {"[PER_1]": "Omar Haddad", "[LOC_1]": "Lima", "[PER_2]": "Ada"}
+        masked = client.post("/redact", json=body | {"style": "mask"}).json()["text"]
+        assert masked == "😀 **** ****** left ****. We met *** today."
+        refused = client.post("/redact", json={"text": [TEXT]})
+        assert refused.status_code == 422 and "Omar" not in refused.text
+    with serving(neurotag.load(pos_run)) as client:
+        assert client.post("/redact", json=body).status_code == 422

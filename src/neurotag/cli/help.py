@@ -8,6 +8,12 @@ How files are read (detected unless set; docs/data.md has the rest):
   data.encoding=cp1251
   data.bad_records=skip   leave out the records that cannot be read, and count them
 """
+_REVISING = """
+What is done to the model's spans (docs/rules.md and docs/recall.md):
+  rules=rules.yaml          add, veto and repeat spans; the file also stands alone as checkpoint=
+  recall=0.98               find this share of the spans, at some cost in precision
+  threshold=0.05            or give spans for all that is at least this likely
+"""
 
 COMMANDS = {
     "train": """Train a tagger on labelled files.
@@ -63,6 +69,7 @@ COMMANDS = {
   strict=true               ill-formed spans do not count
   decoder=viterbi|greedy|beam|posterior
 """
+    + _REVISING
     + _READING,
     "predict": """Tag a file, a folder, standard input, or some text.
 
@@ -82,7 +89,28 @@ COMMANDS = {
   'abbreviations=[Gebr.]'   words whose stop does not end a sentence
   decoder=viterbi|greedy|beam|posterior
 """
+    + _REVISING
     + _READING,
+    "redact": """Replace the spans in a string, a file, a folder or a column by placeholders.
+
+  neurotag redact checkpoint=runs/mine text="Maria left Lima."
+  neurotag redact checkpoint=runs/mine rules=rules.yaml input=letters output=redacted key=key.jsonl
+  neurotag redact checkpoint=runs/mine input=tickets.csv data.text=body output=redacted.csv
+
+  style=placeholder|mask    [PER_1], or * for each character but white space
+  key=FILE                  write what was removed, for neurotag restore
+  'data.text=[title,body]'  the columns of CSV, JSON Lines or Parquet; others are left as they are
+  data.bad_records=skip     leave out the rows that cannot be tagged, and name them
+"""
+    + _REVISING
+    + "\nA model misses some spans. Have the result read before it is shared.\n",
+    "restore": """Put back what redact took out, also in other text that uses its placeholders.
+
+  neurotag restore input=redacted output=letters-again key=key.jsonl
+  neurotag restore text="Dear [PER_1]," key=key.jsonl document=letter.txt
+
+  document=NAME             which of the key's documents other text speaks of: FILE or FILE:ROW
+""",
     "score": """Score predicted tags against gold ones, or compare two predictions.
 
   neurotag score gold=c.conll predicted=tagged.jsonl output=metrics.json
@@ -104,18 +132,21 @@ COMMANDS = {
   neurotag export checkpoint=runs/mine output=model.onnx data.test=c.conll   # check it on these
 
   compact=false             keep the weights in 32 bits
-""",
+"""
+    + _REVISING,
     "serve": """Tag over HTTP, for programs, Label Studio and a browser.
 
   neurotag serve checkpoint=runs/mine port=8000   # or checkpoint=model.onnx
   curl localhost:8000/tag -d '{"text": "They can fish."}'
+  curl localhost:8000/redact -d '{"text": "Maria left Lima."}'
 
   host=0.0.0.0              let other machines in; set NEUROTAG_TOKEN to ask them for a token
   max_bytes=1000000         the largest request
   'allowed_origins=[URL]'   let the pages of another site call it; see also allowed_hosts
   max_queue=256             the most requests that may wait
   segmenter=CHECKPOINT      find the words of raw text with a trained segmenter
-""",
+"""
+    + _REVISING,
 }
 
 

@@ -32,6 +32,7 @@ from neurotag.config import schema
 from neurotag.config.label_schema import LabelConfig
 from neurotag.config.nested import assign, flatten, is_within
 from neurotag.config.old_names import with_new_names
+from neurotag.config.redaction_schema import RedactConfig, RestoreConfig
 from neurotag.config.request import Request, is_hydra_key, split_override
 from neurotag.config.suggestions import suggest_key
 from neurotag.data.presets import NO_SPLIT
@@ -51,6 +52,8 @@ SCHEMAS: dict[str, type] = {
     "export": schema.ExportConfig,
     "serve": schema.ServeConfig,
     "label": LabelConfig,
+    "redact": RedactConfig,
+    "restore": RestoreConfig,
     "inspect": schema.InspectConfig,
 }
 _ADVICE_BY_GROUP = {

@@ -17,9 +17,9 @@ PATHS = {
     *("checkpoint", "input", "output", "output_dir", "report", "init_from", "segmenter", "gold"),
     *("predicted", "against", "data.train", "data.dev", "data.test", "model.vectors"),
     *("model.transformer", "model.dictionary", "model.labelled", "model.features.gazetteers"),
-    *("data.unlabelled", "teacher"),
+    *("data.unlabelled", "teacher", "rules", "key"),
 }
-_TEXTS = {"text", "host", "data.unknown_tag", "data.delimiter"}
+_TEXTS = {"text", "host", "document", "data.unknown_tag", "data.delimiter"}
 _NAMES = {
     f"data.{key}"
     for key in ("label", "token", "text", "sentence", "document", "vectors", "sheet", "records")

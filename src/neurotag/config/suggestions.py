@@ -21,6 +21,7 @@ _USUAL_NAMES = {
     "data.train": "train_file train_data train_path training",
     "data.dev": "valid val validation eval devel dev_file valid_file validation_file val_file",
     "data.test": "test_file test_data test_path",
+    "data.text": "column columns field text_column",
     "data.workers": "num_workers",
     "data.label": "labels label_column target tag tags",
     "output_dir": "output out out_dir outdir output_path save_dir model_dir",
@@ -30,7 +31,8 @@ _USUAL_NAMES = {
     "seed": "random_seed random_state",
 }
 _FILE_NAMES = ("data", "dataset", "corpus", "file", "path", "input", "in")
-_FILE_KEYS = {"evaluate": "data.test", "predict": "input", "score": "gold"}  # others: data.train
+_FILE_KEYS = {"evaluate": "data.test", "score": "gold"}  # others: data.train
+_FILE_KEYS |= dict.fromkeys(("predict", "redact", "restore"), "input")
 
 
 def suggest_key(command: str, key: str, known: Collection[str], value: str = "") -> str | None:

@@ -54,11 +54,14 @@ def write_error(path: Path | str, error: OSError) -> NeurotagError:
 
 
 @contextmanager
-def atomic_write(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file for bytes. It takes its name only once it is whole and on the disk."""
+def atomic_write(path: Path, private: bool = False) -> Iterator[IO[bytes]]:
+    """Open a file for bytes. It takes its name only once it is whole and on the disk.
+
+    A `private` file can be read by its owner alone, whatever the mode of any that it replaces.
+    """
     callers_error = None
     try:
-        with _open_atomic(path) as file:
+        with _open_atomic(path, private) as file:
             try:
                 yield file
             except OSError as error:
@@ -72,7 +75,7 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _open_atomic(path: Path) -> Iterator[IO[bytes]]:
+def _open_atomic(path: Path, private: bool) -> Iterator[IO[bytes]]:
     is_stream = path.absolute().parent.as_posix() in _STREAM_FOLDERS
     if path.exists() and (is_stream or not path.is_file()):  # a pipe or a device is not replaced
         with path.open("ab") as file:
@@ -82,9 +85,11 @@ def _open_atomic(path: Path) -> Iterator[IO[bytes]]:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name[:100]}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
-        mode = 0o600 if target.exists() else 0o666  # nobody may open it before it has its own
+        # Nobody may open it before it has its own mode.
+        mode = 0o600 if private or target.exists() else 0o666
         with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            _copy_permissions(target, partial)
+            if not private:
+                _copy_permissions(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,10 +1,13 @@
 """A text with its spans: what readers give for raw text, and what a tagger gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
+from neurotag.errors import NeurotagError
+from neurotag.tags.schemes import marks_spans
 from neurotag.text.highlighting import framed, marked_text
+from neurotag.text.redaction import PLACEHOLDER, Redacted, redact
 from neurotag.text.sentence import Range
 
 BY_MODEL, BY_RULE = "model", "rule"  # what may find a span
@@ -40,6 +43,13 @@ class CharSpan:
     probability: float | None = field(default=None, compare=False, repr=False)
     depth: int = field(default=0, compare=False, repr=False)
     found_by: str = field(default=BY_MODEL, compare=False, repr=False)
+
+
+def moved(span: CharSpan, by: int) -> CharSpan:
+    """Give the same span, counted from another place."""
+    return (
+        replace(span, start_char=span.start_char + by, end_char=span.end_char + by) if by else span
+    )
 
 
 @dataclass(frozen=True)
@@ -102,6 +112,32 @@ class Document:
     def spans(self) -> list[CharSpan]:
         """The spans of the first task, in the order of the text."""
         return next(iter(self.tasks.values()), [])
+
+    def redact(self, style: str = PLACEHOLDER) -> Redacted:
+        """Take the spans of every task out of the text.
+
+        Args:
+            style: "placeholder" gives the same words of one type the same name, such as [PER_1].
+                "mask" puts * for each character but white space, and so keeps the length.
+
+        Returns:
+            The new text, with what is needed to restore it.
+
+        Examples:
+            >>> document = neurotag.load("runs/mine").annotate("Maria left Lima. Maria left.")
+            >>> document.redact().text
+            '[PER_1] left [LOC_1]. [PER_1] left.'
+            >>> document.redact("mask").text
+            '***** left ****. ***** left.'
+        """
+        spans = list(chain(*self.tasks.values()))
+        tags = [tag for sentence in self.sentences for tag in sentence.tags]
+        if not self.tasks or (tags and not spans and not marks_spans(tags)):
+            raise NeurotagError("Nothing has looked for spans in this text. Annotate it first.")
+        if self.unjudged:
+            raise NeurotagError("Part of this text is unlabelled, and would pass through.")
+        [text], key = redact([self.text], [spans], style)
+        return Redacted(text, key)
 
     def _repr_html_(self) -> str:
         """Give what a notebook shows: the text, with the spans of every task."""

@@ -26,7 +26,7 @@ from neurotag.deploy.server.hugging_face import InferenceRequest
 from neurotag.deploy.server.label_studio import PredictRequest, SetupRequest
 from neurotag.deploy.server.refusal import explain
 from neurotag.deploy.server.replies import send_json
-from neurotag.deploy.server.service import PageRequest, Service, TagRequest
+from neurotag.deploy.server.service import PageRequest, RedactRequest, Service, TagRequest
 from neurotag.deploy.server.sites import Sites, page_headers
 from neurotag.inference.tagger import Tagger, annotator_for
 
@@ -100,6 +100,7 @@ def build_app(
     app = FastAPI(title="neurotag", version=__version__, redoc_url=None)
     app.router.routes += [
         Route("/tag", _Tagging(TagRequest, service.tag, queues), methods=["POST"]),
+        Route("/redact", _Tagging(RedactRequest, service.redact, queues), methods=["POST"]),
         Route("/", _Tagging(InferenceRequest, service.classify_tokens, queues), methods=["POST"]),
         Route("/predict", _Tagging(PredictRequest, service.predict, queues), methods=["POST"]),
         Route("/page", _Tagging(PageRequest, service.show, queues), methods=["POST"]),
@@ -137,6 +138,7 @@ def _describe_plain_routes(schema: dict[str, Any]) -> None:
     """Add the routes that parse their own bodies to FastAPI's OpenAPI schema."""
     routes: list[tuple[str, type[BaseModel], Callable[..., object], list[str]]] = [
         ("/tag", TagRequest, Service.tag, []),
+        ("/redact", RedactRequest, Service.redact, []),
         ("/", InferenceRequest, Service.classify_tokens, ["Hugging Face"]),
         ("/setup", SetupRequest, Service.setup, ["Label Studio"]),
         ("/predict", PredictRequest, Service.predict, ["Label Studio"]),

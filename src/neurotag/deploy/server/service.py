@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -17,8 +17,9 @@ from neurotag.deploy.server.replies import json_list
 from neurotag.errors import NeurotagError
 from neurotag.inference.writers import Style, as_record, task_styles
 from neurotag.system.terminal import quoted
-from neurotag.text.document import Document
+from neurotag.text.document import Document, moved
 from neurotag.text.highlighting import framed, marked_text
+from neurotag.text.redaction import redact
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,18 @@ class TagRequest(BaseModel):
 
     text: str | None = None
     tokens: list[list[str]] | None = None
+
+
+class RedactRequest(BaseModel):
+    """Raw text, and whether the reply is to tell what each placeholder stands for."""
+
+    model_config = ConfigDict(
+        extra="forbid", json_schema_extra={"examples": [{"text": "Maria lives in Lima."}]}
+    )
+
+    text: str
+    style: Literal["placeholder", "mask"] = "placeholder"
+    key: bool = False
 
 
 class PageRequest(BaseModel):
@@ -61,6 +74,23 @@ class Service:
         if len(given) != 1:
             raise Refusal(422, 'Send either {"text": "…"} or {"tokens": [["…"]]}.')
         return Work(given, lambda tagged: json_list(self._records(next(tagged))))
+
+    def redact(self, request: RedactRequest) -> Work:
+        """Give the text with a placeholder or a mask for each span, and the key if it is wanted."""
+        if not self._span_tasks:
+            raise Refusal(422, "This model finds no spans, so it cannot redact.")
+
+        def write(tagged: Iterator[Tagged]) -> bytes:
+            spans = [
+                moved(span, passage.start)
+                for passage in next(tagged)
+                for span in chain(*passage.tasks.values())
+            ]
+            [text], key = redact([request.text], [spans], request.style)
+            asked = {"key": key.placeholders} if request.key else {}
+            return json.dumps({"text": text, **asked}).encode()
+
+        return Work([request.text], write)
 
     def show(self, request: PageRequest) -> Work:
         """Give the page what `tag` gives, and the text with its spans as a notebook shows them."""
