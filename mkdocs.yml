@@ -31,6 +31,9 @@ nav:
       - entities.md
       - nested.md
       - tasks.md
+      - redaction.md
+      - rules.md
+      - recall.md
       - routes.md
       - little-data.md
       - language-models.md

@@ -138,7 +138,11 @@ def check_command(cli, arguments):
             assert "test" in metrics_of(folder) or not has_test
     elif arguments[0] in ("evaluate", "score"):
         assert re.search(r"\d+\.\d\d", printed.out) and "accuracy" in printed.out
-    elif "text" in settings and not {"output", "format"} & set(settings):
+    elif (
+        arguments[0] == "predict"
+        and "text" in settings
+        and not {"output", "format"} & set(settings)
+    ):
         tokens = [token for record in records(printed.out) for token in record["tokens"]]
         assert "".join(tokens) == settings["text"].replace(" ", "")
     else:
