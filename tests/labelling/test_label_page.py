@@ -1,6 +1,9 @@
 """The labelling page in Chromium, with a real mouse and real keys."""
 
+import threading
+
 import pytest
+from chat_server import running_chat_server
 from playwright.sync_api import expect
 from sitting import saved, sitting
 from support import write, write_records
@@ -134,6 +137,19 @@ def test_the_keyboard_alone_corrects_skips_undoes_and_goes_back(page):
         press(page, "n")
         expect_state(page, "Sentence 3")
     assert saved() == [(first, [("LOC", "Omar Haddad"), ("LOC", "Lima")])]
+
+
+def test_a_language_models_late_suggestions_appear(page):
+    write("notes.txt", "Ada left Lima.")
+    may_reply = threading.Event()
+    with running_chat_server() as server:
+        server.reply = lambda request: may_reply.wait(60) and None  # None is the right reply
+        with sitting("input=notes.txt", TYPES, "checkpoint=llm:m", f"llm.url={server.url}") as call:
+            opened(page, call)
+            expect_state(page, "on their way")
+            may_reply.set()
+            expect_state(page, "dashed spans")
+            expect(page.locator("#sentence mark")).to_have_text(["Ada", "Lima"])
 
 
 def test_a_second_tab_replaces_no_answer_unawares_and_a_failure_keeps_the_work(page):

@@ -85,7 +85,7 @@ def main(config: LabelConfig) -> None:
             return _train_command(output, learner.transformer)
 
         def say_farewell() -> None:
-            if is_checking and session.is_reading:
+            if is_checking and pool.is_filling:
                 log.info(f"Copying the rest of the input to {output}.")
                 reader.join()
             session.close()

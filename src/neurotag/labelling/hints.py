@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from multiprocessing.pool import AsyncResult, ThreadPool
 
 from neurotag.errors import NeurotagError
-from neurotag.inference.tagger import Tagger
+from neurotag.inference.tagger import Tagger, annotator_for
 from neurotag.labelling.passages import Passage, Pool, Spans, flat
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,8 @@ class Hinter:
     """
 
     def __init__(self, tagger: Tagger, types: Collection[str], is_quick: bool) -> None:
-        self._tagger, self._types, self._is_quick = tagger, types, is_quick
+        self._annotator = annotator_for(tagger, None, keep_whole=True)
+        self._types, self._is_quick = types, is_quick
         self._lock = threading.Lock()
         self._thread = ThreadPool(1)  # unlike an executor's, it does not hold up a Ctrl-C
         self._without_hints: set[str] = set()
@@ -61,15 +62,19 @@ class Hinter:
     def _hints(self, text: str) -> Spans | None:
         try:
             with self._lock:
-                document = self._tagger.annotate(text, keep_whole=True)
+                divided = self._annotator.divide(self._annotator.document_of(text, 1))
+                [document] = self._annotator.annotate([divided], allow_unlabelled=True)
         except NeurotagError as error:
-            problem = f"A sentence got no suggestions from checkpoint or rules. {error}"
-            if problem != self.problem:
-                log.warning(problem)
-            self.problem = problem
+            self._fail(str(error))
             return None
         if document.unjudged:
-            self.problem = "The language model gave no answer, or llm.max_requests is spent."
+            self._fail("The language model gave no good reply, or llm.max_requests is spent.")
             return None
         self.problem = ""
         return flat(span for span in document.spans if span.type in self._types)
+
+    def _fail(self, cause: str) -> None:
+        problem = f"A sentence got no suggestions from checkpoint or rules. {cause}"
+        if problem != self.problem:
+            log.warning(problem)
+        self.problem = problem

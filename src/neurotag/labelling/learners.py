@@ -43,7 +43,7 @@ class Learner(ABC):
         self.ranking: list[str] = []
         self.learned: dict[str, Spans] = {}
         self.activity, self.problem = "starting", ""
-        self.has_opinion = threading.Event()  # set once there is a ranking, or will be none
+        self.has_opinion = threading.Event()  # set once a check has ranked all, or never will
         self._encoded: set[str] = set()
         self._news, self._is_stopped = threading.Event(), False
 
@@ -72,7 +72,6 @@ class Learner(ABC):
                 self._news.clear()
                 if not any([self._learn(), self._encode()]):
                     self.activity = ""
-                    self.has_opinion.set()
                     self._news.wait()
                     time.sleep(_PAUSE)
         except NeurotagError as error:
@@ -109,7 +108,6 @@ class Learner(ABC):
     def _publish(self, guesses: dict[str, Guess]) -> None:
         self.guesses = guesses
         self.ranking = sorted(guesses, key=lambda key: -guesses[key].priority)
-        self.has_opinion.set()
 
 
 class ActiveLearner(Learner):
@@ -153,13 +151,15 @@ class LabelChecker(Learner):
         self._validated: dict[str, Guess] = {}
 
     def _learn(self) -> bool:
+        is_filling = self._pool.is_filling
+        if is_filling and len(self._pool) <= 2 * len(self.guesses):
+            return False
         answers, passages = self._file.answers, list(self._pool.shuffled())
         transformer = self.transformer if len(self._encoded) >= len(passages) else None
         corrections = sum(answer.spans != answer.passage.given for answer in answers.values())
         this_round = len(passages), transformer, corrections // _CORRECTIONS_A_ROUND
         if this_round == self._last_round:
             return False
-        self._last_round = this_round
         examples: list[Example] = [
             (own, answers[own.id].spans if own.id in answers else own.given or ())
             for own in passages
@@ -168,6 +168,10 @@ class LabelChecker(Learner):
         counts = TermCounts(examples)
         by_terms = {passage.id: counts.dispute(passage, spans) for passage, spans in examples}
         self._publish(by_terms | self._validated)
+        if is_filling:
+            return True
+        self.has_opinion.set()
+        self._last_round = this_round
         for fold in range(_FOLDS):
             self.activity = f"cross-validating, fold {fold + 1} of {_FOLDS}"
             for key, guess in self._disputes(transformer, examples, fold):
@@ -177,6 +181,9 @@ class LabelChecker(Learner):
             self._publish(by_terms | self._validated)
         self.learned = {key: answer.spans for key, answer in answers.items()}
         return True
+
+    def _encode(self) -> bool:
+        return self._last_round is not None and super()._encode()  # the first ranking goes first
 
     def _disputes(
         self, transformer: str | None, examples: list[Example], fold: int

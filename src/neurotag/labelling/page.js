@@ -59,6 +59,7 @@ function drawText(parent, marks, [first, final] = [-1, -1]) {
 
 function drawTypes() {
   $("types").replaceChildren();
+  $("types").classList.toggle("many", types.length > 8);
   types.forEach(([name, description], number) => {
     const button = Object.assign(add($("types"), "button"), { title: description, onclick: () => pick(name) });
     if (number < 20) add(button, "kbd", "", `${number < 10 ? "" : "⇧"}${(number + 1) % 10}`);
@@ -408,7 +409,9 @@ function drawScore({ curve, minutes, checking, corrected, score_every }) {
   if (checking) {
     $("figure").textContent = corrected.filter(Boolean).length;
     $("measure").textContent = "corrected";
-    $("basis").textContent = `${recent.filter(Boolean).length} of the last ${recent.length}. Stop when few need it.`;
+    $("basis").textContent = recent.length
+      ? `${recent.filter(Boolean).length} of the last ${recent.length}. Stop when few need it.`
+      : "The most doubtful labels come first. Enter keeps a sentence as it is shown.";
     return;
   }
   plot(curve, minutes);
@@ -426,7 +429,7 @@ async function refresh() {
   drawCounts();
   $("answers").textContent = status.answers.toLocaleString("en");
   const input = `${status.sentences.toLocaleString("en")}${status.reading ? " read so far" : ""}`;
-  $("progress").textContent = `of ${input}, in ${Math.round(status.minutes)} min`;
+  $("progress").textContent = `of ${input}, in ${Math.ceil(status.minutes)} min`;
   const idle = status.checking ? "has ranked the sentences" : status.learned ? `has learned ${plural(status.learned, "sentence")}` : "waits for the first few spans";
   $("model").textContent = `The ${status.transformer ? "" : "linear "}model ${status.activity ? `is ${status.activity}` : idle}.`;
   $("problem").textContent = status.problem;

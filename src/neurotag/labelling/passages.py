@@ -131,7 +131,8 @@ class Pool:
         self._passages: dict[str, Passage] = {}
         self._lots: list[tuple[int, str]] = []  # a heap, with the highest lot first
         self._lock = threading.Lock()
-        self.is_sample = False
+        self.is_sample = False  # whether any sentence has been left out
+        self.is_filling = True  # until the input has been read
 
     def __len__(self) -> int:
         return len(self._passages)

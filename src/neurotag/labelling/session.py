@@ -82,7 +82,7 @@ class Session:
         self._history = list(file.answers)  # the ids that have been answered or skipped, in order
         self._since = time.monotonic()  # when the present sentence came up
         self._problem, self._sentences_read = "", 0
-        self.is_reading, self._is_closed = True, False
+        self._is_closed = False
         for answer in file.answers.values():
             self._note_types(answer.spans)
 
@@ -102,8 +102,8 @@ class Session:
             with self._lock:
                 self._file.flush()
         finally:
+            self._pool.is_filling = False
             self._learner.wake()
-            self.is_reading = False
 
     def report(self, problem: str) -> None:
         """Show a problem on the page and in the terminal."""
@@ -116,7 +116,7 @@ class Session:
         Its hints are waited for, up to `patience` seconds. If they take longer it is `pending`.
         """
         self._learner.has_opinion.wait(max(self._policy.ranked_by - time.monotonic(), 0))
-        while (question := self._present()) is None and self.is_reading:
+        while (question := self._present()) is None and self._pool.is_filling:
             time.sleep(0.05)
         question = question or self._present()  # the reader may have added some as it ended
         if question is None:
@@ -190,10 +190,10 @@ class Session:
             "score_every": self._policy.score_every,
             "curve": [point._asdict() for point in learning_curve(answers)],
             "sentences": self._sentences_read,
-            "reading": self.is_reading,
+            "reading": self._pool.is_filling,
             "sampled": self._pool.is_sample,
             "learned": len(learner.learned),
-            "busy": self.is_reading or learner.is_busy,
+            "busy": self._pool.is_filling or learner.is_busy,
             "activity": learner.activity,
             "transformer": learner.transformer,
             "problem": " ".join(filter(None, problems)),
