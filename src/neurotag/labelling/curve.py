@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from neurotag.labelling.answers import Answer
 
-WINDOW = 25  # blind sentences, since the model of long ago says little of today's
+# Only the latest sentences count, since the model of long ago says little of today's. They are
+# measured in spans, so that the score is about as precise for rare ones as for common ones.
+_LEAST_SPANS = 30
 
 
 class Point(NamedTuple):
@@ -23,13 +25,15 @@ class Point(NamedTuple):
 def learning_curve(answers: Iterable[Answer]) -> list[Point]:
     """Give a point for each blind answer that a model had predicted before it was learned."""
     points, seconds = [], 0.0
-    window: deque[tuple[int, int, int]] = deque(maxlen=WINDOW)  # right, predicted and true spans
+    window: deque[tuple[int, int, int]] = deque()  # right, predicted and true spans
     for answer in answers:
         seconds += answer.seconds
         predicted = answer.forecast.predicted
         if not answer.forecast.blind or predicted is None:
             continue
         window.append((len(set(predicted) & set(answer.spans)), len(predicted), len(answer.spans)))
+        while sum(true for _, _, true in window) - window[0][2] >= _LEAST_SPANS:
+            window.popleft()
         if total := sum(found + true for _, found, true in window):
             f1 = 2 * sum(right for right, _, _ in window) / total
             # Two more spans, of which one is right, keep a few lucky sentences from looking sure.

@@ -418,7 +418,7 @@ function drawScore({ curve, minutes, checking, corrected, score_every }) {
   $("figure").textContent = latest ? Math.round(100 * latest.f1) : "";
   $("measure").textContent = latest ? `± ${Math.round(100 * latest.error)} F1` : "No score yet";
   $("basis").textContent = latest
-    ? `On ${plural(latest.spans, "span")} in the last ${plural(latest.sentences, "random sentence")}, predicted before they were learned. Stop when it levels off.`
+    ? `On ${plural(latest.spans, "span")} in the last ${plural(latest.sentences, "random sentence")}, predicted before they were learned. ${latest.spans < 20 ? "That is too few to trust yet." : "Stop when it levels off."}`
     : `One sentence in ${score_every} is drawn at random, and the model is scored on those.`;
 }
 
