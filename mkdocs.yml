@@ -35,6 +35,7 @@ nav:
       - rules.md
       - recall.md
       - routes.md
+      - labelling.md
       - little-data.md
       - language-models.md
       - unsupervised.md
