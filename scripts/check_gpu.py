@@ -30,6 +30,7 @@ import torch
 import neurotag
 from neurotag.config.compose import CONFIGS
 from neurotag.data.presets import SAMPLE
+from neurotag.inference.kernel.compiler import COMPILER
 
 PRESETS = sorted(path.stem for path in (CONFIGS / "model").glob("[!_]*.yaml"))
 COUNTED = ("unigram", "hmm", "hmm_trigram", "hmm_spectral")
@@ -233,6 +234,7 @@ def measure_speed(overrides: Sequence[str], bench: Bench) -> str:
     tokens = sum(len(sentence.tokens) for sentence in sentences)
     options = *overrides, "logger=none", f"+callbacks.speed._target_={__name__}.RecordSpeed"
     found = []
+    COMPILER.get_ready()  # or else the CPU's kernel would be compiled while it is timed
     for name, where in (("here", bench), ("on the CPU", Bench("cpu", bench.folder))):
         tagger = where.train(name, *options, train=sentences)
         tagger.predict(sentences)  # the first call chooses kernels

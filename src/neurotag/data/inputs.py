@@ -9,7 +9,7 @@ import numpy as np
 
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
-from neurotag.text.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Sentence, too_long
+from neurotag.text.sentence import MAX_SENTENCE_TOKENS, NO_WORD, Place, Sentence, too_long
 
 _MOST_LISTED = 4_000  # tokens; a longer sentence may have to be tagged in parts
 
@@ -31,13 +31,13 @@ def as_sentence(item: Any, number: int) -> Sentence:
             'predict([["They", "can", "fish"]]). For raw text use predict_text.'
         )
     else:
-        sentence = Sentence(list(item), line=-number)
+        sentence = Sentence(list(item), line=Place.of_record(number))
         first: Any = sentence.tokens[0] if sentence.tokens else ""
         if not isinstance(first, str) and np.ndim(first):  # a vector, or a token with its tag
             if all(isinstance(part, str) for part in first):
                 raise NeurotagError(f"Sentence {number} is {quoted(item)}. Give its tokens alone.")
             no_words = [NO_WORD] * len(sentence.tokens)
-            sentence = Sentence(no_words, vectors=as_vectors(item), line=-number)
+            sentence = Sentence(no_words, vectors=as_vectors(item), line=Place.of_record(number))
     if len(sentence.tokens) > MAX_SENTENCE_TOKENS:
         raise too_long(sentence.source, sentence.line)
     return sentence

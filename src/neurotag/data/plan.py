@@ -122,6 +122,12 @@ class Record(NamedTuple):
     is_complete: bool = True  # False if what lies outside its spans was never judged
     given: Any = None  # the Sentence, the Document or the table's row that it was made from
 
+    @property
+    def base(self) -> int:
+        """The offset at which it starts in its document. BioC's passages tell theirs."""
+        offset = self.fields.get("offset")
+        return self.first_token or (offset if type(offset) is int else 0)
+
 
 LEFT_OUT = object()  # what a tool's `review` gives for a record that nobody has accepted
 

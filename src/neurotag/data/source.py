@@ -20,7 +20,7 @@ from typing import IO, Any, Generic, Self, TypeVar
 from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
 from neurotag.data.encoding import detect_encoding
 from neurotag.errors import NeurotagError
-from neurotag.text.sentence import SEPARATOR, place
+from neurotag.text.sentence import SEPARATOR, Place, place
 
 _Item = TypeVar("_Item")
 
@@ -62,8 +62,8 @@ def abridged(line: str) -> str:
 
 
 def numbered(values: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-    """Give each value of a source that has no lines its number, as `place` takes it."""
-    return zip(count(-1, -1), values, strict=False)
+    """Give each value of a source that has no lines its place."""
+    return ((Place.of_record(number), value) for number, value in enumerate(values, 1))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from neurotag.evaluation.comparison import Comparison
 from neurotag.inference.prediction import Prediction
+from neurotag.text.sentence import Place
 
 _MOST_KEPT = 1_000
 
@@ -25,11 +26,10 @@ class Suspects:
             return
         confidences, sentence = prediction.confidences, prediction.sentence
         surest = max(wrong, key=confidences.__getitem__)
-        # A source with no lines counts its records, as negative numbers.
-        place = {"line": sentence.line} if sentence.line > 0 else {"record": -sentence.line}
+        place = Place(sentence.line)
         record = {
             "file": sentence.source,
-            **place,
+            "line" if place.is_line else "record": place.number,
             "confidence": confidences[surest],
             "position": surest,
             "tokens": sentence.tokens,

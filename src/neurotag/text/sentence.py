@@ -30,6 +30,28 @@ ONLY_TASK = "tags"  # the name of the task when there is just one
 Range = tuple[int, int]
 
 
+class Place(int):
+    """Where something stands in its source: on a line or, if it has no lines, in a record.
+
+    Both count from 1, and 0 is nowhere. It is one integer, a record's being negative, since that is
+    how `Sentence.line` and the Arrow corpus hold it.
+    """
+
+    @classmethod
+    def of_record(cls, number: int) -> "Place":
+        """Give the place of a record in a source that has no lines."""
+        return cls(-number)
+
+    @property
+    def is_line(self) -> bool:
+        return self > 0
+
+    @property
+    def number(self) -> int:
+        """The number of the line or of the record."""
+        return abs(self)
+
+
 class Labels(NamedTuple):
     """All that one task says of a sentence."""
 
@@ -80,7 +102,7 @@ class Sentence:
     text_start: int = 0
     id: str | int | None = None
     source: str = field(default="", compare=False, repr=False)
-    line: int = field(default=0, compare=False, repr=False)
+    line: int = field(default=0, compare=False, repr=False)  # a Place
     # The lines of a CoNLL-U sentence, comments and line ends included, to write it back.
     conllu: list[str] | None = field(default=None, compare=False, repr=False)
     document: str | None = field(default=None, compare=False)
@@ -164,10 +186,11 @@ def normalise(word: str) -> str:
 
 
 def place(source: str, line: int) -> str:
-    """Say where something stands. Sources with no lines count records, as negative numbers."""
-    if line > 0:
-        return f"{source or 'text'}, line {line}"
-    return f"{source or 'input'}, sentence {-line}" if line else source or "input"
+    """Say where something stands, for a message. `line` is a `Place`."""
+    where = Place(line)
+    if where.is_line:
+        return f"{source or 'text'}, line {where.number}"
+    return f"{source or 'input'}, sentence {where.number}" if where else source or "input"
 
 
 def too_long(source: str, line: int) -> NeurotagError:

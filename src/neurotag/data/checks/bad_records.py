@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import plural
-from neurotag.text.sentence import place
+from neurotag.text.sentence import Place, place
 
 _MOST_KEPT = 1_000
 _MOST_EXPLAINED = 25
@@ -146,12 +146,13 @@ class BadRecords:
 
     def _listed(self) -> str:
         files = list(dict.fromkeys(record.source for record in self._kept))
-        records = sorted(self._kept, key=lambda r: (files.index(r.source), r.line < 0, abs(r.line)))
+        records = sorted(self._kept, key=lambda r: (files.index(r.source), Place(r.line).number))
         lines = list(map(str, records[:_MOST_EXPLAINED]))
         rest = records[_MOST_EXPLAINED:]
         if rest and len(files) > 1:
             lines.append(f"Also {'; '.join(place(record.source, record.line) for record in rest)}.")
         elif rest:
-            unit = "lines" if rest[0].line > 0 else "sentences"
-            lines.append(f"Also {unit} {', '.join(str(abs(record.line)) for record in rest)}.")
+            places = [Place(record.line) for record in rest]
+            unit = "lines" if places[0].is_line else "sentences"
+            lines.append(f"Also {unit} {', '.join(str(own.number) for own in places)}.")
         return "\n".join(lines)

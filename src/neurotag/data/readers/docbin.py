@@ -20,7 +20,7 @@ from neurotag.data.readers.labels import (
 from neurotag.data.source import Opening, Source
 from neurotag.errors import NeurotagError, require_package
 from neurotag.text.document import CharSpan
-from neurotag.text.sentence import Labels, Sentence
+from neurotag.text.sentence import Labels, Place, Sentence
 
 ENTITIES = "ents"
 # Each name for a column of classes, and spaCy's own.
@@ -69,17 +69,18 @@ def read_docbin(source: DocBinSource, plan: Plan) -> Iterator[Sentence]:
         }
         for part, inside in _sentences(doc, spans):
             count += 1
+            place = Place.of_record(count)
             tokens = [token for token in part if token.text.strip()]
             source.notes["tokens of white space passed over"] += len(part) - len(tokens)
             try:
                 taggings = [
-                    _tagging(part, tokens, inside[labels.task], -count, labels, plan, source)
+                    _tagging(part, tokens, inside[labels.task], place, labels, plan, source)
                     for labels in plan.labels
                 ]
             except OverlapError:
                 raise
             except NeurotagError as error:
-                source.reject(-count, str(error), Cost(len(tokens), sum(map(len, inside.values()))))
+                source.reject(place, str(error), Cost(len(tokens), sum(map(len, inside.values()))))
                 continue
             yield tagged(
                 [token.text for token in tokens],
@@ -89,7 +90,7 @@ def read_docbin(source: DocBinSource, plan: Plan) -> Iterator[Sentence]:
                 text=part.text,
                 offsets=[(token.idx, token.idx + len(token)) for token in tokens],
                 text_start=part.start_char,
-                line=-count,
+                line=place,
                 document=f"{Path(source.name).name}#{number}",
             )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, Source, TextSource
+from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, Source, TextSource, numbered
 
 _BETWEEN = re.compile(r"(?:[\s,]++|\]\s*+\[)*+")  # lists may follow one another
 _START = re.compile(r'\s*(\{\s*"[^\t]*"\s*:|\[\s*\{\s*"|\[\s*(\[\s*)*"[^\t]*"\s*[,\]])')
@@ -126,7 +126,7 @@ def _python_records(lines: list[str], start: str, source: Source) -> Iterator[tu
     if first[0] == "{" or (first[0] + first[-1] == "[]" and len(filled) > 1):
         return ((number, _literal(line, number, source)) for number, line in filled)
     items = _literal("".join(lines).replace(start.strip(), "", 1), 1, source)
-    return ((-number, item) for number, item in enumerate(items, 1))
+    return numbered(items)
 
 
 def _literal(text: str, line: int, source: Source) -> Any:

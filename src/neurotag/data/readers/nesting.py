@@ -1,7 +1,7 @@
 """Get plain records out of a source's values, by the plan's paths and its tool."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,59 +15,67 @@ from neurotag.data.source import RecordSource, Source
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.text.document import Document
-from neurotag.text.sentence import Sentence
+from neurotag.text.sentence import Place, Sentence
 
 _Routes = dict[Any, Any]  # the next steps of the paths to the records; None where one ends
 
 
 def plain_records(source: RecordSource, plan: Plan) -> Iterator[Record]:
     """Yield the fields of each sentence or text. A value that is neither is a bad record."""
-    routes: _Routes = {}
-    for path in plan.records:
-        place = routes
-        for step in steps_of(path):
-            place = place.setdefault(step, {})
-        place[None] = None
     split, count = plan.tool.split or as_records, 0
-    for line, value in source.values():
-        if type(value) is dict and not routes and plan.tool.split is None:
+    for line, value, document in unwrapped_values(source, plan.records):
+        if type(value) is dict and not plan.records and plan.tool.split is None:
             count += 1
             yield Record(value, line)
             continue
+        try:
+            records = list(split(value))
+        except (NeurotagError, LookupError, TypeError, AttributeError) as error:
+            # A tool's function takes its keys for granted, and this is where they are missed.
+            problem = f"{quoted(value)} is not laid out as {plan.tool.name}'s records are."
+            if isinstance(error, NeurotagError):
+                problem = str(error)
+            count += 1
+            place = Place.of_record(count) if plan.records else line
+            _add_bad_value(source, place, problem, value)
+            continue
+        has_own_line = Place(line).is_line and not plan.records and len(records) == 1
+        for record in records:
+            count += 1
+            place = line if has_own_line else Place.of_record(count)
+            yield record._replace(line=place, document=record.document or document)
+
+
+def unwrapped_values(
+    source: RecordSource, paths: Sequence[str]
+) -> Iterator[tuple[int, Any, str | None]]:
+    """Yield the values at these paths, or the source's own if there are none.
+
+    Each comes after its place, and before the name of the object around it.
+    """
+    routes: _Routes = {}
+    for path in paths:
+        branch = routes
+        for step in steps_of(path):
+            branch = branch.setdefault(step, {})
+        branch[None] = None
+    for line, value in source.values():
         if isinstance(value, InvalidJson):
-            cost = Cost(len(value.line.split()))
-            source.bad_records.add(
-                BadRecord(source.name, line, value.problem, raw=value.line), cost
-            )
-            continue
-        if routes and not (isinstance(value, Mapping) and _steps_from(value, routes)):
-            problem = f"{quoted(value)} has no records at {', '.join(plan.records)}."
-            source.bad_records.add(
-                BadRecord(source.name, line, problem, raw=_written(value)), Cost()
-            )
-            continue
-        for inner, document in _wrapped(value, routes, None, source) if routes else [(value, None)]:
-            try:
-                records = list(split(inner))
-            except (NeurotagError, LookupError, TypeError, AttributeError) as error:
-                # A tool's function takes its keys for granted, and this is where they are missed.
-                problem = f"{quoted(inner)} is not laid out as {plan.tool.name}'s records are."
-                count += 1
-                is_told = isinstance(error, NeurotagError)
-                problem, own = str(error) if is_told else problem, -count if routes else line
-                source.bad_records.add(
-                    BadRecord(source.name, own, problem, raw=_written(inner)), Cost()
-                )
-                continue
-            has_own_line = line > 0 and not routes and len(records) == 1
-            for record in records:
-                count += 1
-                own = line if has_own_line else -count
-                yield record._replace(line=own, document=record.document or document)
+            bad = BadRecord(source.name, line, value.problem, raw=value.line)
+            source.bad_records.add(bad, Cost(len(value.line.split())))
+        elif not routes:
+            yield line, value, None
+        elif isinstance(value, Mapping) and _steps_from(value, routes):
+            for inner, document in _wrapped(value, routes, None, source):
+                yield line, inner, document
+        else:
+            problem = f"{quoted(value)} has no records at {', '.join(paths)}."
+            _add_bad_value(source, line, problem, value)
 
 
-def _written(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=repr)
+def _add_bad_value(source: Source, line: int, problem: str, value: Any) -> None:
+    written = json.dumps(value, ensure_ascii=False, default=repr)
+    source.bad_records.add(BadRecord(source.name, line, problem, raw=written), Cost())
 
 
 def _steps_from(value: Mapping[str, Any], routes: _Routes) -> list[tuple[Any, _Routes]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from neurotag.data.plan import SpanSchema
+from neurotag.data.plan import LabelPlan, SpanSchema
 from neurotag.data.readers.paths import (
     EACH,
     KEY,
@@ -46,6 +46,12 @@ class _Node:
     roles: list[str] = field(default_factory=list)  # of the value here
     key_roles: list[str] = field(default_factory=list)  # of the key that leads here
     children: dict[str, "_Node"] = field(default_factory=dict)
+
+
+def listed_spans(value: Any, labels: LabelPlan) -> list[RawSpan]:
+    """Give the spans in a record's field, by the schema of a task that lists spans."""
+    assert labels.schema is not None
+    return raw_spans(value, labels.schema)
 
 
 def raw_spans(value: Any, schema: SpanSchema) -> list[RawSpan]:

@@ -1,6 +1,5 @@
 """Read records, each of which holds one sentence or one text, by the fields that a plan names."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from neurotag.data.checks.bad_records import BadRecord, Cost
+from neurotag.data.checks.pointers import pointer_error, points_elsewhere
 from neurotag.data.checks.unread_fields import label_fields
 from neurotag.data.inputs import as_vectors
 from neurotag.data.options import typed
@@ -22,6 +22,7 @@ from neurotag.data.plan import (
     Plan,
     Record,
 )
+from neurotag.data.readers.agreement import require_agreement
 from neurotag.data.readers.inline import parse_markup
 from neurotag.data.readers.labels import (
     OverlapError,
@@ -36,7 +37,7 @@ from neurotag.data.readers.labels import (
 from neurotag.data.readers.nesting import document_of, merged_by_text
 from neurotag.data.readers.offsets import locate_tokens, placed_spans, token_spans, word_of
 from neurotag.data.readers.paths import field_of, is_list, unpacked
-from neurotag.data.readers.raw_spans import RawSpan, raw_spans
+from neurotag.data.readers.raw_spans import listed_spans
 from neurotag.data.source import Source
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
@@ -48,14 +49,6 @@ from neurotag.text.tokenizer import split_at_spaces
 from neurotag.text.treebank_text import keep_tagged_text
 
 ClassNames = Mapping[str, Sequence[str]]  # of a dataset's ClassLabel columns
-
-_UPLOAD = re.compile(r"/data/(?:upload/|local-files/\?)\S")
-_POINTER = re.compile(r"(?:s3|gs|azure-blob|https?)://\S+|\S+\.(?:txt|pdf|docx?|html?)")
-_POINTING_TOOLS = {
-    "source-ref": "a SageMaker Ground Truth manifest",
-    "location": "a file of labels for Azure",
-    "File": "an output of Amazon Comprehend",
-}
 
 
 def read_records(
@@ -155,16 +148,16 @@ class _RecordReader:
             if labels.kind is Kind.TAGS:
                 taggings.append(self._tagging(record, tokens, labels, value))
                 continue
-            listed = _listed(value, labels)
+            listed = listed_spans(value, labels)
             if ranges is None or text is None or labels.convention.unit == TOKENS:
-                spans = token_spans(listed, tokens, labels.convention, base_of(record))
+                spans = token_spans(listed, tokens, labels.convention, record.base)
                 tagging = from_token_spans(spans, tokens, record.line, plan, self.source)
             else:
-                placed = placed_spans(listed, text, labels.convention, base_of(record), self.source)
+                placed = placed_spans(listed, text, labels.convention, record.base, self.source)
                 kept, _ = kept_spans(placed, text, record.line, labels, plan, self.source)
                 tagging = spelled(over_tokens(kept, ranges), len(tokens))
             if labels.twin is not None:
-                self._require_agreement(record, tokens, labels.twin, labels)
+                require_agreement(record, tokens, labels.twin, labels, plan, self.source)
             if not record.is_complete and labels.unknown_tag is not None:
                 tagging = tagging._replace(tags=[None if t == "O" else t for t in tagging.tags])
             taggings.append(tagging)
@@ -218,7 +211,7 @@ class _RecordReader:
     def _char_spans(
         self, record: Record, text: str, tokens: list[Range] | None, labels: LabelPlan, value: Any
     ) -> list[CharSpan]:
-        listed, base = _listed(value, labels), base_of(record)
+        listed, base = listed_spans(value, labels), record.base
         if labels.convention.unit != TOKENS:
             return placed_spans(listed, text, labels.convention, base, self.source)
         tokens = tokens or split_at_spaces(text)
@@ -237,7 +230,7 @@ class _RecordReader:
         """Give a task's tags, with the inner spans that a Sentence from Python may have."""
         tagging = self._tags(record, labels, value)
         if labels.twin is not None and len(tagging.tags) == len(tokens):
-            self._require_agreement(record, tokens, labels, labels.twin)
+            require_agreement(record, tokens, labels, labels.twin, self.plan, self.source)
         given = record.given
         if not isinstance(given, Sentence):
             return tagging
@@ -256,33 +249,6 @@ class _RecordReader:
         policy = replace(self.plan.policy, overlaps=self.plan.policy.overlaps or "keep")
         plan = replace(self.plan, policy=policy)
         return from_token_spans(spans, tokens, record.line, plan, self.source)
-
-    def _require_agreement(
-        self, record: Record, tokens: list[str], labels: LabelPlan, twin: LabelPlan
-    ) -> None:
-        """Say so if the spans that a record lists are not those that its tags spell."""
-        tags, value = (field_of(record.fields, str(own.name)) for own in (labels, twin))
-        if value is None or not is_list(tags) or not marks_spans(tags):
-            return
-        try:
-            listed = _listed(value, twin)
-            if twin.convention.unit == TOKENS:
-                spans = token_spans(listed, tokens, twin.convention, base_of(record))
-            else:
-                text = str(record.fields.get("text"))
-                placed = placed_spans(listed, text, twin.convention, 0, Source(""))
-                spans = over_tokens(placed, locate_tokens(tokens, text))
-            cause = _disagreement(find_spans(tags), spans, tokens)
-        except NeurotagError as error:
-            cause = str(error).removesuffix(".")
-        if cause is None:
-            return
-        both = f"{quoted(labels.name)} and {quoted(twin.name)}"
-        choices = " or ".join(typed({"label": name}) for name in (labels.name, twin.name))
-        if self.plan.tool.name == "neurotag":  # which writes them alike, so someone has edited one
-            raise NeurotagError(f"{both} disagree: {cause}. Mend one, or choose with {choices}.")
-        warning = f"records have {both} that disagree, and only the first is read; see {choices}"
-        self.source.warn(record.line, warning, cause)
 
     def _notice_unread_fields(self, record: Record) -> None:
         """Report labels that the sample did not show. If the record has no others, it is bad."""
@@ -328,31 +294,6 @@ class _RecordReader:
         return columns
 
 
-def _listed(value: Any, labels: LabelPlan) -> list[RawSpan]:
-    assert labels.schema is not None
-    return raw_spans(value, labels.schema)
-
-
-def _disagreement(tagged: list[TagSpan], listed: list[TagSpan], tokens: list[str]) -> str | None:
-    """Name a span that only the tags or only the list has. A list may add nested spans."""
-
-    def is_nested(span: TagSpan) -> bool:
-        return any(span.start < other.end and other.start < span.end for other in tagged)
-
-    only_tagged = set(tagged) - set(listed)
-    only_listed = {span for span in set(listed) - set(tagged) if not is_nested(span)}
-    for spans, where in ((only_listed, "list of spans has"), (only_tagged, "tags have")):
-        for kind, start, end in sorted(spans, key=lambda span: span.start):
-            return f"only the {where} {quoted(' '.join(tokens[start:end]))} as {quoted(kind)}"
-    return None
-
-
-def base_of(record: Record) -> int:
-    """Give the offset at which a record starts in its document. BioC's passages tell theirs."""
-    offset = record.fields.get("offset")
-    return record.first_token or (offset if type(offset) is int else 0)
-
-
 def _id_of(record: Record) -> str | int | None:
     own = record.fields.get("id")
     return own if isinstance(own, str | int) else None
@@ -374,30 +315,11 @@ def _cost(record: Record, plan: Plan) -> Cost:
         elif labels.kind is Kind.SPANS:
             count = len(value) if isinstance(value, list | tuple | Mapping) else 0
             with suppress(NeurotagError):
-                count = len(_listed(labels_in(record.fields, labels, plan, Source("")), labels))
+                count = len(
+                    listed_spans(labels_in(record.fields, labels, plan, Source("")), labels)
+                )
             spans += count
     return Cost(tokens, spans)
-
-
-def points_elsewhere(text: str, any_address: bool = True) -> bool:
-    """Say whether a field holds the path or the address of a text, and not the text.
-
-    Outside an annotation tool's tasks, an address may itself be the text that is labelled.
-    """
-    if len(text) >= 2_000:
-        return False
-    return bool(_UPLOAD.match(text) or (any_address and _POINTER.fullmatch(text)))
-
-
-def pointer_error(name: str, pointer: str) -> NeurotagError:
-    """Give the error for a record whose field `name` says where its text is kept."""
-    tool = _POINTING_TOOLS.get(name, "a record")
-    if pointer.startswith("/data/"):
-        tool = "a Label Studio task"
-    return NeurotagError(
-        f"this is {tool} that only points to its text: {quoted(name)} is {quoted(pointer)}. Write "
-        'the text itself into each record, as {"text": …, "spans": […]}.'
-    )
 
 
 def _values(fields: Mapping[str, Any], name: str) -> list[Any]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from neurotag.data.checks.pointers import pointer_error, points_elsewhere
 from neurotag.data.checks.unread_fields import lists_spans
 from neurotag.data.names import SPAN_NAMES, TEXT_NAMES, TOKEN_NAMES, WORD_KEYS
-from neurotag.data.readers.records import pointer_error, points_elsewhere
 from neurotag.data.sniff.record_sample import RecordSample, leaf
 from neurotag.data.sniff.undecided import UndecidedError, each_of
 from neurotag.errors import NeurotagError

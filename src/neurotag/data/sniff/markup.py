@@ -95,47 +95,54 @@ def _typed(marks: list[dict[str, object]]) -> dict[str, object]:
 
 def _plan_xmi(marks: list[Element], options: ReadOptions) -> Plan:
     """Choose the layers that `data.label` names, or else the entities, and their type's feature."""
-    features: dict[str, set[str]] = {}
+    features: dict[str, dict[str, None]] = {}  # of each layer, in the file's order
     for mark in marks:
-        features.setdefault(mark.name, set()).update(mark.fields.keys() - {*_XMI_ATTRIBUTES})
-    if options.label is not None:
+        own = (key for key in mark.fields if key not in _XMI_ATTRIBUTES)
+        features.setdefault(mark.name, {}).update(dict.fromkeys(own))
+    if options.label is None:
+        layers = _entity_layers(marks, {name: set(own) for name, own in features.items()})
+    else:
         wanted = str(options.label).lower().split("|")
         layers = [name for name in features if name.lower() in wanted]
-    else:
-        layers = [name for name in features if not features[name] & {"PosValue", "Governor"}]
-        layers = [name for name in layers if not _OTHER_LAYERS.fullmatch(name)]
-        if "NamedEntity" in layers:  # DKPro has Person and the like beside it, as its subtypes
-            family = next(mark.namespace for mark in marks if mark.name == "NamedEntity")
-            kin = {mark.name for mark in marks if mark.namespace == family}
-            layers = [
-                name for name in layers if name in kin and features[name] <= features["NamedEntity"]
-            ]
-        # Layers that are alike are one, which has an element for each type.
-        if len({frozenset(features[name]) for name in layers}) > 1 and "NamedEntity" not in layers:
-            problem = "several layers of this XMI could hold the spans"
-            raise UndecidedError(problem, each_of("label", [*layers, "|".join(layers)]))
-    shared = [
-        key
-        for key in dict.fromkeys(
-            key for mark in marks if mark.name in layers for key in mark.fields
-        )
-        if key not in _XMI_ATTRIBUTES
-    ]
-    usual = [key for key in shared if key in ("value", "label", "type")]
-    kinds = usual or (shared if len(layers) == 1 else [])
-    kinds = [options.span_type] if options.span_type in (*shared, ELEMENT) else kinds or [ELEMENT]
-    if len(kinds) > 1:
-        problem = f"several features of {layers[0]} could be its type"
-        raise UndecidedError(problem, each_of("span_type", kinds))
+    keys = list(dict.fromkeys(key for name in layers for key in features[name]))
     labels = LabelPlan(
         Kind.SPANS,
         "|".join(layers) or options.label,
-        schema=SpanSchema(kinds[0], "begin?", "end"),
+        schema=SpanSchema(_type_feature(layers, keys, options), "begin?", "end"),
         convention=OffsetConvention(options.offsets or "utf16"),  # as Java counts
         parts=tuple(layers),
     )
     if not layers:  # a layer with no annotation is not exported
-        return Plan(
-            labels=(labels,), warnings=("it has no such layer, and is read as holding no span.",)
-        )
+        warning = "it has no such layer, and is read as holding no span."
+        return Plan(labels=(labels,), warnings=(warning,))
     return Plan(labels=(labels,), description=(f"spans from {', '.join(layers)}",))
+
+
+def _entity_layers(marks: list[Element], features: dict[str, set[str]]) -> list[str]:
+    """Give the layers that hold entities. Several that are alike have an element for each type."""
+    layers = [
+        name
+        for name, own in features.items()
+        if not (own & {"PosValue", "Governor"} or _OTHER_LAYERS.fullmatch(name))
+    ]
+    if "NamedEntity" in layers:  # DKPro has Person and the like beside it, as its subtypes
+        family = next(mark.namespace for mark in marks if mark.name == "NamedEntity")
+        kin = {mark.name for mark in marks if mark.namespace == family}
+        return [own for own in layers if own in kin and features[own] <= features["NamedEntity"]]
+    if len({frozenset(features[name]) for name in layers}) > 1:
+        problem = "several layers of this XMI could hold the spans"
+        raise UndecidedError(problem, each_of("label", [*layers, "|".join(layers)]))
+    return layers
+
+
+def _type_feature(layers: list[str], features: list[str], options: ReadOptions) -> str:
+    """Give the feature of these layers that holds a span's type, or else the element's name."""
+    if options.span_type in (*features, ELEMENT):
+        return options.span_type
+    candidates = [name for name in features if name in ("value", "label", "type")]
+    if not candidates and len(layers) == 1:
+        candidates = features
+    if len(candidates) > 1:
+        problem = f"several features of {layers[0]} could be its type"
+        raise UndecidedError(problem, each_of("span_type", candidates))
+    return candidates[0] if candidates else ELEMENT

@@ -10,7 +10,6 @@ from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.plan import LEFT_OUT, Record, Tool
 from neurotag.data.readers.offsets import word_of
 from neurotag.data.readers.paths import field_of, is_list, is_row, path_of, unpacked
-from neurotag.data.readers.records import base_of
 from neurotag.data.sniff.conventions import Listing
 from neurotag.data.source import Source
 from neurotag.errors import NeurotagError
@@ -95,7 +94,7 @@ class RecordSample:
             words = field_of(record.fields, tokens) if tokens else None
             words = [str(word_of(w, own_text or "")) for w in words] if is_list(words) else None
             if value is not LEFT_OUT and value is not None:
-                pairs.append((value, Listing(own_text, words, base_of(record))))
+                pairs.append((value, Listing(own_text, words, record.base)))
         return pairs
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
+from neurotag.data.checks.pointers import pointer_error, points_elsewhere
 from neurotag.data.checks.unread_fields import label_fields, lists_spans
 from neurotag.data.column_kinds import are_span_tags
 from neurotag.data.names import MAY_NAME_SPANS, TAG_NAMES, TASK_NAMES, TOKEN_NAMES, plain_name
@@ -17,9 +18,8 @@ from neurotag.data.plan import (
     Plan,
     Record,
 )
-from neurotag.data.readers.nesting import plain_records
+from neurotag.data.readers.nesting import unwrapped_values
 from neurotag.data.readers.paths import field_of, steps_of, unpacked
-from neurotag.data.readers.records import pointer_error, points_elsewhere
 from neurotag.data.sniff.input_fields import find_inputs
 from neurotag.data.sniff.label_fields import LabelFinder
 from neurotag.data.sniff.nesting import record_paths
@@ -32,6 +32,7 @@ from neurotag.system.terminal import quoted
 
 SAMPLE = 200  # records
 _FARTHEST = 100_000  # records that are looked through for labels, if the first have none
+_ADD_LABELS = 'Add "tags" with one for each token, or "spans".'
 
 
 def find_records(source: RecordSource, options: ReadOptions) -> Plan:
@@ -42,12 +43,9 @@ def find_records(source: RecordSource, options: ReadOptions) -> Plan:
     if options.tool is not None:
         return Plan(records=paths, tool=tool_named(options.tool))
     tool = tool_of(values)
-    if paths and tool.split is None:
-        bare = Plan(records=paths, tool=replace(NO_TOOL, split=lambda value: [Record({"": value})]))
-        inner = [
-            record.fields[""] for record in islice(plain_records(source.preview(), bare), SAMPLE)
-        ]
-        tool = tool if tool is not NO_TOOL else tool_of(inner)
+    if paths and tool is NO_TOOL:
+        inner = islice(unwrapped_values(source.preview(), paths), SAMPLE)
+        tool = tool_of([value for _, value, _ in inner])
     return Plan(records=paths, tool=tool)
 
 
@@ -106,7 +104,7 @@ def _with_fields(
         raise UndecidedError(
             f"found no tags or spans among {sample}",
             each_of("label", finder.usable()),
-            otherwise='Add "tags" with one for each token, or "spans".',
+            otherwise=_ADD_LABELS,
         )
     plan = replace(plan, **finder.inputs._asdict())
     if labels is not None and labels.kind is Kind.MARKUP:
@@ -179,52 +177,63 @@ def _finished(plan: Plan, sample: RecordSample, labels: LabelPlan | None) -> Pla
 
 def _with_unread_fields(plan: Plan, finder: LabelFinder) -> Plan:
     """Warn of the sample's labels that are not read, and note the fields that need no watching."""
-    sample, options = finder.sample, finder.options
-    read = {str(name) for name in (plan.tokens, plan.text, plan.vectors, *plan.features)}
-    read |= {str(own.name) for labels in plan.labels for own in (labels, labels.twin) if own}
-    outer = {steps_of(name)[0] for name in read}
-    read |= {name for name in outer if not isinstance(sample.examples.get(name), Mapping)}
-    read |= set(options.ignore or ())
-    if OWN_FIELDS in read:
-        read |= {
-            steps_of(path)[0] for labels in plan.labels for path in labels.schema or () if path
-        }
-    types = finder.type_fields() if FIELD_FOR_EACH_TYPE in read else []
-    seen = frozenset(read | set(types))
-    unread = list(dict.fromkeys(n for r in sample.records for n in label_fields(r.fields, seen)))
+    sample = finder.sample
+    read = _read_fields(plan, sample)
+    type_fields = set(finder.type_fields() if FIELD_FOR_EACH_TYPE in read else [])
+    seen = frozenset(read | type_fields)
+    found = (name for record in sample.records for name in label_fields(record.fields, seen))
+    unread = list(dict.fromkeys(found))
     # A field that has been empty so far, or that holds others, may yet turn out to hold labels.
     filled = {
         name
         for name, value in sample.examples.items()
         if not (is_empty(value) or isinstance(value, Mapping))
     }
-    warnings = []
+    plan = replace(plan, passed_over=frozenset((read | filled | set(unread)) - type_fields))
+    if unread and plan.labels:
+        said = f"not reading {', '.join(map(quoted, unread[:8]))}"
+        plan = replace(plan, description=(*plan.description, said))
+    if warning := _unread_labels_warning(plan, finder, seen, unread):
+        plan = replace(plan, warnings=(*plan.warnings, warning))
+    return plan
+
+
+def _read_fields(plan: Plan, sample: RecordSample) -> set[str]:
+    """Give the fields that a plan reads, and those that the user has said to ignore."""
+    read = {str(name) for name in (plan.tokens, plan.text, plan.vectors, *plan.features)}
+    read |= {str(own.name) for labels in plan.labels for own in (labels, labels.twin) if own}
+    # A list that a path goes through is read with it. An object may hold other labels too.
+    outer = {steps_of(name)[0] for name in read}
+    read |= {name for name in outer if not isinstance(sample.examples.get(name), Mapping)}
+    if OWN_FIELDS in read:
+        paths = (path for labels in plan.labels for path in labels.schema or () if path)
+        read |= {steps_of(path)[0] for path in paths}
+    return read | set(sample.options.ignore or ())
+
+
+def _unread_labels_warning(
+    plan: Plan, finder: LabelFinder, seen: frozenset[str], unread: list[str]
+) -> str | None:
+    """Warn if no labels are read though there seem to be some, or if other spans could be."""
+    sample = finder.sample
     usable = [n for n in finder.usable() if not any(_on_one_path(n, other) for other in seen)]
     if not plan.labels:
-        named = [n for n in sample.top if MAY_NAME_SPANS.fullmatch(n) and n not in seen]
-        if unread or usable or named:
-            choices = " or ".join(typed({"label": name}) for name in usable)
-            fix = f"Set {choices}." if usable else 'Add "tags" with one for each token, or "spans".'
-            warnings.append(
-                f"it is read with no labels, since none were found among {sample}. {fix}"
-            )
-    elif options.label is None:
-        spans = [
-            n for n in usable if lists_spans(leaf(n), sample.examples[n]) and "predict" not in n
-        ]
-        if spans:
-            choices = " or ".join(typed({"label": name}) for name in spans)
-            warnings.append(
-                f"the labels are from {quoted(plan.labels[0].name)}, and other spans are not read. "
-                f"For those, set {choices}."
-            )
-    said = [f"not reading {', '.join(map(quoted, unread[:8]))}"] if unread and plan.labels else []
-    return replace(
-        plan,
-        passed_over=frozenset((read | filled | set(unread)) - set(types)),
-        description=(*plan.description, *said),
-        warnings=(*plan.warnings, *warnings),
+        named = [name for name in sample.top if MAY_NAME_SPANS.fullmatch(name) and name not in seen]
+        if not (unread or usable or named):
+            return None
+        fix = f"Set {_as_choices(usable)}." if usable else _ADD_LABELS
+        return f"it is read with no labels, since none were found among {sample}. {fix}"
+    spans = [n for n in usable if lists_spans(leaf(n), sample.examples[n]) and "predict" not in n]
+    if not spans or finder.options.label is not None:
+        return None
+    return (
+        f"the labels are from {quoted(plan.labels[0].name)}, and other spans are not read. "
+        f"For those, set {_as_choices(spans)}."
     )
+
+
+def _as_choices(fields: list[str]) -> str:
+    return " or ".join(typed({"label": name}) for name in fields)
 
 
 def _on_one_path(first: str, second: str) -> bool:

@@ -74,16 +74,14 @@ def plan_as_trained(source: Source, options: ReadOptions, planner: Planner, read
         plan = planner(source, options)
     except UndecidedError:
         rescued = as_saved((*_ROLES, *CONVENTION_SETTINGS))
-        if rescued is None or saved is None or not _have_same_fields(rescued.saved(), saved):
+        if rescued is None or saved is None or not _has_trained_fields(rescued.saved(), saved):
             raise
         log.info(
             f"{source.name} leaves its reading open, so it is read by the training file's plan."
         )
         return rescued
     found = plan.saved()
-    if saved is None or replace(found, settings={}, token=0, label=0) != replace(
-        saved, settings={}, token=0, label=0
-    ):
+    if saved is None or _fields_of(found) != _fields_of(saved):
         return plan
     roles = _ROLES[:2] if options.tags is Tags.IGNORED else _ROLES
     if all(found.settings.get(key) == saved.settings.get(key) for key in roles):
@@ -91,7 +89,12 @@ def plan_as_trained(source: Source, options: ReadOptions, planner: Planner, read
     return as_saved(_ROLES) or plan
 
 
-def _have_same_fields(found: SavedPlan, saved: SavedPlan) -> bool:
+def _fields_of(plan: SavedPlan) -> tuple[object, ...]:
+    """Give what a file has, whichever of its columns or fields are read."""
+    return plan.format, plan.kinds, plan.names
+
+
+def _has_trained_fields(found: SavedPlan, saved: SavedPlan) -> bool:
     is_as_wide = len(found.kinds) == len(saved.kinds)
     return found.format == saved.format and is_as_wide and set(found.names) >= set(saved.names)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from neurotag.errors import NeurotagError
 from neurotag.inference.annotator import Annotator, Divided, each_or_error
-from neurotag.text.sentence import Sentence
+from neurotag.text.sentence import Place, Sentence
 
 _GROUP = 20_000  # characters of inputs that are tagged in one call
 
@@ -95,7 +95,10 @@ def _divided(annotator: Annotator, given: Input, number: int) -> Iterator[Divide
     """Give an input's sentences. Its number keeps any other from lending them its context."""
     if isinstance(given, str):
         return annotator.in_passages([annotator.document_of(given, number)])
-    sentences = (Sentence(own, line=-n, document=str(number)) for n, own in enumerate(given, 1))
+    sentences = (
+        Sentence(own, line=Place.of_record(n), document=str(number))
+        for n, own in enumerate(given, 1)
+    )
     return annotator.in_passages(sentences)
 
 
