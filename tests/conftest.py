@@ -70,6 +70,26 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture
+def hub(monkeypatch):
+    """Gives a name back if the Hub or its cache has that model, and otherwise skips the test."""
+    import huggingface_hub
+
+    from neurotag.errors import NeurotagError
+    from neurotag.system.hub_models import HubModel
+
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", False)
+
+    def reachable(name):
+        try:
+            HubModel.find(name)
+        except NeurotagError as error:
+            pytest.skip(str(error))
+        return name
+
+    return reachable
+
+
 @pytest.fixture(scope="session")
 def ner_run(tmp_path_factory):
     from support import toy_sentences, train_small

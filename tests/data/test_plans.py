@@ -13,7 +13,7 @@ from support import advice_in, pairs, read_as_advised, spans_of, write, write_re
 
 import neurotag
 from neurotag import NeurotagError
-from neurotag.data.readers import records as record_reader
+from neurotag.data.readers import raw_spans
 from neurotag.data.sniff import records as record_sniffer
 
 TEXT, SPANS = "Ana Ruiz saw Lima.", [[0, 8, "PER"], [13, 17, "LOC"]]
@@ -221,8 +221,8 @@ def test_each_task_has_its_own_schema(cli):
 
 
 def test_a_span_past_the_sample_is_parsed_once(monkeypatch):
-    parsed, parse = [], record_reader.raw_spans
-    monkeypatch.setattr(record_reader, "raw_spans", lambda v, s: parsed.append(v) or parse(v, s))
+    parsed, parse = [], raw_spans.raw_spans
+    monkeypatch.setattr(raw_spans, "raw_spans", lambda v, s: parsed.append(v) or parse(v, s))
     last = [[0, 3, "X"]]
     assert spans_of([*[RECORD] * 300, {"text": TEXT, "spans": last}])[-1] == "X Ana"
     assert parsed.count(last) == 1

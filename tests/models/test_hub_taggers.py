@@ -8,7 +8,6 @@ import random
 import shutil
 from pathlib import Path
 
-import huggingface_hub
 import pytest
 import spacy
 import torch
@@ -271,21 +270,6 @@ def test_what_is_no_tagger_is_refused(tiny_bert):
         path.write_text(json.dumps(settings | change))
         with pytest.raises(NeurotagError, match=message):
             neurotag.load("bert")
-
-
-@pytest.fixture
-def hub(monkeypatch):
-    """Gives a name back if the Hub or its cache has that model, and otherwise skips the test."""
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", False)
-
-    def reachable(name):
-        try:
-            HubModel.find(name)
-        except NeurotagError as error:
-            pytest.skip(str(error))
-        return name
-
-    return reachable
 
 
 @pytest.mark.slow
