@@ -72,6 +72,8 @@ def test_a_text_file_keeps_every_other_byte(redact, cli, mark, encoding, style):
             '\ufeff"id",text,by\r\n007,"""[PER_1]""\nleft",José\r\n\r\n"8",[PER_1] 5" up,""\r\n9,,',
         ),
         ("a.csv", "n;body\n1,5;Ng, Bo\n", "n;body\n1,5;[PER_1]\n"),
+        ("a.csv", "sep=|\nn|body\n  \n1|Ng, Bo\n", "sep=|\nn|body\n  \n1|[PER_1]\n"),
+        ("a.log", "\x1b[1;31mJosé\x1b[0m", "\x1b[1;31m[PER_1]\x1b[0m"),
         ("a.tsv", 'text\tn\n"José" left\t1\n', 'text\tn\n"[PER_1]" left\t1\n'),
         (
             "a.jsonl",
@@ -80,7 +82,7 @@ def test_a_text_file_keeps_every_other_byte(redact, cli, mark, encoding, style):
         ),
     ],
 )
-def test_only_the_spans_of_a_table_change(redact, cli, name, before, after):
+def test_only_the_spans_of_a_file_change(redact, cli, name, before, after):
     assert round_trip(redact, cli, name, before.encode()).decode() == after
 
 

@@ -125,13 +125,13 @@ class File:
             head = file.read(_HEAD)
         given = self.encoding
         if given is None:
-            with messages_hidden("neurotag.data.encoding"):  # its warning quotes a line
-                given = detect_encoding(head, self.name)
-            is_guess = given in _MARKED.values()  # there is no mark, but there are NULs
-            if is_guess and head.count(0) < len(head) / 3:  # read wrongly, it would pass untagged
+            # If a few stray NULs were taken for UTF-16, the file would pass through unread.
+            if 0 < head.count(0) < len(head) / 3 and not head.startswith(tuple(_MARKED)):
                 raise NeurotagError(
                     f"{self.name} holds NULs. If it is text, name its encoding with data.encoding."
                 )
+            with messages_hidden("neurotag.data.encoding"):  # its warning quotes a line
+                given = detect_encoding(head, self.name)
             if given == "cp1252":
                 log.warning(
                     f"{self.name} is not UTF-8, so it is read as Windows-1252. If that is wrong, "

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 _BATCH = 150_000  # characters, which about fill an engine's window
 _LONG = 100_000  # characters; rules see at least so many together
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 @dataclass
@@ -188,7 +189,9 @@ def _documents(item: _Item) -> list[Document]:
     assert part is not None
     given = Boundaries(is_record=bool(part.number))
     name, line = f"{source}:{part.number}", part.number or 1
-    return [Document(t, boundaries=given, source=source, line=line, name=name) for t in part.texts]
+    # A terminal's colour code ends in a letter, which would hide the start of a name.
+    texts = (_COLOUR.sub(lambda code: " " * len(code[0]), text) for text in part.texts)
+    return [Document(t, boundaries=given, source=source, line=line, name=name) for t in texts]
 
 
 def _batches(items: Iterable[_Item]) -> Iterator[list[_Item]]:

@@ -30,11 +30,14 @@ class CsvFile(File):
     """A table whose first row names its columns, unless they are given by their numbers."""
 
     _delimiter, _has_quotes = ",", True
+    _names_delimiter = False  # in a first line such as "sep=;", as Excel takes it
 
     def parts(self) -> Iterator[Part]:
         csv.field_size_limit(_LONGEST_CELL)
         self._settle_dialect()
         with self._text() as file:
+            if self._names_delimiter:
+                self._head += file.readline()
             rows = self._rows(file)
             first = next(rows, (1, "", []))
             if self._has_header():
@@ -48,9 +51,9 @@ class CsvFile(File):
             id_column = next((i for i, name in enumerate(names) if name.lower() == "id"), None)
             for line, written, values in rows:
                 part = Part([], line, written=written)
-                if values and len(values) != len(names):
+                if part.is_row and len(values) != len(names):
                     part.problem = f"it has {plural(len(values), 'cell')}, and not {len(names)}"
-                elif values:
+                elif part.is_row:
                     places = self._places(written, values)
                     part.texts, part.cells = (
                         [values[i] for i in chosen],
@@ -73,6 +76,8 @@ class CsvFile(File):
         given, quotes = self._settings.delimiter, self._settings.quotes
         with self._text() as file:
             header = re.sub(r'"[^"]*"', "", file.readline())
+        if named := re.fullmatch(r"sep=(.)\s*", header):
+            given, self._names_delimiter = given or named[1], True
         usual = "\t,;|" if ".tsv" in self.name.lower() else ",;\t|"
         self._delimiter = _DELIMITERS.get(given, given) if given else max(usual, key=header.count)
         if len(self._delimiter) != 1:
@@ -94,7 +99,7 @@ class CsvFile(File):
                 read.append(line)
                 yield line
 
-        quote, line = '"' if self._has_quotes else None, 1
+        quote, line = '"' if self._has_quotes else None, 1 + self._names_delimiter
         try:
             for values in csv.reader(
                 noted(), delimiter=self._delimiter, quotechar=quote, strict=True
