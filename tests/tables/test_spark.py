@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, toy_sentences
+from support import ROOT, toy_sentences, write
 
 from neurotag import NeurotagError, TableTagger
 
@@ -117,8 +117,11 @@ def test_the_result_is_whole_though_an_executor_is_killed(spark, ner_run):
     notes.mkdir()
     for start in range(0, 800, 200):
         pq.write_table(table[start : start + 200], folder / f"{start}.parquet")
-    tag = TableTagger(shutil.copy(ner_run / "best.ckpt", "."), column="body", on_error="record")
-    os.remove("best.ckpt")
+    rules = write("rules.yaml", "{add: [{type: WHEN, terms: [today]}], repeat: true}")
+    model = shutil.copy(ner_run / "best.ckpt", ".")
+    tag = TableTagger(model, column="body", on_error="record", rules=rules, threshold=0.1)
+    os.remove(model)
+    os.remove(rules)
 
     tagged = tag.on_spark(spark.read.parquet(str(folder)))
     watched = tagged.mapInArrow(killing_one_executor(notes), tagged.schema)
@@ -132,6 +135,7 @@ def test_the_result_is_whole_though_an_executor_is_killed(spark, ner_run):
         for span in row["spans"] or []:
             span["probability"] = pytest.approx(span["probability"], abs=1e-4)
     assert found == expected and "NUL" in found[5]["error"]
+    assert any("B-WHEN" in row["tags"] for row in found[6:])
 
 
 # It comes last: Spark's classic jobs still ask for the files of a Connect session that has ended.

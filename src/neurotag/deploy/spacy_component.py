@@ -97,13 +97,17 @@ class NeurotagComponent(Pipe):
 
     def read_checkpoint(self) -> None:
         """Take a copy of the model that `checkpoint` names, unless that was done or is needless."""
+        from neurotag.annotators.file_names import holds_rules
         from neurotag.checkpoints.finding import find_checkpoint
 
         checkpoint, self._unread = self._unread, None
         if not checkpoint:
             return
         try:
-            self._content = find_checkpoint(checkpoint).read_bytes()
+            path = find_checkpoint(checkpoint)
+            if holds_rules(path):
+                raise NeurotagError(f"{path} holds rules. Export a model with them, and name that.")
+            self._content = path.read_bytes()
         except (NeurotagError, OSError) as error:
             self._problem = str(error)
 

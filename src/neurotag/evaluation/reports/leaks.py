@@ -68,7 +68,8 @@ def _in_context(span: TagSpan, predicted: set[TagSpan], wording: Wording) -> str
     for element, positions in groupby(shown, element_at):
         text = space.join(wording.units[position - wording.start] for position in positions)
         pieces.append(f"<{element}>{html.escape(plain(_WHITE_SPACE.sub(' ', text)))}</{element}>")
-    return f"<bdi>{space.join(pieces)}</bdi>"
+    before, after = "…" * (shown.start > wording.start), "…" * (shown.stop < wording.end)
+    return f"<bdi>{before}{space.join(pieces)}{after}</bdi>"
 
 
 def leaks_html(leaks: Leaks) -> str:
@@ -108,9 +109,11 @@ def curve_html(sweep: ThresholdSweep) -> str:
 
 def _plot(sweep: ThresholdSweep) -> str:
     left, top, width, height = 46, 30, 360, 220
-    thresholds = np.geomspace(EVEN_ODDS, LOWEST_THRESHOLD, 60).tolist()
+    thresholds = np.geomspace(EVEN_ODDS, LOWEST_THRESHOLD, 120).tolist()
     lines = np.array([sweep.at(own) for own in thresholds]).T  # [lines, thresholds]
-    lowest = next(share for share in (0.96, 0.8, 0.6, 0.0) if share <= lines.min())
+    # The scale suits the coverage, and the precision may fall out of the picture.
+    least = min(lines[0].min(), lines[1, 0])
+    lowest = next(share for share in (0.92, 0.8, 0.6, 0.0) if share <= least)
 
     def x(threshold: float) -> str:
         along = math.log(threshold / EVEN_ODDS) / math.log(LOWEST_THRESHOLD / EVEN_ODDS)
@@ -131,7 +134,8 @@ def _plot(sweep: ThresholdSweep) -> str:
             f'<text x="{x(own)}" y="{top + height + 15}" text-anchor="middle">{own:g}</text>',
         ]
     for number, ((name, colour), shares) in enumerate(zip(_LINES.items(), lines, strict=True)):
-        points = " ".join(f"{x(a)},{y(b)}" for a, b in zip(thresholds, shares, strict=True))
+        pairs = zip(thresholds, shares, strict=True)
+        points = " ".join(f"{x(own)},{y(share)}" for own, share in pairs if share >= lowest)
         stroke, key = f'fill="none" stroke="{colour}" stroke-width="2"', left + 170 * number
         shapes += [
             f'<polyline points="{points}" {stroke}/><path d="M{key} 12h20" {stroke}/>',
