@@ -8,7 +8,7 @@ import pytorch_lightning as pl
 import torch
 from support import toy_sentences, train_small, weights_of, write_columns
 
-from neurotag.inference import engine, workers
+from neurotag.inference import workers
 from neurotag.inference.workers import can_fork, in_workers
 from neurotag.system.threads import Threads, choose_threads, torch_threads
 from neurotag.training import fit
@@ -47,7 +47,7 @@ def test_only_a_large_model_gets_several_torch_threads():
 
 @pytest.fixture
 def two_cores(monkeypatch):
-    """Make windows small, and have each worker leave a file."""
+    """Make the workers' batches small, and have each worker leave a file."""
     usual = workers._start
 
     def start(write):
@@ -55,7 +55,7 @@ def two_cores(monkeypatch):
         usual(write)
 
     monkeypatch.setattr(workers, "_start", start)
-    monkeypatch.setattr(engine, "_WINDOW_TOKENS", 40)
+    monkeypatch.setattr("neurotag.inference.results._BATCH_TOKENS", 40)
     with torch_threads(2):
         yield
 

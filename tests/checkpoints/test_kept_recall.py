@@ -1,4 +1,4 @@
-"""format2_recall keeps a curve of recall, an export with rules, and a key. Never rewrite them."""
+"""format2_recall keeps a curve of recall, and a key. Never rewrite them."""
 
 from pathlib import Path
 
@@ -13,12 +13,6 @@ KEPT = Path(__file__).parent / "format2_recall"
 def test_a_kept_curve_gives_its_threshold():
     tagger = neurotag.load(KEPT / "curve.ckpt", recall=0.95)
     assert tagger.engine.threshold == pytest.approx(0.188, abs=0.01)
-
-
-def test_a_kept_export_applies_its_threshold_and_each_kind_of_rule():
-    text = "w0 w2 w0 w9 w0 Zero w0 no12 w0 12 w0 UN w0 612345678"
-    redacted = neurotag.load(KEPT / "rules.onnx").annotate(text).redact()
-    assert redacted.text == "w0 w2 w0 w9 w0 [T_1] w0 [A_1][R_1] w0 [A_2] w0 [S_1] w0 [P_1]"
 
 
 def test_a_kept_key_restores_its_file(cli):

@@ -66,6 +66,7 @@ def encoded(monkeypatch):
         return usual(part, pieces)
 
     monkeypatch.setattr(FrozenTransformer, "_encode", encode)
+    monkeypatch.setattr("neurotag.training.card._speed", lambda *_: None)  # which shuns the cache
     return counts
 
 

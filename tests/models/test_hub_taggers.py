@@ -203,7 +203,7 @@ def test_a_hub_name_works_in_the_commands(cli, monkeypatch):
     assert json.loads(printed.out)["f1"] == 1 and COMMIT in printed.err
     cli("predict", name, f"input={data}", "output=ours.jsonl")
     assert [s.tags for s in neurotag.read("ours.jsonl", label="tags")] == [s.tags for s in theirs]
-    assert f"began as hf:someone/tagger@{COMMIT}" in cli("inspect", name).out
+    assert f"hf:someone/tagger, at commit {COMMIT}" in cli("inspect", name).out
 
 
 @pytest.mark.slow

@@ -205,7 +205,8 @@ def test_other_inputs_give_a_row_for_each_sentence(predict):
     sentences = toy_sentences(5)
     tagged = predict(f"input={write_columns('in.conll', sentences)}")
     assert tagged["tags"].to_pylist() == [sentence.tags for sentence in sentences]
-    assert len(predict("input=in.conll", "top=2")) == 2
+    unlabelled = write("new.txt", "Ada saw no one. Nobody left. It was late.")
+    assert len(predict(f"input={unlabelled}", "top=2")) == 2
     assert predict(f"text={REVIEW}")["text"].to_pylist() == ["Ada left Lima.", "Zoé left Köln."]
     assert len(predict(f"input={write('empty.txt', '')}")) == 0
 

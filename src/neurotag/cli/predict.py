@@ -75,7 +75,7 @@ def main(config: PredictConfig) -> None:
                 if form == _PARQUET and file is not None:
                     job.write_parquet(own, file)
                 else:
-                    job.write_text(own, file, form)
+                    job.write_as_text(own, file, form)
             except NothingLabelledError:
                 unwritten += 1
                 if unwritten == len(outputs):
@@ -93,7 +93,7 @@ class _Job:
     segmenter: Tagger | None
     results: Results
 
-    def write_text(self, inputs: list[Any], output: Path | None, form: str) -> None:
+    def write_as_text(self, inputs: list[Any], output: Path | None, form: str) -> None:
         config = self.config
         on_terminal = output is None and sys.stdout.isatty()
         style = Style(

@@ -15,6 +15,7 @@ from neurotag.text.sentence import (
     MAX_SENTENCE_CHARACTERS,
     TOO_MANY_CHARACTERS,
     Labels,
+    Place,
     Range,
     Sentence,
     place,
@@ -44,7 +45,8 @@ def to_sentences(
     if given.is_record and keep_whole:
         given = replace(given, sentences=[(0, len(document.text))])
     elif given.is_record and document.name in (None, document.source):
-        document = replace(document, name=f"{document.source}, record {abs(document.line)}")
+        number = Place(document.line).number
+        document = replace(document, name=f"{document.source}, record {number}")
     if document.tasks:
         return _labelled(document, given, segmenter, blind)
     return _unlabelled(document, given, segmenter)
@@ -65,8 +67,13 @@ def _pieces(text: str, given: Boundaries, segmenter: Segmenter) -> Iterator[Piec
             yield piece._replace(start=start + piece.start) if start else piece
 
 
+def _is_file_text(document: Document, given: Boundaries) -> bool:
+    """Tell whether the lines of a document's text are those of its file."""
+    return given == Boundaries() and Place(document.line).is_line
+
+
 def _unlabelled(document: Document, given: Boundaries, segmenter: Segmenter) -> Iterator[Sentence]:
-    is_file_text = given == Boundaries() and document.line > 0  # its lines are those of its file
+    is_file_text = _is_file_text(document, given)
     end = None
     for piece in _pieces(document.text, given, segmenter):
         sentence = _sentence(document, given, piece.text, piece.start, segmenter)
@@ -165,7 +172,10 @@ def _sentence(
 ) -> Sentence:
     """Make a sentence of the text at `start` in a document, with its words cut at `edges`."""
     if len(text) > MAX_SENTENCE_CHARACTERS:  # its tokens would take gigabytes
-        raise NeurotagError(f"{place(document.source, document.line)}: {TOO_MANY_CHARACTERS}")
+        line = document.line
+        if _is_file_text(document, given):
+            line += document.text.count("\n", 0, start)
+        raise NeurotagError(f"{place(document.source, line)}: {TOO_MANY_CHARACTERS}")
     in_input = document.start + start
     if given.tokens is None:
         sentence = segmenter.sentence(text, in_input)

@@ -3,7 +3,7 @@
 import logging
 import platform
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from neurotag import __version__
 from neurotag.checkpoints.card import Card, DataUsed, Speed, scores_in
 from neurotag.checkpoints.card_text import as_markdown
 from neurotag.checkpoints.file import Checkpoint, write_file
+from neurotag.checkpoints.info import RecallCurve
 from neurotag.data.corpus import Corpus
 from neurotag.data.splits import Splits
 from neurotag.model.classes import needs_trust
@@ -26,18 +27,28 @@ _TIMED_SENTENCES = (16, 128, 1_024)  # a batch of each size, until one takes thi
 _ENOUGH_SECONDS = 0.2
 
 
-def write_card(run: Run, splits: Splits, metrics: dict[str, Any]) -> None:
-    """Record the run's data, scores and speed in its best checkpoint, and in its README.md."""
+def write_card(
+    run: Run, splits: Splits, metrics: dict[str, Any], curve: RecallCurve, device: str
+) -> None:
+    """Record what the run has measured in its best checkpoint, and write its README.md.
+
+    The speed is timed on `device`. The curve of recall is kept if it has met any gold span.
+    """
     folder = run.folder
     best = folder.read(folder.best)
     card = Card.of_settings(run.settings, best.info.spec)
     data = _data_used(card, splits)
     card = replace(card, data=data, scores=scores_in(metrics), version=__version__)
+    added: dict[str, Any] = {}
     if best.info.card is not None and replace(best.info.card, speed=None) == card:
         card = best.info.card  # a run that was resumed and has found nothing better
     else:
-        card = replace(card, speed=_speed(run, best, splits.test or splits.dev))
-        write_file(best.path, best.content | {"card": card.to_plain()})
+        card = replace(card, speed=_speed(best, splits.test or splits.dev, device))
+        added["card"] = card.to_plain()
+    if curve.spans and curve != best.info.recall_curve:
+        added["recall_curve"] = asdict(curve)
+    if added:
+        write_file(best.path, best.content | added)
     if folder.card.exists() and not folder.has_card():
         log.warning(
             f"{folder.card} is not a run's, and is left as it is. neurotag inspect shows the card."
@@ -67,11 +78,11 @@ def _data_used(card: Card, splits: Splits) -> list[DataUsed]:
     return used
 
 
-def _speed(run: Run, best: Checkpoint, corpus: Corpus) -> Speed:
+def _speed(best: Checkpoint, corpus: Corpus, device: str) -> Speed:
     """Time the model on sentences that it has not tagged yet, for about a second at most."""
     # Afresh, since a model that the run has prepared reads a cache and would seem too fast. Any
     # class that it names has been imported already.
-    tagger = tagger_of(best, run.layout.device, trust_code=True)
+    tagger = tagger_of(best, device, trust_code=True)
     tagger.engine.warm_up_if_quick()
     rows = np.random.default_rng(0).permutation(len(corpus))
     with torch_threads(1):
@@ -84,6 +95,6 @@ def _speed(run: Run, best: Checkpoint, corpus: Corpus) -> Speed:
             if seconds > _ENOUGH_SECONDS or len(rows) < size:
                 break
     tokens = sum(len(sentence.tokens) for sentence in sentences)
-    device = tagger.network.device.type
-    where = f"one CPU thread ({platform.machine()})" if device == "cpu" else f"a GPU ({device})"
+    kind = tagger.network.device.type
+    where = f"one CPU thread ({platform.machine()})" if kind == "cpu" else f"a GPU ({kind})"
     return Speed(int(float(f"{tokens / seconds:.2g}")), tokens, where)

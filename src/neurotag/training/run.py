@@ -20,7 +20,6 @@ from neurotag.training.context import Run
 from neurotag.training.fit import fit
 from neurotag.training.launch import isolated_globals
 from neurotag.training.preparing import prepare_data, read_data
-from neurotag.training.recall_curve import store_recall_curve
 from neurotag.training.recipes.distillation import distil, open_teachers
 from neurotag.training.recipes.encoder_teacher import open_own_teacher, train_teacher
 from neurotag.training.recipes.folds import cross_validate, plan_folds
@@ -95,7 +94,6 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
             is_held_out = splits.dev is not splits.train
             observers = sweep.observers(tagger.info) if is_gold and is_held_out else None
             metrics["dev"] = score(run, tagger, splits.dev, splits.train, observers)
-        store_recall_curve(folder, sweep)
         for name, corpus in {"test": splits.test, "agreement": splits.agreement}.items():
             if corpus is not None:
                 metrics[name] = score(run, tagger, corpus, splits.train)
@@ -106,7 +104,7 @@ def train(settings: dict[str, Any], folder: RunFolder) -> Result | None:
         metrics |= {"seconds": progress.seconds, **across_folds}
         if sources := tagger.info.spec.sources:
             metrics["pretrained"] = sources
-        write_card(run, splits, metrics)
+        write_card(run, splits, metrics, sweep.curve(), str(tagger.network.device))
         if config.teacher is not None:
             teachers += open_own_teacher(run, splits)
             metrics["teaching"] = compare_with_teachers(run, tagger, teachers, splits)
