@@ -373,3 +373,17 @@ def test_a_student_learns_from_gold_sentences_too(server):
         "trainer.max_epochs=1", **settings, types={"PER": "", "LOC": ""}, output_dir="run"
     )
     assert len(server.requests) == 40
+
+
+def test_redact_logs_none_of_the_text(ask, server):
+    def reply(request):
+        if "Omar" in request.passage:
+            return error(400, f"Cannot read {request.passage}")
+        return completion(listing(("Ada", "PER"), ("Lima Peru", "LOC")))
+
+    server.reply = reply
+    printed = ask("redact", notes(TEXTS[:2]), "data.bad_records=skip")
+    assert [record["text"] for record in records(printed.out)] == ["[PER_1] left Lima."]
+    assert "line 2" in printed.err and "1 span that could not be placed" in printed.err
+    assert "answered 400" in printed.err
+    assert "Omar" not in printed.err and "Lima" not in printed.err

@@ -40,19 +40,26 @@ def model_files(config: LoadingConfig) -> list[Path]:
 
 
 @contextmanager
-def loaded_tagger(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tuple["Tagger", int]]:
-    """Load the settings' tagger, and set its threads. Give it and the cores spare for workers."""
+def loaded_tagger(
+    config: LoadingConfig, decoder: Decoder | None, logs_text: bool = True
+) -> Iterator[tuple["Tagger", int]]:
+    """Load the settings' tagger, and set its threads. Give it and the cores spare for workers.
+
+    Without `logs_text`, a language model's warnings quote none of what it is asked about.
+    """
     # The imports are late, since `score` needs none of them and an exported model no torch.
     from neurotag.inference.revision import Revision
     from neurotag.inference.tagger import Tagger
 
-    with loaded_engine(config, decoder) as (engine, spare_cores):
+    with loaded_engine(config, decoder, logs_text) as (engine, spare_cores):
         revision = Revision.of(engine, config.rules, config.threshold, config.recall)
         yield Tagger(revision.over(engine), config.abbreviations), spare_cores
 
 
 @contextmanager
-def loaded_engine(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tuple["Engine", int]]:
+def loaded_engine(
+    config: LoadingConfig, decoder: Decoder | None, logs_text: bool = True
+) -> Iterator[tuple["Engine", int]]:
     """Do as `loaded_tagger` does for `checkpoint` alone, with no rules or threshold over it."""
     from neurotag.inference.revision import engine_without_network
     from neurotag.inference.tagger import EXPORT_ELSEWHERE
@@ -62,6 +69,7 @@ def loaded_engine(config: LoadingConfig, decoder: Decoder | None) -> Iterator[tu
         from neurotag.inference.language_model import open_language_model
 
         asked, model = open_language_model(name, config.types, config.llm)
+        model.logs_text = logs_text
         try:
             yield asked, 0
         finally:

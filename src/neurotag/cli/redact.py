@@ -23,7 +23,7 @@ def main(config: RedactConfig) -> None:
     places, is_folder = places_of(config.input, config.text, config.output, models)
     key_path = key_to_write(config, places, models)
     with (
-        loaded_tagger(config, config.decoder) as (tagger, _),
+        loaded_tagger(config, config.decoder, logs_text=False) as (tagger, _),
         atomic_write(key_path, private=True) if key_path else nullcontext() as key,
     ):
         tagger.info.span_task("redact")

@@ -33,7 +33,7 @@ def main(config: ServeConfig) -> None:
     hosts = config.allowed_hosts or ([] if is_loopback(config.host) else [ANY])
     sites = Sites(hosts, config.allowed_origins, config.host)
     limits = Limits(config.max_bytes, config.max_queue, token, config.max_bulk_bytes)
-    with loaded_tagger(config, config.decoder) as (tagger, _):
+    with loaded_tagger(config, config.decoder, logs_text=False) as (tagger, _):
         version = f"neurotag-{tagger.engine.fingerprint()[:12]}"
         segmenter = loaded_segmenter(config.segmenter, config)
         app = build_app(tagger, version, limits, segmenter, sites)

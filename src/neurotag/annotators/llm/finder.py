@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 _WINDOW = 10_000  # passages that are read ahead, and asked about side by side
 _MOST_FAILURES_IN_A_ROW = 20  # passages, before a job that gets nowhere is stopped
 _MOST_SHOWN = 3  # examples of each kind of trouble
+_QUOTATION = re.compile(r"[,:]? ['\"].*", re.DOTALL)  # and all that follows it
 
 Outcome = list[Mention] | NoReplyError
 
@@ -65,6 +67,7 @@ class LanguageModel:
 
     def __init__(self, model: str, prompt: Prompt, config: LlmConfig) -> None:
         self.types = list(prompt.types)
+        self.logs_text = True  # whether a warning may quote a passage, a span or the server
         self._prompt, self._config = prompt, config
         self._client = ChatClient(model, config, prompt.reply_schema())
         self._cache = ReplyCache(self._client.url, model)
@@ -175,15 +178,16 @@ class LanguageModel:
         if isinstance(failure, OverBudgetError):
             tally.over_budget += 1
             return
-        tally.failed[str(failure)] += 1
-        if tally.failed.total() <= _MOST_SHOWN:
-            log.warning(f"{quoted(passage)} is left unlabelled: {failure}.")
+        cause = str(failure) if self.logs_text else _QUOTATION.sub("", str(failure))
+        tally.failed[cause] += 1
+        if self.logs_text and tally.failed.total() <= _MOST_SHOWN:
+            log.warning(f"{quoted(passage)} is left unlabelled: {cause}.")
         # A model that has labelled something may only be refusing these passages.
         tally.failures_in_a_row += isinstance(failure, ServerFaultError) or not tally.answered
         if tally.failures_in_a_row >= _MOST_FAILURES_IN_A_ROW:
             raise NeurotagError(
                 f"{tally.failures_in_a_row} passages in a row got no good reply, so no more are "
-                f"sent. For the last, {failure}. Check the server, or try another model."
+                f"sent. For the last, {cause}. Check the server, or try another model."
             )
 
     def report(self) -> None:
@@ -206,9 +210,8 @@ class LanguageModel:
         ):
             if counts:
                 shown = ", ".join(quoted(text, 40) for text, _ in counts.most_common(_MOST_SHOWN))
-                log.warning(
-                    f"Left out {plural(counts.total(), 'span')} {trouble}, such as {shown}."
-                )
+                examples = f", such as {shown}" if self.logs_text else ""
+                log.warning(f"Left out {plural(counts.total(), 'span')} {trouble}{examples}.")
         for cause, count in tally.failed.most_common():
             log.warning(f"Left {plural(count, 'passage')} unlabelled: {cause}.")
         if tally.over_budget:
