@@ -3,6 +3,7 @@
 import platform
 from dataclasses import dataclass
 from functools import cache
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -77,12 +78,17 @@ class QuantisedLinear:
         return self.codes.sum(1, dtype=torch.int32) * self.steps
 
 
+def bias_of(layer: nn.Module) -> Tensor | None:
+    """Give the bias of a linear layer, which may be torch's or GPT-2's kind."""
+    return cast(Tensor | None, layer.bias)
+
+
 class NarrowLinear(nn.Module):
     """Stands in for a linear layer. It shares that layer's weights, which some networks look at."""
 
     def __init__(self, layer: nn.Module) -> None:
         super().__init__()
-        self.weight, self.bias = layer.weight, layer.bias
+        self.weight, self.bias = layer.weight, bias_of(layer)
 
 
 class Int8Linear(NarrowLinear):
@@ -127,7 +133,8 @@ class _Int8Weights:
 
     def times(self, inputs: Tensor) -> Tensor:
         """Map uint8 [rows, inputs] to float32 [rows, outputs]. oneDNN is very slow for int8."""
-        unscaled, no_bias, no_activation = (1.0, 0), None, ("none", [], "")
+        unscaled, no_bias = (1.0, 0), None
+        no_activation: tuple[str, list[float], str] = ("none", [], "")
         return torch.ops.onednn.qlinear_pointwise(
             inputs, *unscaled, *self._weights, no_bias, *unscaled, torch.float32, *no_activation
         )

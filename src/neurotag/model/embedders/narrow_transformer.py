@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from itertools import chain, groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -25,6 +25,7 @@ from neurotag.model.narrow_linear import (
     Bfloat16Linear,
     Int8Linear,
     QuantisedLinear,
+    bias_of,
     has_bfloat16,
     has_int8,
 )
@@ -152,7 +153,7 @@ def quantised_layers(
             for hook in hooks:
                 hook.remove()
         return [
-            (layer, QuantisedLinear.of(matrices[layer], layer.bias, torch.cat(sample)))
+            (layer, QuantisedLinear.of(matrices[layer], bias_of(layer), torch.cat(sample)))
             for layer, sample in samples.items()
         ]
 
@@ -172,7 +173,7 @@ def _matrices(network: nn.Module) -> dict[Any, Tensor]:
     from transformers.pytorch_utils import Conv1D
 
     return {
-        layer: layer.weight.T if isinstance(layer, Conv1D) else layer.weight
+        layer: layer.weight.T if isinstance(layer, Conv1D) else cast(Tensor, layer.weight)
         for layer in network.modules()
         if type(layer) in (nn.Linear, Conv1D)
     }
@@ -234,5 +235,5 @@ def _packed_attention(
     The inputs are [1, heads, pieces, size], and the result [1, pieces, heads, size].
     """
     by_window = zip(*(each.split(windows, 2) for each in (query, key, value)), strict=True)
-    results = [scaled_dot_product_attention(*own, scale=scaling) for own in by_window]
+    results = [scaled_dot_product_attention(q, k, v, scale=scaling) for q, k, v in by_window]
     return torch.cat([result.transpose(1, 2) for result in results], 1), None
