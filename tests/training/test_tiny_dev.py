@@ -41,7 +41,9 @@ def test_a_frozen_model_does_so_by_default_and_shows_no_score_of_its_training_da
     write_columns("train.conll", toy_sentences(20))
     frozen = "model=frozen_transformer", "model.transformer=bert", "data.train=train.conll"
     said = cli("train", *frozen, *LINEAR[1:]).err
-    assert "learns from all 20 sentences" in said and "dev F1" not in said
+    assert (
+        "learns from all 20 sentences" in said and "dev F1" not in said and " s  best" not in said
+    )
     assert metrics_of("run")["dev"]["sentences"] == 20
 
 

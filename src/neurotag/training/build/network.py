@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 
 _SHARE_AGAINST_WORD_FEATURES = 0.75  # the encoder's vote, where it alone sees the context
 _SHARE_WITH_VECTORS = 0.75  # and for spans, where it alone knows anything of a new name
+_SHARE_WITH_FEW_LABELS = 0.875  # with a frozen transformer, if there are too few to tune it on
 # Recased copies make a model shy of new names, and most of all in text with no case, which dev
 # seldom has. So its bonus for starting a span is tuned from here, and not from 0.
 _FIRST_BONUS_STEPS = 2
@@ -91,7 +92,10 @@ def new_network(
     is_frozen = any(isinstance(part, FrozenTransformer) for part in network.parts().values())
     for name, task in network.task_heads.items():
         if (network.backbone.alone or is_frozen) and tasks[name].tagset.scheme is not None:
-            task.set_encoder_share(_SHARE_WITH_VECTORS)
+            has_few_labels = is_frozen and splits.dev_by_folds
+            task.set_encoder_share(
+                _SHARE_WITH_FEW_LABELS if has_few_labels else _SHARE_WITH_VECTORS
+            )
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
         if copied_share(config) and config.trainer.balance and (bonus := task.span_bonus()):

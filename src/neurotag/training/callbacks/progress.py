@@ -85,6 +85,6 @@ class ConsoleProgress(pl.Callback):
             scores = _dev_scores(module.dev_metrics).items()
             parts.append("dev " + "  ".join(f"{name} {percent(value)}" for name, value in scores))
         parts.append(f"{module.seconds:.0f} s")
-        if best_checkpoint(trainer).best_epoch == self._epoch:
+        if module.scores_dev and best_checkpoint(trainer).best_epoch == self._epoch:
             parts.append("best")
         log.info("  ".join(parts))

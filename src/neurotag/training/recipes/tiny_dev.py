@@ -37,7 +37,9 @@ log = logging.getLogger(__name__)
 
 _MOST_TOKENS = 50_000  # a larger corpus can spare its held-out part, however rare its spans are
 _USUAL_FOLDS = 5
-_ENOUGH = 2  # no more folds are trained once they hold so many times the least that dev needs
+# No more folds are trained once they hold so many times the least that dev needs. It is above 1
+# because a temperature needs that many predicted spans, and such a model finds too few.
+_ENOUGH = 1.25
 
 
 def without_tiny_dev(run: Run, splits: Splits) -> Splits:
