@@ -1,4 +1,4 @@
-"""Frozen transformers. Name the parts to run: frozen, depth.
+"""Frozen transformers. Name the parts to run: frozen, no_dev, depth.
 
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from contenders import trained
-from corpora import header, row
+from corpora import header, path_of, row
 from samples import sample
 
 from neurotag.evaluation.counts import headline
@@ -52,6 +52,20 @@ def frozen() -> None:
         row(case, encoder.rpartition("/")[2], spelled(means), *map(spelled, seeds))
 
 
+def no_dev() -> None:
+    """Train on 200 sentences of NCBI with no dev file, so that folds estimate the score."""
+    header("NCBI, 200 sentences", "Mean F1", *(f"Seed {seed}" for seed in SEEDS))
+    model = "model=frozen_transformer", f"model.transformer={ROBERTA}"
+    test = f"data.test={path_of('ncbi_disease', 'test')}"
+    runs = [
+        trained(f"data.train={sample('ncbi_disease', 200, seed)[0]}", test, *model, seed=seed)[1]
+        for seed in SEEDS
+    ]
+    for name, split in (("Estimated by folds", "dev"), ("Test", "test")):
+        scores = [100 * metrics[split]["f1"] for metrics in runs]
+        row(name, statistics.mean(scores), *scores)
+
+
 def depth() -> None:
     depths = (4, 6, 9, 12)
     header("Dev score, one seed", *(f"{layers} layers" for layers in depths))
@@ -61,6 +75,6 @@ def depth() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"frozen": frozen, "depth": depth}
+    parts = {"frozen": frozen, "no_dev": no_dev, "depth": depth}
     for part in sys.argv[1:] or parts:
         parts[part]()

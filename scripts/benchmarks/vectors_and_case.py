@@ -1,5 +1,6 @@
-"""Word vectors, and text with no case. Name the parts to run: table, case, defaults, glove, speed.
+"""Word vectors, and text with no case.
 
+Name the parts to run: table, case, frozen_case, defaults, glove, speed.
 Finished runs are kept in runs/benchmarks, so a second call only prints the tables.
 """
 
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from contenders import NEUROTAG, trained
 from corpora import header, row, score, sentences_of
-from samples import wikigold
+from samples import sample, wikigold
 
 import neurotag
 from neurotag import Sentence
@@ -49,16 +50,38 @@ def recased_score(run: Path, test: list[Sentence], recase: Callable[[str], str])
     return score(test, (prediction.tags for prediction in neurotag.load(run).stream(texts)))
 
 
-def case(settings: list[str]) -> None:
-    header("WikiGold, test F1", "As written", "Lower case", "Kept", "Capitals", "Kept")
-    test = wikigold_split("test")
-    for name, own in {"With copies": [], "model.recase=0": ["model.recase=0"]}.items():
-        runs = [trained(*wikigold(), *settings, *own, seed=seed)[0] for seed in SEEDS]
-        usual, lower, upper = (
+def case_rows(name: str, test: list[Sentence], settings: Callable[[int], list[str]]) -> None:
+    """Print a model's means with and without its robustness. `settings` gives each seed's."""
+    for own in ([], ["model.recase=0"]):
+        runs = [trained(*settings(seed), *own, seed=seed)[0] for seed in SEEDS]
+        means = [
             statistics.mean(recased_score(run, test, recase) for run in runs)
             for recase in (str, str.lower, str.upper)
-        )
-        row(name, usual, lower, f"{lower / usual:.0%}", upper, f"{upper / usual:.0%}")
+        ]
+        row(" ".join([name, *own]), *means)
+
+
+def case() -> None:
+    header("The default model, test F1", "As written", "Lower case", "Capitals")
+    for preset in ("ncbi_disease", "wnut17", "uner_da_ddt"):
+        case_rows(preset, sentences_of(preset, "test"), lambda _, own=preset: [f"data={own}"])
+    case_rows("WikiGold", wikigold_split("test"), lambda _: wikigold())
+
+
+def frozen_case() -> None:
+    header("The frozen model, test F1", "As written", "Lower case", "Capitals")
+    english = ["model=frozen_transformer", "model.transformer=hf:FacebookAI/roberta-base"]
+    danish = ["model=frozen_transformer", "model.transformer=hf:FacebookAI/xlm-roberta-base"]
+
+    def ncbi(seed: int) -> list[str]:
+        return ["data=ncbi_disease", f"data.train={sample('ncbi_disease', 500, seed)[0]}", *english]
+
+    case_rows("NCBI, 500 sentences", sentences_of("ncbi_disease", "test"), ncbi)
+    case_rows("WNUT-17", sentences_of("wnut17", "test"), lambda _: ["data=wnut17", *english])
+    case_rows(
+        "Danish", sentences_of("uner_da_ddt", "test"), lambda _: ["data=uner_da_ddt", *danish]
+    )
+    case_rows("WikiGold", wikigold_split("test"), lambda _: [*wikigold(), *english])
 
 
 def glove(vectors: str) -> None:
@@ -99,10 +122,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["table", "case", "defaults", "speed"])
     parser.add_argument("--vectors", help="GloVe 6B 50d, for `glove`")
-    parser.add_argument("--set", nargs="*", default=[], help="more settings, for `case`")
     options = parser.parse_args()
     parts = {"table": table, "defaults": defaults, "speed": speed}
-    parts["case"] = lambda: case(options.set)
+    parts |= {"case": case, "frozen_case": frozen_case}
     parts["glove"] = lambda: glove(options.vectors)
     for part in options.parts:
         parts[part]()
