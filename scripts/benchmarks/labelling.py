@@ -159,7 +159,7 @@ def timed(seconds: float, *settings: str) -> list[float]:
 
 
 def speed(seeds: list[int]) -> None:
-    """Answer for 40 s from an empty cache, so that reading, encoding and training all go on."""
+    """Answer for 30 s from an empty cache, so that reading, encoding and training all go on."""
     text = b"".join(gzip.decompress(path.read_bytes()) for path in unlisted("oanc").glob("*.gz"))
     with Path("huge.txt").open("wb") as file:
         file.writelines([text] * 25)
@@ -173,7 +173,7 @@ def speed(seeds: list[int]) -> None:
     header("", "First sentence, s", "Answer and next, median ms", "Slowest", "Answers", "Learned")
     for name, settings in cases.items():
         with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NEUROTAG_CACHE=cache):
-            row(name, *timed(40, *settings))
+            row(name, *timed(30, *settings))
 
 
 if __name__ == "__main__":

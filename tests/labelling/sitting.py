@@ -11,6 +11,8 @@ from urllib.request import Request, urlopen
 
 from neurotag.cli.main import main
 from neurotag.deploy.server import listen
+from neurotag.errors import NeurotagError
+from neurotag.labelling.learners import Learner
 from neurotag.labelling.worker import Models
 
 
@@ -22,11 +24,13 @@ class InThisProcess:
 
     def call(self, method, *arguments):
         with self._lock:
+            if self._models is None:
+                raise NeurotagError("It has been stopped.")
             return method(self._models, *arguments)
 
     def stop(self):
         with self._lock:
-            pass
+            self._models = None
 
 
 class Client:
@@ -56,11 +60,13 @@ class Client:
 
 
 @contextmanager
-def sitting(*settings):
+def sitting(*settings, learns=False):
+    """Give a client of the command. Its model, which is most of the work, runs if it `learns`."""
     servers, build = [], listen.build_server
     with (
         mock.patch.object(listen, "build_server", lambda a: servers.append(build(a)) or servers[0]),
         mock.patch("neurotag.cli.label.Worker", InThisProcess),
+        mock.patch.object(Learner, "start", Learner.start if learns else Learner.stop),
     ):
         command = threading.Thread(target=main, args=(["label", "port=0", *settings],))
         command.start()

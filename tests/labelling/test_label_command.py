@@ -84,7 +84,7 @@ def test_a_long_input_is_sampled_from_end_to_end():
 def test_the_model_takes_over_from_the_rules_and_is_scored_on_what_it_has_not_learned(cli):
     write_notes(200)
     write("rules.yaml", "add: [{type: PER, terms: ['On']}, {type: OTHER, terms: [day]}]")
-    with sitting(*NOTES, "rules=rules.yaml", "score_every=3") as call:
+    with sitting(*NOTES, "rules=rules.yaml", "score_every=3", learns=True) as call:
         assert triples(call("next")["spans"]) == [("PER", 0, 2)]
         shown = answer_rightly(call, 30)
         call.settle()
@@ -158,7 +158,7 @@ def test_the_least_sure_come_first_and_one_doubt_is_not_raised_twice_running():
     write("notes.txt", "\n\n".join(known + odd))
     spans = ([{"type": "PER", "start_char": len(t) - 8, "end_char": len(t) - 5}] for t in known)
     write_records("labels.jsonl", *({"text": t, "spans": next(spans)} for t in known[:20]))
-    with sitting(*NOTES, "score_every=0") as call:
+    with sitting(*NOTES, "score_every=0", learns=True) as call:
         assert call.settle()["learned"] == 20
         with mock.patch("neurotag.labelling.learners.Learner.wake"):
             texts = [own["text"] for own in answer_rightly(call, 2)]
@@ -168,7 +168,7 @@ def test_the_least_sure_come_first_and_one_doubt_is_not_raised_twice_running():
 @pytest.mark.slow
 def test_a_transformer_learns_behind_the_page(tiny_bert):
     write_notes(20)
-    with sitting(*NOTES, "model.transformer=bert") as call:
+    with sitting(*NOTES, "model.transformer=bert", learns=True) as call:
         answer_rightly(call, 8)
         status = call.settle()
         answer_rightly(call, 1)
@@ -188,7 +188,7 @@ def test_checking_shows_planted_errors_first_and_writes_the_whole_corrected_copy
     planted = random.Random(0).sample([s for s in clean[2:-2] if s.spans], 3)
     spoilt = [replace(s, tags=["O"] * len(s.tags)) if s in planted else s for s in clean]
     write_columns("old.conll", spoilt)
-    with sitting("input=old.conll", "output=new.jsonl") as call:
+    with sitting("input=old.conll", "output=new.jsonl", learns=True) as call:
         call.settle()
         assert pairs("new.jsonl") == pairs("old.conll")
         for _ in planted:

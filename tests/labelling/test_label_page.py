@@ -77,16 +77,16 @@ def test_types_parts_of_words_and_other_occurrences(page):
     write("notes.txt", "Ada left Lima for Köln, and Adam saw Ada in Limashire with ADA.")
     with sitting("input=notes.txt", TYPES) as call:
         opened(page, call)
-        press(page, "2")  # picked before the selection, so the next key must not change it
-        drag(page, "Köl")
         press(page, "1")
+        drag(page, "Köl")
+        press(page, "1", "2", "Escape", "1")  # a number goes to the outlined span, if there is one
         page.get_by_text("Ada", exact=True).first.click()
         expect(page.locator("#offer")).to_contain_text("2 other occurrences of “Ada”")
         press(page, "a")
         page.keyboard.down("Alt")
         drag(page, "shire")
         page.keyboard.up("Alt")
-        press(page, "2")  # picked after it
+        press(page, "2")
         page.reload()
         expect(page.locator("#sentence mark")).to_have_count(5)
         press(page, "Enter")
@@ -132,7 +132,11 @@ def test_the_keyboard_alone_corrects_skips_undoes_and_goes_back(page):
         assert saved() == kept
         press(page, "b")
         expect_state(page, "as you answered it")
-        press(page, "ArrowDown", "2", "Enter")
+        press(page, "ArrowDown", "2", "n")
+        expect(page.locator("#notice")).to_contain_text("sentence 1 are not saved")
+        press(page, "b")
+        expect_state(page, "not saved until you press Enter")
+        press(page, "Enter")
         expect_state(page, "Sentence 2")
         press(page, "n")
         expect_state(page, "Sentence 3")
@@ -178,9 +182,7 @@ def test_a_check_offers_the_models_reading_and_asks_for_the_token(page, monkeypa
     write_records(
         "old.jsonl", *({"text": t, "label": s} for t, s in zip(texts, labels, strict=True))
     )
-    with sitting("input=old.jsonl") as call:
-        while call("status", Authorization="Bearer secret")["busy"]:
-            page.wait_for_timeout(100)
+    with sitting("input=old.jsonl", learns=True) as call:
         page.goto(call.address)
         page.locator("#token").fill("secret")
         press(page, "Enter")

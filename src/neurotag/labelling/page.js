@@ -11,7 +11,6 @@ let edits = []; // the earlier values of `spans`
 let chosen = null; // the span that keys act on
 let cursor = null; // or else the words that they act on: {anchor, head}, as numbers of tokens
 let types = [], type = null, counts = {};
-let isTypePicked = false; // whether a type was picked for the next selection
 const sent = []; // the answers and skips that can be undone: {id, version, spans, earlier}
 let isBusy = false;
 let isSample = false; // whether the input has more sentences than the pool
@@ -79,9 +78,12 @@ function drawCounts() {
   });
 }
 
+const isUnsaved = () => view?.state === "answered" && !areSame(spans, view.spans);
+
 function stateOf() {
   if (view.id === null) return `Every sentence has been answered or skipped. ${isSample ? "Start the command again to draw more from the input." : "Stop the command with Ctrl-C."}`;
   const number = `Sentence ${view.position + 1}`;
+  if (isUnsaved()) return `${number}: your changes are not saved until you press Enter`;
   if (view.state === "answered") return `${number}, as you answered it`;
   if (view.skipped) return `${number}, which you skipped`;
   if (view.blind) return `${number}: drawn at random for the score, so nothing is suggested`;
@@ -91,10 +93,18 @@ function stateOf() {
 }
 
 function drawTip() {
-  let tip = `Drag over words, or click one, to mark them as ${type}.`;
-  if (cursor) tip = "Press a type's number to mark these words. Shift and an arrow take in more.";
-  if (chosen) tip = "A number changes the outlined span's type, and X removes it. Or carry on: it is marked.";
-  $("tip").textContent = view.id === null ? "" : tip;
+  const tip = $("tip");
+  if (view.id === null) {
+    tip.replaceChildren();
+  } else if (chosen) {
+    tip.replaceChildren("“");
+    add(tip, "bdi", "", slice(chosen.start_char, chosen.end_char)).after("” is ");
+    add(tip, "bdi", "", chosen.type).after(types.length > 1 ? ". Press a number to change its type, or X to remove it." : ". X removes it.");
+  } else if (cursor) {
+    tip.replaceChildren("Press a type's number to mark these words. Shift and an arrow take in more.");
+  } else {
+    tip.replaceChildren(`Drag over words, or click one${types.length > 1 ? ", and then press the number of their type" : ", to mark them"}.`);
+  }
 }
 
 function draw() {
@@ -102,7 +112,7 @@ function draw() {
   drawTypes();
   drawText($("sentence"), spans, cursor ? [Math.min(cursor.anchor, cursor.head), Math.max(cursor.anchor, cursor.head)] : undefined);
   $("state").textContent = stateOf();
-  $("card").className = view.state === "answered" ? "answered" : view.blind ? "blind" : "";
+  $("card").className = isUnsaved() ? "unsaved" : view.state === "answered" ? "answered" : view.blind ? "blind" : "";
   for (const name of ["before", "after", "place"]) $(name).textContent = view[name] ?? "";
   $("rival").hidden = !view.model_spans || areSame(view.model_spans, spans);
   if (!$("rival").hidden) drawText($("reading"), view.model_spans.map((span) => ({ ...span, suggested: true })));
@@ -115,6 +125,7 @@ function draw() {
     if (isOneTerm) add($("offered"), "bdi", "", term).after("”");
   }
   $("verb").textContent = spans.length ? `Accept ${plural(spans.length, "span")}` : "Nothing to mark";
+  if (isUnsaved()) $("verb").textContent = "Save the changes";
   $("accept").disabled = $("skip").disabled = !isOpen;
   $("back").disabled = view.position === 0;
   $("forward").disabled = !(view.position < view.history);
@@ -135,28 +146,25 @@ function restore(changed, focus = null) {
   draw();
 }
 
-function mark(start_char, end_char, stayChosen) {
+function mark(start_char, end_char) {
   while (start_char < end_char && !letters[start_char].trim()) start_char++;
   while (start_char < end_char && !letters[end_char - 1].trim()) end_char--;
   if (start_char >= end_char) return;
   const span = { type, start_char, end_char };
-  isTypePicked = false;
-  change([...spans.filter((other) => !overlaps(other, span)), span], stayChosen ? span : null);
+  change([...spans.filter((other) => !overlaps(other, span)), span], span);
 }
 
-// A type may be picked before a selection or after it. In the first case the new span is not left
-// chosen, so that picking the type of the next one does not change it.
+// The span that was last marked or clicked is outlined, and a type that is picked always goes to it.
 function pick(name) {
   type = name;
   if (cursor) {
     const ends = [view.tokens[cursor.anchor], view.tokens[cursor.head]].flat();
     resting = Math.max(cursor.anchor, cursor.head);
     cursor = null;
-    mark(Math.min(...ends), Math.max(...ends), false);
+    mark(Math.min(...ends), Math.max(...ends));
   } else if (chosen) {
-    mark(chosen.start_char, chosen.end_char, false);
+    mark(chosen.start_char, chosen.end_char);
   } else {
-    isTypePicked = true;
     draw();
   }
 }
@@ -212,12 +220,12 @@ document.addEventListener("mouseup", (event) => {
     const touched = view.tokens.filter(([from, to]) => from < end && start < to);
     if (!touched.length) return;
     if (!event.altKey && !event.ctrlKey && !event.metaKey) [start, end] = [touched[0][0], touched.at(-1)[1]];
-    mark(start, end, !isTypePicked);
+    mark(start, end);
   } else if (span?.suggested) {
     const kept = bare([span])[0];
     change(spans.map((other) => (other === span ? kept : other)), kept);
   } else if (!span && target.range) {
-    mark(...target.range, !isTypePicked);
+    mark(...target.range);
   } else {
     chosen = span ?? null;
     draw();
@@ -264,8 +272,8 @@ const EDITING = {
 };
 const MOVING = {
   z: undo,
-  b: () => view.position > 0 && go(() => call(`earlier/${view.position - 1}`)),
-  n: () => view.position < view.history && go(() => following(view.position, view.history)),
+  b: () => view.position > 0 && leave(() => call(`earlier/${view.position - 1}`)),
+  n: () => view.position < view.history && leave(() => following(view.position, view.history)),
 };
 
 function act(key, event) {
@@ -323,7 +331,6 @@ async function go(fetchView) {
     const draft = JSON.parse(sessionStorage.getItem(`draft ${view.id}`));
     [spans, edits] = draft && !areSame(draft, given) ? [draft, [given]] : [draft ?? given, []];
     chosen = cursor = resting = null;
-    isTypePicked = false;
     $("notice").textContent = "";
     draw();
     scrollTo(0, 0);
@@ -334,6 +341,12 @@ async function go(fetchView) {
   } finally {
     isBusy = false;
   }
+}
+
+async function leave(fetchView) {
+  const reminder = isUnsaved() && `Your changes to sentence ${view.position + 1} are not saved. To keep them, go back to it and press Enter.`;
+  await go(fetchView);
+  if (reminder) $("notice").textContent ||= reminder;
 }
 
 // A language model may take its time. Its suggestions are shown unless the work has begun by then.
@@ -415,10 +428,12 @@ function drawScore({ curve, minutes, checking, corrected, score_every }) {
     return;
   }
   plot(curve, minutes);
-  $("figure").textContent = latest ? Math.round(100 * latest.f1) : "";
-  $("measure").textContent = latest ? `± ${Math.round(100 * latest.error)} F1` : "No score yet";
+  const isRough = latest?.spans < 20;
+  $("figure").textContent = latest && !isRough ? Math.round(100 * latest.f1) : "";
+  $("measure").textContent = !latest ? "No score yet" : isRough ? "Too early for a score" : `± ${Math.round(100 * latest.error)} F1`;
+  $("plot").classList.toggle("rough", isRough);
   $("basis").textContent = latest
-    ? `On ${plural(latest.spans, "span")} in the last ${plural(latest.sentences, "random sentence")}, predicted before they were learned. ${latest.spans < 20 ? "That is too few to trust yet." : "Stop when it levels off."}`
+    ? `The model was tested on ${plural(latest.sentences, "random sentence")} with ${plural(latest.spans, "span")}. ${isRough ? "A score needs 20 spans." : "Stop when the line levels off."}`
     : `One sentence in ${score_every} is drawn at random, and the model is scored on those.`;
 }
 
@@ -428,10 +443,11 @@ async function refresh() {
   [counts, isSample] = [status.counts, status.sampled];
   drawCounts();
   $("answers").textContent = status.answers.toLocaleString("en");
-  const input = `${status.sentences.toLocaleString("en")}${status.reading ? " read so far" : ""}`;
-  $("progress").textContent = `of ${input}, in ${Math.ceil(status.minutes)} min`;
-  const idle = status.checking ? "has ranked the sentences" : status.learned ? `has learned ${plural(status.learned, "sentence")}` : "waits for the first few spans";
-  $("model").textContent = `The ${status.transformer ? "" : "linear "}model ${status.activity ? `is ${status.activity}` : idle}.`;
+  const minutes = Math.round(status.minutes);
+  $("progress").textContent = `answered${minutes ? ` in ${minutes} min` : ""}`;
+  const input = status.reading ? `${plural(status.sentences, "sentence")} read so far` : `The input has ${plural(status.sentences, "sentence")}`;
+  const idle = status.checking ? "has ranked the sentences" : status.learned ? `has learned from ${plural(status.learned, "sentence")}` : "waits for the first few spans";
+  $("model").textContent = `${input}. The ${status.transformer ? "" : "linear "}model ${status.activity ? `is ${status.activity}` : idle}.`;
   $("problem").textContent = status.problem;
   $("command").textContent = status.command;
   drawScore(status);

@@ -2,11 +2,14 @@
 
 import gc
 import multiprocessing
+import threading
 import time
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+from tqdm import tqdm
 
 from neurotag.errors import NeurotagError
 from neurotag.inference.prediction import Prediction
@@ -141,6 +144,7 @@ class Worker:
 def _answer_calls(pipe: Connection, seed: int, threads: int | None) -> None:
     follow_parent()
     gc.set_threshold(200_000, 20, 20)  # as in cli/main.py
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, whose leak at the end is warned of
     import torch
 
     from neurotag.system.threads import available_cores
