@@ -34,6 +34,10 @@ def gold(hub):
     return others
 
 
+def as_records(gold):
+    return "".join(json.dumps({"text": text, "label": own}) + "\n" for text, own in gold.items())
+
+
 def spans_of(run):
     return [(span.type, span.text) for span in neurotag.load(run).annotate(NEW_NAMES).spans]
 
@@ -48,7 +52,7 @@ def test_a_frozen_encoder_learns_and_teaches(gold, cli):
 
 
 def test_answers_on_the_page_make_a_tagger(gold, cli):
-    (name, *label), train = LABELLING
+    (name, *label), train, predict = LABELLING
     assert name == "label"
     with sitting(*label) as ask:
         for _ in range(60):
@@ -56,4 +60,5 @@ def test_answers_on_the_page_make_a_tagger(gold, cli):
             spans = gold.get(shown["text"], [])
             ask.answer(shown, *((kind, start, end) for start, end, kind in spans))
     cli(*train)
-    assert ("PER", "Ingrid Halvorsen") in spans_of("runs/labels")
+    cli(*predict)
+    assert neurotag.score(write("gold.jsonl", as_records(gold)), "tagged.jsonl")["f1"] > 0.7

@@ -220,6 +220,14 @@ def test_each_task_has_its_own_schema(cli):
     assert cli(*command, "data.span_type=[3,kind]", "data.span_start=[1,from]").out == printed
 
 
+def test_a_wrapper_is_not_advised_as_the_text_of_its_records():
+    marks = [{"first": start, "last": end, "pen": kind} for start, end, kind in SPANS]
+    whole = {"tool": "Marker", "sheets": [{"wording": TEXT, "marks": marks}]}
+    with pytest.raises(NeurotagError, match=r"Set data\.records=sheets") as refusal:
+        pairs(write("a.json", json.dumps(whole)))
+    assert "data.token" not in str(refusal.value)
+
+
 def test_a_span_past_the_sample_is_parsed_once(monkeypatch):
     parsed, parse = [], raw_spans.raw_spans
     monkeypatch.setattr(raw_spans, "raw_spans", lambda v, s: parsed.append(v) or parse(v, s))

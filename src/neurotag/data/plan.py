@@ -39,7 +39,7 @@ ANY_UNIT = OffsetConvention(is_assumed=True)  # characters, unless quoted words 
 class SpanSchema(NamedTuple):
     """Where the parts of a span are, as paths from the field that holds the spans.
 
-    docs/formats.md describes the paths. The fields are in the order of `SPAN_PATHS`.
+    docs/plans.md describes the paths. The fields are in the order of `SPAN_PATHS`.
     """
 
     type: str
@@ -143,8 +143,9 @@ class Tool:
         convention: How it counts offsets. The words that spans quote outrank this.
         test: A further test of the sample, if the keys do not tell.
         split: Turns one of its values into plain records, if paths cannot reach their parts.
-        review: Gives the labels that annotators accepted, from a record and the value of its field
-            of labels. It gives `LEFT_OUT` to leave the record out.
+        review: Gives the labels that annotators accepted, from a record's fields, the value of its
+            field of labels, and the source, in whose `warnings` it counts what it drops. It gives
+            `LEFT_OUT` to leave the whole record out.
         merge: Joins the records that belong together.
         has_pointers: Whether a text that is a web address only points to the real one.
         refusal: Why no labels can be read from it, and the way out.

@@ -35,7 +35,8 @@ class ProgressBar(tqdm):
         if self._needs_line and elapsed > _SECONDS_TO_ESTIMATE and self._left > 0:
             rate = self._done / elapsed
             left = self.format_interval(self._left / rate)
-            log.info(f"At {rate:,.0f} {self._items} a second, about {left} is left.")
+            shown = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+            log.info(f"At {shown} {self._items} a second, about {left} is left.")
             self._needs_line = False
 
     def skip(self, count: int) -> None:

@@ -61,7 +61,7 @@ class Summary:
             self._notes[INSIDE_WORD] = self._warnings.pop(INSIDE_WORD)
         sizes = [plural(sentences, "sentence"), plural(bad.kept_tokens, "token")]
         if documents:
-            sizes = [plural(documents, "text"), *([plural(spans, "span")] if spans else [])]
+            sizes = [plural(documents, "document"), *([plural(spans, "span")] if spans else [])]
             sizes += [plural(sentences, "sentence")] if sentences else []
         notes = "".join(f"; {count:,} {note}" for note, count in self._notes.items())
         log.info(f"Read {self.name}: {', '.join(sizes)}{notes}")

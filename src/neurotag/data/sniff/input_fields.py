@@ -119,9 +119,25 @@ def _unnamed_text(sample: RecordSample) -> str:
             f"these records hold spans, but no field among {sample} holds their text. Add it to "
             'each, as "text".'
         )
-    usable = [*(name for name in lists if name in sample.top), *prose] or lists or strings
+    wrappers = _lists_of_texts(sample)
+    usable = [*(name for name in lists if name in sample.top), *prose]
+    if not usable and not wrappers:
+        usable = lists or strings
+    usable = [name for name in usable if name.partition(".")[0] != "output"]
     raise UndecidedError(
         f"found no tokens or text among {sample}",
-        each_of("token", [name for name in usable if name.partition(".")[0] != "output"]),
+        [*each_of("records", wrappers), *each_of("token", usable)],
         otherwise='Write {"tokens": […], "tags": […]}, or {"text": …, "spans": […]}.',
     )
+
+
+def _lists_of_texts(sample: RecordSample) -> list[str]:
+    """Give the fields that list objects with running text in them, and so may hold the records."""
+
+    def has_prose(item: object) -> bool:
+        values = item.values() if isinstance(item, Mapping) else ()
+        return any(isinstance(value, str) and len(value.split()) >= 3 for value in values)
+
+    if sample.options.records is not None:
+        return []
+    return [name for name in sample.top if has_prose(sample.first_item(name))]
