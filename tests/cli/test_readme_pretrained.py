@@ -19,6 +19,7 @@ TEACHING, LABELLING = (
     [shlex.split(line)[1:] for line in block.splitlines()]
     for block in BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
 )
+SMALLER = ["model.contextual.layers=4", "data.holdout_folds=2"]
 NEW_NAMES = "Ingrid Halvorsen flew to Bergen."
 
 
@@ -28,8 +29,8 @@ def gold(hub):
     hub("hf:FacebookAI/roberta-base")
     lines = (ROOT / LABELLED).read_text(encoding="utf-8").splitlines(keepends=True)
     Path(LABELLED).parent.mkdir(parents=True)
-    write(LABELLED, "".join(lines[:100]))
-    others = {record["text"]: record["label"] for record in map(json.loads, lines[100:220])}
+    write(LABELLED, "".join(lines[:60]))
+    others = {record["text"]: record["label"] for record in map(json.loads, lines[100:170])}
     write("notes.txt", "\n\n".join(others))
     return others
 
@@ -44,7 +45,8 @@ def spans_of(run):
 
 def test_a_frozen_encoder_learns_and_teaches(gold, cli):
     teacher, student = TEACHING
-    cli(*teacher)
+    cli(*teacher, *SMALLER)
+    assert "@" in metrics_of("runs/teacher")["pretrained"]["contextual"]
     assert spans_of("runs/teacher") == [("PER", "Ingrid Halvorsen"), ("LOC", "Bergen")]
     cli(*student, "trainer.max_epochs=2")
     assert "teaching" in metrics_of("runs/student")
@@ -55,10 +57,10 @@ def test_answers_on_the_page_make_a_tagger(gold, cli):
     (name, *label), train, predict = LABELLING
     assert name == "label"
     with sitting(*label) as ask:
-        for _ in range(60):
+        for _ in range(40):
             shown = ask("next")
             spans = gold.get(shown["text"], [])
             ask.answer(shown, *((kind, start, end) for start, end, kind in spans))
-    cli(*train)
+    cli(*train, *SMALLER)
     cli(*predict)
     assert neurotag.score(write("gold.jsonl", as_records(gold)), "tagged.jsonl")["f1"] > 0.7

@@ -278,13 +278,3 @@ def test_a_real_tagger_gives_its_own_tags(hub):
     text = [s.tokens for s in toy_sentences(10)]
     predictions = assert_tags_as_theirs(neurotag.load(name), name.removeprefix("hf:"), text)
     assert {span.type for p in predictions for span in p.spans} >= {"PER", "LOC"}
-
-
-@pytest.mark.slow
-def test_a_real_frozen_encoder_finds_names_that_training_never_saw(hub):
-    options = f"model.transformer={hub('hf:FacebookAI/roberta-base')}", "model.contextual.layers=2"
-    data = {"train": toy_sentences(60), "dev": toy_sentences(10, 1)}
-    tagger = train_small(*options, "model/features=none", model="frozen_transformer", **data)
-    [found] = tagger.predict([["Maria", "left", "Paris", "."]])
-    assert found.tags == ["B-PER", "O", "B-LOC", "O"]
-    assert "@" in tagger.network.parts()["contextual"].source

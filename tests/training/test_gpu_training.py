@@ -158,7 +158,7 @@ def test_the_final_scores_are_computed_on_the_device(monkeypatch):
 
     monkeypatch.setattr(neurotag.Tagger, "stream", record)
     train_on_device("logistic", test=toy_sentences(3, 2))
-    assert devices == [DEVICE, DEVICE]
+    assert len(devices) >= 2 and set(devices) == {DEVICE}  # dev, test, and the card's timing
 
 
 def test_a_run_moves_between_the_device_and_the_cpu():

@@ -153,7 +153,7 @@ def test_a_students_record_has_the_length_that_it_trained_for(cli):
 
 
 @pytest.mark.parametrize("more", [[], ["trainer.max_epochs=2"]])
-def test_a_resume_reads_each_checkpoint_once(cli, monkeypatch, more):
+def test_a_resume_reads_its_last_checkpoint_once(cli, monkeypatch, more):
     options = ["trainer.max_epochs=1", "data.train=train.conll", "model.encoder.hidden=4"]
     cli("train", *options, "output_dir=new")
     reads, usual = Counter(), torch.load
@@ -161,5 +161,5 @@ def test_a_resume_reads_each_checkpoint_once(cli, monkeypatch, more):
         torch, "load", lambda path, **k: reads.update([path.name]) or usual(path, **k)
     )
     cli("train", "output_dir=new", "resume=true", *more)
-    assert reads == {"last.ckpt": 1, "best.ckpt": 1}
+    assert reads == {"last.ckpt": 1, "best.ckpt": 2}  # to score it, and to add its card
     assert metrics_of("new")["epochs"] == 1 + len(more)
