@@ -12,7 +12,7 @@ KEPT = Path(__file__).parent / "format2_recall"
 
 def test_a_kept_curve_gives_its_threshold():
     tagger = neurotag.load(KEPT / "curve.ckpt", recall=0.95)
-    assert tagger.engine.threshold == pytest.approx(0.188, abs=0.01)
+    assert tagger.engine.threshold == pytest.approx(0.17, abs=0.01)
 
 
 def test_a_kept_key_restores_its_file(cli):

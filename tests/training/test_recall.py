@@ -98,9 +98,8 @@ def test_few_held_out_spans_rarely_fall_short_and_are_warned_of(caplog, monkeypa
 
     for recall, spans in product((0.9, 0.95), (100, 1_000)):
         found = np.array([earned(recall, spans) for _ in range(200)])
-        assert (
-            found < recall - 0.02
-        ).mean() < 0.1 and recall - 0.003 < found.mean() < recall + 0.04
+        assert (found < recall - 0.02).mean() < 0.1
+        assert (found < recall).mean() < 0.35 and found.mean() < recall + 0.04
     assert "too few" not in caplog.text
     earned(0.99, 100)
     assert "had 100 spans, too few to tell" in caplog.text

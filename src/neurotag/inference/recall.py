@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 LOWEST_THRESHOLD = 1e-4  # below this, nearly all that is added is ordinary text
 _MARGIN, _RISK = 0.02, 0.05  # the recall may fall so far short, with about this chance
+_MOST_SPARED = 0.2  # of the misses that a recall allows, to be safer against chance
 _FEWEST_MISSES = 3  # that a recall must allow among the held-out spans, for them to show it
 
 
@@ -59,6 +60,8 @@ def _rank(curve: RecallCurve, recall: float) -> float:
     """
     n, missed = curve.spans, min(1 - recall + _MARGIN, 0.999)
     most, tail = min((n + 1) * (1 - recall), n), 0.0
+    # That rank would fall short half the time. Its standard error is about its square root.
+    most -= min(math.sqrt(most), _MOST_SPARED * most)
     for k in range(math.ceil(most)):
         ways = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
         chance = math.exp(ways + k * math.log(missed) + (n - k) * math.log1p(-missed))
