@@ -107,7 +107,7 @@ def test_parquet_keeps_its_types_and_none_of_the_old_words(redact, cli):
     found = pq.read_table("b.parquet")
     assert found.schema.equals(table.schema, check_metadata=True) and found["n"] == table["n"]
     assert found["text"].to_pylist() == ["[PER_1] left", None, "[PER_1]"]
-    assert b"[PER_1] left" in Path("b.parquet").read_bytes()
+    assert pq.read_metadata("b.parquet").row_group(0).column(1).compression == "UNCOMPRESSED"
     assert b"Ada" not in Path("b.parquet").read_bytes()
     cli("restore", "input=b.parquet", "output=c.parquet", "key=key.jsonl")
     assert pq.read_table("c.parquet").to_pylist() == table.to_pylist()

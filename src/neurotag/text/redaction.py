@@ -4,23 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
+from neurotag.text.highlighting import Marked
 from neurotag.text.sentence import normalise
 
 PLACEHOLDER, MASK = STYLES = ("placeholder", "mask")
 ANY_PLACEHOLDER = re.compile(r"\[[\w-]+_\d+\]")
-
-
-class _Span(Protocol):
-    @property
-    def type(self) -> str: ...
-    @property
-    def start_char(self) -> int: ...
-    @property
-    def end_char(self) -> int: ...
 
 
 @dataclass
@@ -111,7 +102,7 @@ def require_style(style: str) -> None:
 
 
 def redact(
-    texts: Sequence[str], spans: Sequence[Iterable[_Span]], style: str
+    texts: Sequence[str], spans: Sequence[Iterable[Marked]], style: str
 ) -> tuple[list[str], Key]:
     """Take the spans out of each of one document's texts, and give those with the key."""
     require_style(style)
@@ -152,7 +143,7 @@ class _Namer:
         return self._names[same]
 
 
-def _apart(spans: Iterable[_Span]) -> Iterator[tuple[str, int, int]]:
+def _apart(spans: Iterable[Marked]) -> Iterator[tuple[str, int, int]]:
     """Give spans that cover the same text and do not overlap. An outer one hides those inside."""
     reach = 0
     for span in sorted(spans, key=lambda span: (span.start_char, -span.end_char)):
