@@ -21,6 +21,7 @@ from neurotag.training.segmentation import learn_steps
 
 PASSES = 5
 CHARACTERS = 1_000_000  # of the OANC
+LONGEST_PARAGRAPH = 3_000  # characters; spaCy is far slower on files with no breaks
 
 
 def paragraphs_of(text: str) -> list[str]:
@@ -62,7 +63,7 @@ def main(model: Path) -> None:
         Contender("spacy").call("train_briefly", tagged(sentences_of("ud_en_ewt", "dev")), theirs)
     ewt = paragraphs_of("".join(running_text(map(with_text, sentences_of("ud_en_ewt", "test")))))
     with gzip.open(unlisted("oanc/general.txt.gz"), "rt", encoding="utf-8") as file:
-        oanc = paragraphs_of(file.read(CHARACTERS))
+        oanc = [p for p in paragraphs_of(file.read(CHARACTERS)) if len(p) <= LONGEST_PARAGRAPH]
     header("Raw text", "Words", "neurotag, words/s", "spaCy, words/s", "Ratio")
     compare("The OANC's general prose", [oanc], model, theirs)
     compare("EWT's test set", [ewt], model, theirs)
