@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 
 from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
 from neurotag.data.options import ReadOptions, Tags
@@ -132,15 +132,13 @@ _NO_TAGS = (
 
 
 def _length_fault(sentence: Sentence, tasks: dict[str, list[Label]]) -> str | None:
-    columns: list[tuple[str, Sized]] = [("tags", tags) for tags in tasks.values()]
-    if sentence.features or sentence.vectors is not None:
-        columns += [("feature values", column) for column in sentence.features]
-        columns += [] if sentence.vectors is None else [("vectors", sentence.vectors)]
-    for name, values in columns:
-        if len(values) != len(sentence.tokens):
-            return (
-                f"{len(sentence.tokens)} tokens but {len(values)} {name}. Give one for each token."
-            )
+    length = len(sentence.tokens)
+    vectors = () if sentence.vectors is None else (sentence.vectors,)
+    kinds = ("tags", tasks.values()), ("feature values", sentence.features), ("vectors", vectors)
+    for name, columns in kinds:
+        for column in columns:
+            if len(column) != length:
+                return f"{length} tokens but {len(column)} {name}. Give one for each token."
     return None
 
 

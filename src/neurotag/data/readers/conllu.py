@@ -180,15 +180,16 @@ def _blocks(
                     f"CoNLL-U has {width} columns between tabs, but this line has {len(cells)}. "
                     "Mend it, or set data.format=columns.",
                 )
-            if index is None or cells[index] == str(len(rows) + 1):
+            due = len(rows) + 1
+            if index is None or cells[index] == f"{due}":  # which is quicker than str(due)
                 rows.append(cells)
-                if len(rows) > MAX_SENTENCE_TOKENS:
+                if due > MAX_SENTENCE_TOKENS:
                     raise too_long(source.name, number + 1 - len(lines))
                 continue
             if not _NOT_A_WORD.fullmatch(cells[index]):
                 raise source.error(
                     number,
-                    f"the word is numbered {quoted(cells[index])} where {len(rows) + 1} is due. "
+                    f"the word is numbered {quoted(cells[index])} where {due} is due. "
                     "Renumber it, or add the blank line that ends the sentence before.",
                 )
         idle += len(line)
