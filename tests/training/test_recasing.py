@@ -117,10 +117,8 @@ def test_copies_keep_nested_spans_and_other_tags_but_no_lemmas():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("share", [None, 0.4])
-def test_resuming_and_workers_give_the_same_weights(share):
-    train = [*invented(40, seed=0), Sentence(["so", "met", "ada"], ["O", "O", "B-PER"])]
-    data = {"train": train, "epochs": 2, "model.recase": share}
+def test_resuming_and_workers_give_the_same_weights():
+    data = {"train": invented(40, seed=0), "epochs": 2, "model.recase": 0.4}
     train_small("data.workers=1", output_dir="whole", **data)
     with pytest.raises(KeyboardInterrupt):
         train_small(f"+callbacks.stop._target_={__name__}.Interrupt", output_dir="cut", **data)
@@ -165,8 +163,9 @@ def test_the_dev_score_of_an_epoch_that_tunes_is_that_of_its_saved_model():
     assert max(each.value for each in logged) == pytest.approx(neurotag.evaluate("run", dev)["f1"])
 
 
-def test_a_truecaser_changes_no_weight_of_a_model_whose_text_is_all_well_cased():
-    data = {"train": invented(40, seed=0), "model": "linear_crf", "epochs": 1}
+def test_a_truecaser_changes_no_weight():
+    train = [*invented(40, seed=0), *[Sentence(["so", "met", "ada"], ["O", "O", "B-PER"])] * 3]
+    data = {"train": train, "model": "linear_crf", "epochs": 1}
     assert train_small(output_dir="with", **data).info.truecaser
     train_small("model.recase=0", output_dir="without", **data)
     torch.testing.assert_close(weights_of("with"), weights_of("without"), rtol=0, atol=0)

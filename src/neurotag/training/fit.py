@@ -115,13 +115,13 @@ def build(
     labelled = learner.tags is Tags.REQUIRED
     saved = last or start
     by_document = saved.info.reading.document_columns if saved else reads_documents(config, splits)
-    truecaser = truecaser_for(config, splits, saved.info if saved else None, last is not None)
-    splits, marks = for_network(run, splits, by_document, truecaser)
+    splits, marks = for_network(run, splits, by_document)
     if last is not None:
         network, info, loss = resumed_network(run, last)
     else:
         network, info, loss = new_network(run, splits, start, by_document, reused)
-        info = replace(info, truecaser=truecaser.pack() if truecaser else None)
+        truecaser = truecaser_for(config, splits.train, start.info if start else None)
+        info = replace(info, truecaser=truecaser)
     check_network(network, config, labelled and _has_partial_labels(splits.examples, info))
 
     plan = learner.make_plan(config, splits.examples.lengths, run.layout.processes)

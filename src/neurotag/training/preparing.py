@@ -23,10 +23,9 @@ from neurotag.model.classes import any_class
 from neurotag.text.dividing import Divide, to_sentences
 from neurotag.text.origins import is_cut_at_spans
 from neurotag.text.segmenter import Segmenter
-from neurotag.text.truecasing import Truecaser
 from neurotag.training.build.documents import with_documents
 from neurotag.training.build.network import tagger_of
-from neurotag.training.build.recasing import with_recased_copies, with_restored_case
+from neurotag.training.build.recasing import with_recased_copies
 from neurotag.training.context import Run
 from neurotag.training.run_folder import FIRST_MODEL, TEACHER
 from neurotag.training.segmentation import as_words, rules_for, segmentation_for
@@ -84,9 +83,7 @@ def prepare_data(run: Run, splits: Splits, data: TrainDataConfig | None = None) 
     return splits
 
 
-def for_network(
-    run: Run, splits: Splits, reads_documents: bool, truecaser: Truecaser | None
-) -> tuple[Splits, dict[str, str]]:
+def for_network(run: Run, splits: Splits, reads_documents: bool) -> tuple[Splits, dict[str, str]]:
     """Give prepared splits as a network reads them, and the marks that say how they were made."""
     last = run.last_checkpoint()
     marks = {} if splits.is_released else dict(RECORDS_ARE_DIVIDED)
@@ -104,8 +101,6 @@ def for_network(
             "the model learn where to cut."
         )
     splits = with_recased_copies(run.config, splits, run.scratch)
-    if truecaser is not None:
-        splits = with_restored_case(splits, truecaser, run.scratch)
     if reads_documents:
         splits = with_documents(splits, run.config.seed, run.scratch)
     return splits, marks

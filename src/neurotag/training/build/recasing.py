@@ -24,7 +24,6 @@ from neurotag.system.terminal import plural
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE
 from neurotag.text.sentence import ONLY_TASK, Sentence
-from neurotag.text.truecasing import Truecaser, lacks_case
 from neurotag.training.build.truecaser import learn_truecaser
 from neurotag.training.schedules import is_pretrained
 
@@ -42,30 +41,20 @@ def copied_share(config: TrainConfig) -> float:
     return _USUAL_SHARE if is_pretrained(config) else 0.0
 
 
-def truecaser_for(
-    config: TrainConfig, splits: Splits, saved: ModelInfo | None, is_resumed: bool
-) -> Truecaser | None:
-    """Give a model's truecaser, if it is to have one. A `saved` model's own is kept."""
-    own = Truecaser.unpack(saved.truecaser) if saved and saved.truecaser else None
-    if is_resumed:
-        return own
+def truecaser_for(config: TrainConfig, train: Corpus, old: ModelInfo | None) -> str | None:
+    """Give a new model's packed truecaser, if it is to have one. That of an `old` model is kept.
+
+    Only tagging uses it, so the model's weights are those that it would have without.
+    """
     if config.model.recase is not None or is_pretrained(config):
         return None
-    if own is not None or not span_and_lemma_tasks(config, splits.train)[0]:
-        return own
-    text = splits.train.select(np.flatnonzero(splits.train.lengths.cumsum() <= _MOST_TOKENS))
-    return learn_truecaser([sentence.tokens for sentence in text])
-
-
-def with_restored_case(splits: Splits, truecaser: Truecaser, scratch: Path) -> Splits:
-    """Give splits whose examples and dev sentences are cased as tagging will case them."""
-
-    def restored(corpus: Corpus) -> Corpus:
-        if not any(lacks_case(sentence.tokens) for sentence in corpus):
-            return corpus
-        return corpus.rewritten((replace(s, tokens=truecaser(s.tokens)) for s in corpus), scratch)
-
-    return replace(splits, augmented_train=restored(splits.examples), dev=restored(splits.dev))
+    if old is not None and old.truecaser:
+        return old.truecaser
+    if not span_and_lemma_tasks(config, train)[0]:
+        return None
+    text = train.select(np.flatnonzero(train.lengths.cumsum() <= _MOST_TOKENS))
+    truecaser = learn_truecaser([sentence.tokens for sentence in text])
+    return truecaser.pack() if truecaser else None
 
 
 def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> Splits:

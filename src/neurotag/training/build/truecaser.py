@@ -30,15 +30,15 @@ Counts = Counter[tuple[str, bool]]  # by a word in lower case, and whether it ha
 def learn_truecaser(sentences: Sequence[list[str]]) -> Truecaser | None:
     """Learn from the sentences that have both cases.
 
-    Give None if those are under half, or have no capital after their first word: a tagger of such
-    text does not lean on capitals.
+    Give None if those are under two thirds, or have no capital after their first word: a tagger of
+    such text does not lean on capitals.
     """
     cased = [t for t in sentences if not lacks_case(t) and any(map(_has_capital, t))]
     forms: dict[str, Counter[str]] = defaultdict(Counter)
     for tokens in cased:
         for token in filter(_has_capital, tokens[1:]):  # a first word's case tells nothing
             forms[key_of(token)][token] += 1
-    if not forms or 2 * len(cased) < len(sentences):
+    if not forms or 3 * len(cased) < 2 * len(sentences):
         return None
     size = -(-len(cased) // _PARTS)
     parts = [cased[start : start + size] for start in range(0, len(cased), size)]
