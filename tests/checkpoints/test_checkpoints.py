@@ -16,9 +16,13 @@ from neurotag.checkpoints.file import FORMAT_VERSION, Checkpoint
 
 FORMAT_1 = Path(__file__).parent / "format1"
 FORMAT_2 = Path(__file__).parent / "format2"
+LISTINGS = [
+    *sorted(Path(__file__).parent.glob("format?/expected.json")),
+    Path(__file__).parent / "format2_keys" / "expected.json",
+]
 EXPECTED = {
     f"{listing.parent.name}/{name}": cases
-    for listing in sorted(Path(__file__).parent.glob("format?/expected.json"))
+    for listing in LISTINGS
     for name, cases in json.loads(listing.read_text(encoding="utf-8")).items()
 }
 

@@ -148,8 +148,8 @@ def test_real_tokenizers_give_the_same_pieces(name, words, monkeypatch):
 def test_a_table_of_the_first_release_cuts_as_it_was_trained_to():
     kept = ROOT / "tests/checkpoints"
     old, new = (
-        neurotag.load(kept / f"format2/{name}.ckpt").network.parts()["pieces"].featurizer.cut
-        for name in ("pieces", "pieces_standalone")
+        neurotag.load(kept / f"{name}.ckpt").network.parts()["pieces"].featurizer.cut
+        for name in ("format2/pieces", "format2_keys/pieces_standalone")
     )
     assert new("..") == new(".") * 2
     assert old("..") != old(".") * 2

@@ -6,6 +6,7 @@ How files are read (detected unless set; docs/data.md has the rest):
               ontonotes|parallel|inline|rasa|spacy|text|lines|tokens
   data.label=xpos     the tag column, by name or number from 1; also data.token
   data.encoding=cp1251
+  'data.rename={PERSON:PER,DATE:null}'    rename, merge or drop types
   data.bad_records=skip   leave out the records that cannot be read, and count them
 """
 _REVISING = """
@@ -38,7 +39,8 @@ COMMANDS = {
   data.unlabelled=FILE      text with no tags, which helps most when there are few labels
   teacher=RUN               learn also from that model's tags for data.unlabelled; with no
                             data.train, from those alone. hf:OWNER/NAME is a tagger on the Hub,
-                            or an encoder that is first trained on data.train
+                            or an encoder that is first trained on data.train. llm:MODEL is a
+                            chat model, and needs llm.url and types
   folds=5                   cross-validate, and list sentences that may be mislabelled
   model.vectors=FILE        word vectors, or hf:OWNER/NAME for a transformer's
   logger=tensorboard|csv|none
@@ -66,6 +68,7 @@ COMMANDS = {
   neurotag evaluate checkpoint=runs/mine data.test=c.conll
   neurotag evaluate checkpoint=runs/mine data.test=c.conll output=metrics.json report=report.html
 
+  against=OTHER             compare with a second model, by type
   strict=true               ill-formed spans do not count
   decoder=viterbi|greedy|beam|posterior
 """
@@ -81,6 +84,8 @@ COMMANDS = {
   cat notes.txt | neurotag predict checkpoint=runs/mine format=columns
 
   format=jsonl|json|csv|columns|conllu|pretty    by default as the output's name says
+  checkpoint=llm:MODEL      ask a chat model; add llm.url=URL and 'types=[PER,LOC]'
+  precision=int8            run a transformer in 8 bits
   nbest=3                   list alternatives
   top=100                   only the sentences that the model is least sure of
   data.unknown_tag='?'      keep the input's tags, and fill in those marked so
@@ -121,8 +126,8 @@ COMMANDS = {
     + _READING,
     "inspect": """Check data before training, or see what a checkpoint has learned.
 
-  neurotag inspect data.train=a.conll data.dev=b.conll
-  neurotag inspect checkpoint=runs/mine top=5     # features, transitions, each state's words
+  neurotag inspect data.train=a.conll data.dev=b.conll   # how they are read, and what they hold
+  neurotag inspect checkpoint=runs/mine top=5     # its card, features and transitions
   neurotag inspect checkpoint=runs/hmm samples=3  # sentences drawn from an HMM
 """
     + _READING,
