@@ -220,8 +220,16 @@ def test_each_task_has_its_own_schema(cli):
     assert cli(*command, "data.span_type=[3,kind]", "data.span_start=[1,from]").out == printed
 
 
+def test_further_cells_are_passed_over_only_when_asked():
+    rows = ["0\tThen\tO", "1\tAna\tB-PER\tbn:1\tA singer.", "2\tsang\tO", "", "0\tYes\tO"]
+    path = write("a.tsv", "\n".join(rows))
+    with pytest.raises(NeurotagError, match=r"line 2: .*data\.check=false"):
+        pairs(path)
+    assert spans_of(path, check=False) == ["PER Ana"]
+
+
 def test_a_wrapper_is_not_advised_as_the_text_of_its_records():
-    marks = [{"first": start, "last": end, "pen": kind} for start, end, kind in SPANS]
+    marks = [{"first_ch": start, "last_ch": end, "pen": kind} for start, end, kind in SPANS]
     whole = {"tool": "Marker", "sheets": [{"wording": TEXT, "marks": marks}]}
     with pytest.raises(NeurotagError, match=r"Set data\.records=sheets") as refusal:
         pairs(write("a.json", json.dumps(whole)))

@@ -177,7 +177,10 @@ class TorchEngine(Engine):
             return None
         if self.truecaser is None:
             return self._kernel.tag_token_lists(token_lists)
-        restored = list(map(self.truecaser, token_lists))
+        try:
+            restored = list(map(self.truecaser, token_lists))
+        except TypeError:  # a token is no string, and `stream` says which sentence has it
+            return None
         predictions = self._kernel.tag_token_lists(restored)
         for prediction, given, fed in zip(predictions, token_lists, restored, strict=True):
             if fed is not given:

@@ -160,8 +160,15 @@ def _sentence(stacked: list[Row], source: Source, plan: Plan, table: Table) -> S
     width = len(table.titles)
     rows = unstacked(stacked, width)
     for line, cells in rows:
-        if len(cells) != width and (problem := _width_problem(cells, table)):
+        if len(cells) == width or not (problem := _width_problem(cells, table)):
+            continue
+        # As in MultiNERD, where only an entity's first token has columns for its links.
+        has_further_cells = len(cells) > width and table.dialect.delimiter == "\t"
+        if not has_further_cells:
             raise _RowError(line, problem)
+        if plan.policy.check:
+            raise _RowError(line, f"{problem} To pass over further cells, set data.check=false.")
+        source.notes["rows whose further cells were passed over"] += 1
     raw = [cells[table.token] for _, cells in rows]
     tokens = [cell.strip(" ") or cell for cell in raw]  # one that is all spaces stays as it is
     source.notes["tokens with spaces trimmed"] += sum(map(str.__ne__, tokens, raw))
