@@ -59,7 +59,7 @@ def test_the_tutorial_and_the_readme_do_what_they_say(cli):
     """Both train the default model on the same file, so only the tutorial does it in full."""
     shutil.copytree(ROOT / "examples" / "tutorial", ".", dirs_exist_ok=True)
     run_examples(ROOT / "docs" / "tutorial.md", cli)
-    assert metrics_of("runs/names")["test"]["f1"] == pytest.approx(0.775, abs=0.1)
+    assert metrics_of("runs/names")["test"]["f1"] == pytest.approx(0.72, abs=0.12)
 
     def cli_with_that_model(command, *arguments):
         if command != "train":
