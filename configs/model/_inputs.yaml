@@ -2,7 +2,7 @@
 # Parts that any gradient-trained model has when the data or the user supplies their input.
 model:
   # With span tags, the share of the training sentences that are also learned in lower case or in
-  # capitals. null: 0.4 with pretraining, and else a truecaser restores case. 0: neither.
+  # capitals. null: 0.4, unless a truecaser restores case in their place. 0: neither.
   recase: null
   frames:
     _target_: neurotag.model.Frames

@@ -254,8 +254,9 @@ def test_reading_leaves_the_limit_of_the_csv_module_alone():
 
 
 @pytest.mark.slow
-def test_finding_the_format_takes_no_more_of_a_line_than_its_start():
-    write("a", "ab, cd/e " * 2_000_000)
+def test_finding_the_format_takes_no_more_of_a_line_than_its_start(monkeypatch):
+    monkeypatch.setattr("neurotag.data.source._HEAD_BYTES", 1 << 15)  # tracing makes 1 MB slow
+    write("a", "ab, cd/e " * 1_200_000)
     tracemalloc.start()
     [document] = neurotag.read_documents("a")
     peak = tracemalloc.get_traced_memory()[1]

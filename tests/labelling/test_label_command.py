@@ -266,7 +266,8 @@ def test_bad_answers_and_other_sites_are_refused(monkeypatch):
         call.answer({"id": "none"}, status=404)
         call("answer", {"id": shown["id"], "spans": []}, 403, Origin="http://other.example")
         call("next", status=403, Host="other.example", X_Forwarded_For="127.0.0.1")
-        call("answer", {"id": "x" * 1_000_000}, 413)
+        # Only declared, since the server may hang up before so much has been sent.
+        call("answer", {"id": "x"}, 413, Content_Length="1000001")
         assert not Path("labels.jsonl").exists()
         call.answer(shown, ("PER", 1, 6))
     assert saved() == [("🎉 Ada left Lima.", [("PER", "Ada")])]

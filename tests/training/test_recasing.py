@@ -140,7 +140,7 @@ def test_fine_tuning_an_older_model_may_add_copies(cli):
 
 def test_spans_start_with_a_bonus_only_beside_copies():
     def offsets(*overrides):
-        tagger = train_small(*overrides, model="linear_crf", epochs=1, train=toy_sentences(20))
+        tagger = train_small(*overrides, model="linear_crf", epochs=1, train=invented(20, seed=0))
         task = tagger.network.task_heads["tags"]
         pairs = zip(task.tagset.states, task.ensemble.offsets.tolist(), strict=True)
         return {(state.first and state.type is not None, offset) for state, offset in pairs}
@@ -181,6 +181,13 @@ def test_a_truecaser_changes_no_weight():
 )
 def test_plain_tags_and_text_that_seldom_has_case_get_no_truecaser(train):
     assert train_small(model="linear_crf", epochs=1, train=train).info.truecaser is None
+
+
+def test_text_that_is_not_in_sentence_case_gets_copies_in_place_of_a_truecaser():
+    queries = [Sentence(s.tokens[1:], s.tags[1:]) for s in invented(50, seed=0)]
+    spy = f"+callbacks.spy._target_={__name__}.Spy"
+    tagger = train_small(spy, model="linear_crf", epochs=1, train=queries, dev=queries)
+    assert tagger.info.truecaser is None and len(SEEN) == 70
 
 
 def test_a_fine_tuned_model_keeps_its_truecaser():

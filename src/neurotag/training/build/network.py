@@ -90,6 +90,7 @@ def new_network(
     for name, weights in initial_weights.items():
         network.parts()[name].load_state_dict(weights)
     is_frozen = any(isinstance(part, FrozenTransformer) for part in network.parts().values())
+    has_copies = copied_share(config, splits.train) > 0
     for name, task in network.task_heads.items():
         if (network.backbone.alone or is_frozen) and tasks[name].tagset.scheme is not None:
             has_few_labels = is_frozen and splits.dev_by_folds
@@ -98,7 +99,7 @@ def new_network(
             )
         if WORD_FEATURES in task.scorers:
             task.set_encoder_share(_SHARE_AGAINST_WORD_FEATURES)
-        if copied_share(config) and config.trainer.balance and (bonus := task.span_bonus()):
+        if has_copies and config.trainer.balance and (bonus := task.span_bonus()):
             bonus.values.add_(_FIRST_BONUS_STEPS * bonus.step)
     if start is not None:
         _warn_of_fading_types(start.info.spec, splits, config)

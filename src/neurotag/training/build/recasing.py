@@ -3,7 +3,8 @@
 A model that has seen only well-cased text finds names by their capitals, and so finds few in chat,
 speech or headlines. With no pretraining it gets a truecaser, which leaves other text alone. A
 pretrained model knows more names than a truecaser could, and learns from recased copies of some
-sentences. Those are drawn once, so all epochs and a resumed run have the same ones.
+sentences. So does any model whose own text is not in sentence case, since a truecaser would make
+such text look unlike it. The copies are drawn once, so all epochs and a resumed run share them.
 """
 
 import logging
@@ -24,21 +25,25 @@ from neurotag.system.terminal import plural
 from neurotag.tags.roles import Role, role_of
 from neurotag.tags.schemes import OUTSIDE
 from neurotag.text.sentence import ONLY_TASK, Sentence
-from neurotag.training.build.truecaser import learn_truecaser
+from neurotag.training.build.truecaser import is_in_sentence_case, learn_truecaser
 from neurotag.training.schedules import is_pretrained
 
 log = logging.getLogger(__name__)
 
 _USUAL_SHARE = 0.4
+_FIRST_SENTENCES = 1_000  # that show how the text is cased
 _MOST_TOKENS = 300_000  # that a truecaser learns from
 _IN_CAPITALS = 0.3  # of the copies. Capitals need fewer, since no other text looks like them
 
 
-def copied_share(config: TrainConfig) -> float:
-    """Give `model.recase` or, if that is null, the share of copies that suits the model."""
+def copied_share(config: TrainConfig, train: Corpus) -> float:
+    """Give `model.recase` or, if that is null, the share of copies that suits model and data."""
     if config.model.recase is not None:
         return config.model.recase
-    return _USUAL_SHARE if is_pretrained(config) else 0.0
+    first = train.select(np.arange(min(len(train), _FIRST_SENTENCES)))
+    if is_pretrained(config) or not is_in_sentence_case([sentence.tokens for sentence in first]):
+        return _USUAL_SHARE
+    return 0.0
 
 
 def truecaser_for(config: TrainConfig, train: Corpus, old: ModelInfo | None) -> str | None:
@@ -46,7 +51,7 @@ def truecaser_for(config: TrainConfig, train: Corpus, old: ModelInfo | None) -> 
 
     Only tagging uses it, so the model's weights are those that it would have without.
     """
-    if config.model.recase is not None or is_pretrained(config):
+    if config.model.recase is not None or copied_share(config, train):
         return None
     if old is not None and old.truecaser:
         return old.truecaser
@@ -59,7 +64,7 @@ def truecaser_for(config: TrainConfig, train: Corpus, old: ModelInfo | None) -> 
 
 def with_recased_copies(config: TrainConfig, splits: Splits, scratch: Path) -> Splits:
     """Give splits whose `examples` end with the copies that `model.recase` asks for, if any."""
-    if not (share := copied_share(config)):
+    if not (share := copied_share(config, splits.train)):
         return splits
     span_tasks, lemma_tasks = span_and_lemma_tasks(config, splits.train)
     if not span_tasks:

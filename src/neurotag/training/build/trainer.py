@@ -9,6 +9,7 @@ from pytorch_lightning.loggers import Logger
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
+from neurotag.data.corpus import Corpus
 from neurotag.errors import NeurotagError
 from neurotag.training.build.recasing import copied_share
 from neurotag.training.callbacks import BestCheckpoint, DevTuning, LastCheckpoint, StopWhenStale
@@ -48,7 +49,8 @@ def build_trainer(run: Run, module: TaggerModule, data: TaggingDataModule) -> pl
     """Build the Trainer with its logger, callbacks and strategy. Nothing is written yet."""
     settings, layout, plan = run.config.trainer, run.layout, module.plan
     by_gradient = isinstance(module, GradientModule)
-    callbacks = _callbacks(run, plan, tunes_on_dev=by_gradient and module.scores_dev)
+    tunes_on_dev = by_gradient and module.scores_dev
+    callbacks = _callbacks(run, plan, data.splits.train, tunes_on_dev)
     options: dict[str, Any] = _DEFAULTS | {
         "enable_progress_bar": any(isinstance(c, ProgressBar) for c in callbacks),
         "enable_model_summary": any(isinstance(c, ModelSummary) for c in callbacks),
@@ -103,7 +105,7 @@ def _logger(run: Run) -> Logger | None:
     return logger
 
 
-def _callbacks(run: Run, plan: Plan, tunes_on_dev: bool) -> list[pl.Callback]:
+def _callbacks(run: Run, plan: Plan, train: Corpus, tunes_on_dev: bool) -> list[pl.Callback]:
     # BestCheckpoint comes before any checkpoint of the user's, to be `trainer.checkpoint_callback`.
     callbacks: list[pl.Callback] = [
         StopWhenStale(plan.patience),
@@ -111,7 +113,7 @@ def _callbacks(run: Run, plan: Plan, tunes_on_dev: bool) -> list[pl.Callback]:
         LastCheckpoint(run.folder.path),
     ]
     if tunes_on_dev and run.config.trainer.balance:
-        callbacks.append(DevTuning(span_bonus=copied_share(run.config) > 0))
+        callbacks.append(DevTuning(span_bonus=copied_share(run.config, train) > 0))
     for component in run.config.callbacks.values():
         callbacks.append(create(component))
         if not isinstance(callbacks[-1], pl.Callback):

@@ -27,18 +27,24 @@ _LEAST_WEIGHT = 0.03  # a feature with none as large is left out
 Counts = Counter[tuple[str, bool]]  # by a word in lower case, and whether it has a capital
 
 
+def is_in_sentence_case(sentences: Sequence[list[str]]) -> bool:
+    """Tell whether two thirds of the sentences have both cases, and do not start in lower case."""
+    usual = [t for t in sentences if _has_both_cases(t) and not t[0][:1].islower()]
+    return 3 * len(usual) >= 2 * len(sentences)
+
+
 def learn_truecaser(sentences: Sequence[list[str]]) -> Truecaser | None:
     """Learn from the sentences that have both cases.
 
-    Give None if those are under two thirds, or have no capital after their first word: a tagger of
-    such text does not lean on capitals.
+    Give None if they have no capital after their first word: a tagger of such text does not lean
+    on capitals.
     """
-    cased = [t for t in sentences if not lacks_case(t) and any(map(_has_capital, t))]
+    cased = list(filter(_has_both_cases, sentences))
     forms: dict[str, Counter[str]] = defaultdict(Counter)
     for tokens in cased:
         for token in filter(_has_capital, tokens[1:]):  # a first word's case tells nothing
             forms[key_of(token)][token] += 1
-    if not forms or 3 * len(cased) < 2 * len(sentences):
+    if not forms:
         return None
     size = -(-len(cased) // _PARTS)
     parts = [cased[start : start + size] for start in range(0, len(cased), size)]
@@ -59,6 +65,10 @@ def learn_truecaser(sentences: Sequence[list[str]]) -> Truecaser | None:
             if np.abs(own).max() >= _LEAST_WEIGHT
         },
     )
+
+
+def _has_both_cases(tokens: list[str]) -> bool:
+    return not lacks_case(tokens) and any(map(_has_capital, tokens))
 
 
 def _has_capital(token: str) -> bool:
