@@ -19,7 +19,8 @@ def draw(points: dict[str, list[float]], path: str) -> None:
     for number, (name, (speed, f1)) in enumerate(points.items()):
         colour = OURS if number else PEER
         axes.plot(speed, f1, "o" if number else "s", color=colour)
-        rise = 3 if f1 >= peers_f1 else -10  # away from the peer's line
+        # Labels keep away from the peer's line, and those above it take turns so as not to touch.
+        rise = 3 if number == 0 or (f1 >= peers_f1 and number % 2) else -10
         axes.annotate(name, (speed, f1), (7, rise), textcoords="offset points", color=colour)
     speeds = [speed for speed, _ in points.values()]
     axes.axhline(peers_f1, color=PEER, linewidth=0.6, linestyle=":")
