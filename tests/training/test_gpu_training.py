@@ -1,5 +1,6 @@
 """Whole runs on the simulated device, which keeps the rules of a GPU."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -194,7 +195,10 @@ def test_the_commands_print_the_same_on_the_device(cli, model):
         ["predict", "input=test"],
     ):
         printed = [cli(*command, "checkpoint=run", f"device={d}").out for d in ("cpu", DEVICE)]
-        assert printed[0] == printed[1]
+        # The CPU may tag in the kernel, whose probabilities can differ in their last digit.
+        words = [re.sub(r"0\.\d{4,}", "", own) for own in printed]
+        numbers = [list(map(float, re.findall(r"0\.\d{4,}", own))) for own in printed]
+        assert words[0] == words[1] and numbers[0] == pytest.approx(numbers[1], abs=1e-5)
 
 
 def test_several_tasks_lemmas_and_nested_spans():

@@ -2,7 +2,7 @@
 
 Those are AdamW at 5e-5 with no weight decay, falling linearly to 0, batches of 8 sentences,
 gradients clipped to norm 1, and a label on each word's first piece. Its 3 epochs are too few for a
-small corpus, so it gets 6, and the best of every second one on dev is kept. Batches are grouped
+small corpus, so it gets 12, and the best of every second one on dev is kept. Batches are grouped
 by length, as the Trainer can group them, which spares it most of the padding.
 """
 
@@ -19,7 +19,7 @@ from transformers.trainer_pt_utils import get_length_grouped_indices
 import neurotag
 
 Tagged = list[tuple[list[str], list[str]]]
-RATE, BATCH, EPOCHS = 5e-5, 8, 6
+RATE, BATCH, EPOCHS = 5e-5, 8, 12
 IGNORED = -100  # the label of a piece that has no loss
 
 

@@ -208,7 +208,7 @@ class FrozenTransformer(TokenEmbedder):
             return
         megabytes = math.ceil(total * self.width * 2 / 1e6)
         log.info(
-            f"Encoding {plural(total, 'token')} once, into {megabytes:,} MB of "
+            f"Encoding {plural(total, 'token')} that the cache lacks, into {megabytes:,} MB of "
             f"{cache.path.parent}, in {self._precision_on(device)}."
         )
         at_once = _CPU_TOKENS_A_WRITE if device.type == "cpu" else _GPU_TOKENS_A_WRITE

@@ -50,8 +50,9 @@ def without_tiny_dev(run: Run, splits: Splits) -> Splits:
     if not (_suits_folds(run, splits, whole) if last is None else has_mark(last, DEV_BY_FOLDS)):
         return splits
     log.info(
-        f"That is too little to choose an epoch on, so the model learns from all {len(whole):,} "
-        "sentences, and its last epoch is kept. The dev scores will come from folds."
+        "Those are too few to choose an epoch on, so they are put back. The model learns "
+        f"from all {len(whole):,} sentences, and its last epoch is kept. The dev scores will come "
+        "from folds."
     )
     return replace(splits, train=whole, dev=whole, dev_by_folds=True)
 
@@ -97,7 +98,10 @@ def estimate_by_folds(
     scored: Scored = []
     size = 0.0
     for number, rows in enumerate(folds, 1):
-        log.info(f"Dev fold {number}: {plural(len(rows), 'sentence')} to score")
+        log.info(
+            f"Dev fold {number} of at most {len(folds)}: training again without "
+            f"{plural(len(rows), 'sentence')}, to score on those"
+        )
         train, held = whole.select(np.setdiff1d(np.arange(len(whole)), rows)), whole.select(rows)
         with messages_hidden("neurotag"):
             own = prepare_data(child, Splits(train, held, None, dev_by_folds=True))
