@@ -28,7 +28,7 @@ def differences_html(metrics: Metrics, differences: Differences, names: tuple[st
     )
     about = "F1 in percent. The last two columns count the gold ones that only one has right."
     types = section("Compared by type", about, html_table(compared_by_type(metrics, _MOST_TYPES)))
-    parts = [f'<div class="side"><div class="wide">{scores}</div>{types}</div>']
+    parts = [f'<div class="side">{scores}{types}</div>']
     for better, title in _TITLES.items():
         count, cases = differences.differing[better], differences.cases[better]
         if count:
