@@ -16,8 +16,11 @@ class NeurotagError(ValueError):
     """
 
 
-def require_package(module: str, what: str, advice: str = "") -> None:
-    """Say that `what`, such as "The server", cannot do without a package that is not installed."""
+def require_package(module: str, what: str, advice: str = "", package: str = "") -> None:
+    """Say that `what`, such as "The server", cannot do without a package that is not installed.
+
+    `package` is its name for pip, if that is not the module's.
+    """
     if module not in sys.modules and find_spec(module) is None:
-        install = f"Install it with pip install {module.replace('_', '-')}."
+        install = f"Install it with pip install {package or module.replace('_', '-')}."
         raise NeurotagError(f"{what} needs the package {module}. {install} {advice}".rstrip())

@@ -58,8 +58,10 @@ def test_csv_has_every_chosen_sentence_with_its_text_even_if_it_has_no_span(cli,
     assert "'=hello ." in [row["sentence_text"] for row in rows]
 
 
-@pytest.mark.parametrize(("name", "listed"), [("labelled", 1), ("logistic", 2)])
+@pytest.mark.parametrize(
+    ("name", "listed"), [("format2_keys/labelled", 1), ("format2/logistic", 2)]
+)
 def test_a_kept_checkpoint_knows_its_labelled_sentences_unless_it_is_older(cli, name, listed):
     write("in.txt", "hello .\nZoé sang\n")
-    kept = ROOT / "tests" / "checkpoints" / "format2" / f"{name}.ckpt"
+    kept = ROOT / "tests" / "checkpoints" / f"{name}.ckpt"
     assert len(records(top(cli, kept, "top=9").out)) == listed

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, records, toy_sentences, write_columns
+from support import ROOT, records, toy_sentences, write, write_columns
 
 
 @pytest.mark.slow
@@ -33,6 +33,9 @@ def test_a_light_installation_tags(ner_run, ner_onnx):
     assert record["tags"] == ["B-PER", "O", "B-LOC", "O"]
     write_columns("test.conll", toy_sentences(9))
     assert "100.00" in run(neurotag, "evaluate", model, "data.test=test.conll").stdout
+    assert run(neurotag, "redact", model, "text=Ada left Lima.").stdout == "[PER_1] left [LOC_1]."
+    refused = run(neurotag, "predict", model, f"rules={write('a.txt', 'Ada')}", "text=A", status=2)
+    assert "pip install pyahocorasick" in refused.stderr
     run("light/bin/python", "-c", "from neurotag.deploy.server.app import _page; _page()")
     for command in (["predict", f"checkpoint={ner_run}", "text=Ada"], ["train"]):
         assert "needs the package torch" in run(neurotag, *command, status=2).stderr

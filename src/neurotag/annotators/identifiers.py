@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import regex
 
+from neurotag.errors import require_package
 from neurotag.text.sentence import Range
 
 USUAL_REGIONS = ("US", "GB", "FR")  # whose phone numbers are found with no country code too
@@ -57,6 +58,7 @@ def ip_addresses(text: str) -> Iterator[Range]:
 
 def ibans(text: str) -> Iterator[Range]:
     """Find bank account numbers that have their country's form and the right checksum."""
+    require_package("stdnum", "builtin: iban", package="python-stdnum")
     from stdnum import iban
 
     for start in _IBAN_START.finditer(text):
@@ -68,6 +70,7 @@ def ibans(text: str) -> Iterator[Range]:
 
 def cards(text: str) -> Iterator[Range]:
     """Find payment card numbers: 13 to 19 digits, in the usual groups, that pass Luhn's check."""
+    require_package("stdnum", "builtin: card", package="python-stdnum")
     from stdnum import luhn
 
     for run in _DIGIT_GROUPS.finditer(text):
@@ -86,6 +89,7 @@ def cards(text: str) -> Iterator[Range]:
 
 def phones(text: str, regions: Sequence[str] = USUAL_REGIONS) -> Iterator[Range]:
     """Find phone numbers that have a country code, or that are in use in one of the regions."""
+    require_package("phonenumbers", "builtin: phone", package="phonenumberslite")
     from phonenumbers import Leniency, PhoneNumberMatcher
 
     for run in _PHONE.finditer(text):  # the library is far too slow to be shown all the text
@@ -101,6 +105,7 @@ def phones(text: str, regions: Sequence[str] = USUAL_REGIONS) -> Iterator[Range]
 
 def is_phone_region(code: str) -> bool:
     """Tell whether phone numbers are known for a region, such as "ES"."""
+    require_package("phonenumbers", "builtin: phone", package="phonenumberslite")
     from phonenumbers import SUPPORTED_REGIONS
 
     return code in SUPPORTED_REGIONS

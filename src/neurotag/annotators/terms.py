@@ -5,9 +5,9 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 
-import ahocorasick
 import regex
 
+from neurotag.errors import require_package
 from neurotag.text.document import CharSpan
 
 _SPACES, _ODD_SPACE = re.compile(r"\s\s+"), re.compile(r"[^\S ]")
@@ -25,6 +25,9 @@ class Terms:
     """
 
     def __init__(self, terms: Iterable[tuple[str, str]], ignore_case: bool = False) -> None:
+        require_package("ahocorasick", "Matching terms", package="pyahocorasick")
+        import ahocorasick  # here, since an installation that only tags may lack it
+
         self._ignore_case = ignore_case
         self._automaton = ahocorasick.Automaton()
         for term, kind in terms:

@@ -22,7 +22,6 @@ from neurotag.annotators.llm.prompt import Prompt
 from neurotag.annotators.llm.replies import Mention, place
 from neurotag.config.schema import LlmConfig
 from neurotag.errors import NeurotagError
-from neurotag.system.progress_bar import ProgressBar
 from neurotag.system.terminal import plural, quoted
 from neurotag.text.document import CharSpan, Document
 from neurotag.text.sentence import Range
@@ -103,6 +102,8 @@ class LanguageModel:
 
     def _label(self, passages: list[str]) -> None:
         """Get a reply for each new passage, from the cache or else from the server."""
+        from neurotag.system.progress_bar import ProgressBar  # an export is scored without tqdm
+
         missing = []
         for passage in dict.fromkeys(passages):
             if _digest(passage) in self._known:
