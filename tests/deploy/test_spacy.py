@@ -12,8 +12,9 @@ import spacy
 from spacy.tokens import Span
 from spacy.training import Example
 from spacy.util import ignore_error
-from support import ROOT, train_small
+from support import ROOT, train_small, write
 
+import neurotag
 from neurotag import NeurotagError, Sentence
 from neurotag.text.segmenter import Segmenter
 
@@ -89,6 +90,16 @@ assert one == two and len(two) == 6 and two[-1]["ents"]
 """
     environment = {key: value for key, value in os.environ.items() if "NUM_THREADS" not in key}
     subprocess.run([sys.executable, "-c", program], env=environment, check=True, timeout=120)
+
+
+def test_rules_see_the_text_as_it_is_written(ner_onnx, monkeypatch):
+    rules = "add: [{type: X, regex: 'case: (?P<span>\\w+-\\w+)'}, {type: Y, regex: '^Bye$'}]"
+    revised = neurotag.load(ner_onnx, rules=write("rules.yaml", f"{rules}\nrepeat: [X]"))
+    nlp = pipeline(ner_onnx)
+    monkeypatch.setattr(nlp.get_pipe("neurotag").tagger, "stream", revised.stream)
+    texts = ["  It is ab-cd.\n\nBye\n\nWe met. Bye. See case: ab-cd today.", "It is ab-cd."]
+    found = [[own for own in entities(doc) if own[1] in "XY"] for doc in nlp.pipe(texts)]
+    assert found == [[("ab-cd", "X"), ("Bye", "Y"), ("ab-cd", "X")], []]
 
 
 def test_earlier_entities_and_blocked_tokens_are_kept(ner_onnx):

@@ -17,6 +17,7 @@ from neurotag.errors import NeurotagError
 
 if TYPE_CHECKING:  # spaCy imports this module for every pipeline, so it must be quick to import
     from neurotag.inference.tagger import Tagger
+    from neurotag.text.sentence import Sentence
 
 _FILE = "model"
 
@@ -165,14 +166,12 @@ class NeurotagComponent(Pipe):
         return self.annotations.score(list(examples), **settings)
 
     def _annotate(self, docs: list[Doc]) -> None:
-        from neurotag.text.sentence import Sentence
-
         annotations = self.annotations
         by_doc = [list(map(self._words, self._sentences(doc))) for doc in docs]
         predictions = self.tagger.stream(
-            Sentence(words, document=str(number))
-            for number, sentences in enumerate(by_doc)
-            for _, words in sentences
+            sentence
+            for number, (doc, sentences) in enumerate(zip(docs, by_doc, strict=True))
+            for sentence in _with_text(sentences, doc.text, str(number))
         )
         for doc, sentences in zip(docs, by_doc, strict=True):
             tagged: list[Tagged] = [(tokens, next(predictions)) for tokens, _ in sentences]
@@ -246,3 +245,19 @@ class NeurotagComponent(Pipe):
         self.scorer, self._overwrite, self._annotations = None, True, None  # old pickles lack them
         for name, value in state.items():
             setattr(self, name, value)
+
+
+def _with_text(
+    sentences: list[tuple[list[Token], list[str]]], text: str, document: str
+) -> Iterator["Sentence"]:
+    """Give a document's sentences with the text in and between them, which rules must see."""
+    from neurotag.text.sentence import Sentence
+
+    end = 0
+    for tokens, words in sentences:
+        offsets = [(token.idx, token.idx + len(token)) for token in tokens]
+        start = offsets[0][0]
+        gap, end = text[end:start], offsets[-1][1]
+        own = Sentence(words, text=text[start:end], offsets=offsets, text_start=start)
+        own.document, own.gap_before = document, gap
+        yield own
