@@ -104,6 +104,13 @@ def test_a_phone_region_and_cards_side_by_side():
     assert [kind for kind, _ in found(tagger, text)] == ["P", "C", "C"]
 
 
+@pytest.mark.parametrize("gap", ["\n", "\r\n", "\t"])
+def test_a_phone_number_is_found_beside_a_line_or_a_cell_of_digits(gap):
+    tagger, numbers = alone("add: [{type: P, builtin: phone}]"), ["020 7946 0958", "415 555 2671"]
+    assert [text for _, text in found(tagger, gap.join([*numbers, "12 High St"]))] == numbers
+    assert found(tagger, f"Ring 020 7946{gap}0958 now") == [("P", f"020 7946{gap}0958")]
+
+
 def test_rules_win_and_the_model_keeps_what_they_leave(ner_run):
     tagger = over(ner_run, "add: [{type: SURNAME, terms: [Haddad]}]")
     text = "Omar Haddad left Lima."
@@ -140,6 +147,36 @@ def test_a_find_is_repeated_throughout_its_own_document(cli):
     assert [len(d.spans) for d in tagger.annotate_many(["Vogt", "Mr Vogt", "Vogt"])] == [0, 1, 0]
     printed = cli("predict", "checkpoint=rules.yaml", f"input={write('long.txt', text)}").out
     assert sum(len(record["spans"]) for record in records(printed)) == 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "again"),
+    [
+        ("PER", "Mr George Taylor", ["Taylor"]),
+        ("person", "Taylor, George", ["Taylor"]),
+        ("PER", "George Taylor Jr.", ["Taylor"]),
+        ("PER", "George Taylor's", ["Taylor"]),
+        ("PER", "George T.", []),
+        ("PER", "George's aunt", []),
+        ("ORG", "George Taylor", []),
+    ],
+)
+def test_a_persons_surname_is_repeated_alone(kind, name, again):
+    tagger = alone(f'{{add: [{{type: {kind}, terms: ["{name}"]}}], repeat: true}}')
+    text = f"Mr Taylor saw an aunt, Jr. and T. there.\n\nHere is {name} now."
+    assert found(tagger, text) == [(kind, words) for words in (*again, name)]
+
+
+def test_a_find_as_long_as_a_picture_is_not_looked_for_again():
+    tagger = alone("{add: [{type: X, regex: 'data:(?P<span>\\w+)'}], repeat: true}")
+    picture = "QUJD" * 200  # to match a megabyte of this takes hours
+    assert len(tagger.annotate(f"data:{picture} and {picture}").spans) == 1
+
+
+@pytest.mark.parametrize("rules", ["repeat: true", "never: [{terms: [Lima]}]"])
+def test_rules_that_add_nothing_cannot_stand_alone(rules):
+    with pytest.raises(NeurotagError, match=r"would find nothing.*rules=rules\.yaml"):
+        alone(rules)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ _IBAN_REST = re.compile(r"(?:(?:[\s-]|\r\n)?[A-Z\d]){11,30}", re.I)
 _GROUP = re.compile(r"[^\W_]+")
 _DIGIT_GROUPS = re.compile(r"\d(?:(?:[\s-]|\r\n)?\d){12,}")
 _PHONE = re.compile(r"[+(]{0,2}\d(?:[\s().\-/\u2010-\u2015]{0,3}\d){6,}")
+_CELL = re.compile(r"[^\t\r\n]+")  # or a whole line
 _SURELY_PHONE = re.compile(r"\(?\+|\(\d{3}\) ?\d{3}[-. ]\d{4}$|\d{3}([-.])\d{3}\1\d{4}$")
 _AROUND_PHONE = 12  # characters, which may hold an extension or show that it is no phone number
 
@@ -92,15 +93,26 @@ def phones(text: str, regions: Sequence[str] = USUAL_REGIONS) -> Iterator[Range]
     require_package("phonenumbers", "builtin: phone", package="phonenumberslite")
     from phonenumbers import Leniency, PhoneNumberMatcher
 
-    for run in _PHONE.finditer(text):  # the library is far too slow to be shown all the text
-        start = max(run.start() - 1, 0)
-        around = re.sub(r"\s", " ", text[start : run.end() + _AROUND_PHONE])
+    for run, start, end in _phone_runs(text):  # the library is far too slow for all the text
+        around = re.sub(r"\s", " ", text[start:end])
         leniency = Leniency.POSSIBLE if _SURELY_PHONE.match(run[0]) else Leniency.VALID
         for region in regions:
             for match in PhoneNumberMatcher(around, region, leniency):
                 if start + match.start < run.end():  # a later one has a run of its own
                     is_stray = match.raw_string.count("(") > match.raw_string.count(")")
                     yield start + match.start + is_stray, start + match.end
+
+
+def _phone_runs(text: str) -> Iterator[tuple[re.Match[str], int, int]]:
+    """Yield each run of digits that may be a phone number, and the stretch to be read for it."""
+    for run in _PHONE.finditer(text):
+        end = run.end() + _AROUND_PHONE
+        yield run, max(run.start() - 1, 0), end
+        # A line may break inside a number, or else the next line may just start with digits.
+        if not _CELL.fullmatch(run[0]):
+            for cell in _CELL.finditer(text, run.start(), end):
+                for own in _PHONE.finditer(text, *cell.span()):
+                    yield own, own.start(), cell.end()
 
 
 def is_phone_region(code: str) -> bool:

@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 SPAN_GROUP = "span"
 _LEAST_SECONDS, _CHARACTERS_A_SECOND = 2, 100_000  # that a regex may take
 _MOST_HELD = 2_000_000  # characters of one document, within which a find is repeated backwards too
+_LONGEST_REPEATED = 500  # characters; an encoded picture would take quadratic time to look for
+_PERSON_TYPES = ("per", "pers", "person")
+_AFTER_SURNAME = regex.compile(r"(?:,.*|['’]s|\s(?:[JS]r\.?|[IV]+))+$", regex.S)
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ class RuleSet:
             earlier rule. A span that loses keeps those of its words that the winner lacks.
         never: A span that lies within one of their matches is dropped, whatever found it.
         repeat: The types whose finds are looked for throughout the document, or True for all.
+            A person's surname is also looked for alone.
     """
 
     def __init__(
@@ -137,7 +141,8 @@ class RuleSet:
             filters = list(map(self._allowed, parts))
             found = list(map(self._added, parts, filters))
             finds.update((s.text, s.type) for spans in found for s in spans if self._repeats(s))
-            terms = Terms(find for find, _ in finds.most_common())
+            whole = [find for find, _ in finds.most_common()]
+            terms = Terms([*whole, *_surnames(whole)])
             for part, spans, allowed in zip(parts, found, filters, strict=True):
                 again = _not_within(terms(part.text), spans)
                 yield _laid_over(spans, allowed(again), part.text)
@@ -150,7 +155,9 @@ class RuleSet:
 
     def _repeats(self, span: CharSpan) -> bool:
         is_listed = isinstance(self.repeat, bool) or span.type in self.repeat
-        return is_listed and any(map(str.isalnum, span.text))
+        return (
+            is_listed and len(span.text) <= _LONGEST_REPEATED and any(map(str.isalnum, span.text))
+        )
 
     def _allowed(self, document: Document) -> Callable[[list[CharSpan]], list[CharSpan]]:
         """Give the function that drops the vetoed ones among some spans of a document."""
@@ -167,6 +174,15 @@ class RuleSet:
             return spans
 
         return allowed
+
+
+def _surnames(finds: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    """Give the last word of each person's name, if that has a capital and is no initial."""
+    for name, kind in finds:
+        if kind.lower() in _PERSON_TYPES:
+            for last in _AFTER_SURNAME.sub("", name).split()[-1:]:
+                if last[0].isupper() and len(last) > 1 and not last.endswith("."):
+                    yield last, kind
 
 
 def _matches(

@@ -18,7 +18,7 @@ from neurotag.inference.prediction import Prediction, Unlabelled
 from neurotag.tags.tagset import TagSet
 from neurotag.tasks.model_spec import ModelSpec
 from neurotag.tasks.spec import TaskSpec
-from neurotag.text.document import Boundaries, CharSpan, Document
+from neurotag.text.document import Boundaries, CharSpan, Document, moved
 from neurotag.text.learned.steps import LearnedSteps
 from neurotag.text.offsets import BIO, tokens_under
 from neurotag.text.sentence import ONLY_TASK, Range, Sentence
@@ -124,7 +124,7 @@ class FinderEngine(EngineAround):
         for number, prediction in enumerate(passage.predictions):
             if number in changed and prediction.tags and prediction.is_labelled:
                 shift = written(prediction.sentence)[1] - passage.ranges[number][0]
-                own = [_shifted(span, shift) for span in touching.get(number, [])]
+                own = [moved(span, shift) for span in touching.get(number, [])]
                 prediction = with_spans(prediction, self._task, self._tagset, own)
             yield prediction
 
@@ -171,10 +171,6 @@ class _Passage:
             line=first.line,
             name=first.document,
         )
-
-
-def _shifted(span: CharSpan, by: int) -> CharSpan:
-    return replace(span, start_char=span.start_char + by, end_char=span.end_char + by)
 
 
 def _passages(predictions: Iterable[Prediction]) -> Iterator[_Passage]:

@@ -21,9 +21,15 @@ FilePath = str | os.PathLike[str]
 
 def engine_without_network(path: Path) -> Engine | None:
     """Open what a checkpoint's path stands for, or give None if that is a trained model."""
-    if holds_rules(path):
-        return FinderEngine.alone(_read_rules(path), path)
-    return None
+    if not holds_rules(path):
+        return None
+    rules = _read_rules(path)
+    if not rules.add:
+        raise NeurotagError(
+            f"{path} has no rule under add:, so alone it would find nothing. Name a model as "
+            f"checkpoint=, and set rules={path}."
+        )
+    return FinderEngine.alone(rules, path)
 
 
 @dataclass(frozen=True)
