@@ -37,7 +37,7 @@ def round_trip(redact, cli, name, content, *settings):
 
 def test_a_string_with_a_model_and_no_key(cli, ner_run):
     printed = cli("redact", f"checkpoint={ner_run}", "text=Omar Haddad left Lima.")
-    assert printed.out.strip() == "[PER_1] left [LOC_1]."
+    assert printed.out == "[PER_1] left [LOC_1].\n"
     assert not list(Path().iterdir())
 
 
@@ -120,13 +120,15 @@ def test_a_folder_leaves_out_and_names_what_cannot_be_tagged(redact, cli):
     for name, text in (good | bad).items():
         write(f"in/{name}", text)
     Path("in/z.txt.gz").write_bytes(gzip.compress(b"Ada Ng"))
+    Path("in/loop.txt").symlink_to("loop.txt")
     printed = redact("input=in", "output=out", "key=key.jsonl")
     written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.*")}
     assert written == {*good, "z.txt.gz"}
     assert Path("out/a.txt").read_text() == "Mr [PER_1]. [PER_1]."
     assert Path("out/more/a.txt").read_text() == "Okoro, [PER_1]"
     assert gzip.decompress(Path("out/z.txt.gz").read_bytes()) == b"[PER_1]"
-    assert all(name in printed.err for name in bad) and "José" not in printed.err
+    assert all(name in printed.err for name in (*bad, "loop.txt")) and "José" not in printed.err
+    assert "The names of the files are not redacted" in printed.err
     cli("restore", "input=out", "output=back", "key=key.jsonl")
     assert {name: Path("back", name).read_text("utf-8") for name in good} == good
 
@@ -154,13 +156,31 @@ def test_the_key_is_its_owners_alone_and_stays_out_of_the_output(redact):
     assert "would be lost" in redact("input=in/a.txt", "output=in/a.txt", status=2).err
 
 
+def test_an_earlier_key_is_kept(redact, cli):
+    printed = [redact(f"text={name}", "key=key.jsonl") for name in ("José", "Ada Ng", "Ng, Bo")]
+    assert "key.1.jsonl" in printed[1].err and "key.2.jsonl" in printed[2].err
+    redact("text=Ng, Bo", "key=key.jsonl")  # the same key again needs no copy
+    keys = sorted(Path().glob("key*"))
+    restored = [cli("restore", "text=[PER_1]", f"key={key}").out for key in keys]
+    assert restored == ["José\n", "Ada Ng\n", "Ng, Bo\n"]
+    assert {stat.S_IMODE(key.stat().st_mode) for key in keys} == {0o600}
+
+
+def test_a_moved_row_that_is_like_another_gets_nobody_elses_words(redact, cli):
+    pq.write_table(pa.table({"text": ["Call José", "Call Ada Ng", "Hi"]}), "a.parquet")
+    redact("input=a.parquet", "output=b.parquet", "key=key.jsonl")
+    pq.write_table(pq.read_table("b.parquet").take([2, 0, 1]), "b.parquet")
+    printed = cli("restore", "input=b.parquet", "output=c.parquet", "key=key.jsonl", status=2)
+    assert "row 3" in printed.err and "column id" in printed.err and not Path("c.parquet").exists()
+
+
 def test_other_text_is_restored_by_the_document_that_it_speaks_of(redact, cli):
     write("a.csv", "id,text\na,José\nb,Ada Ng\n")
     redact("input=a.csv", "output=b.csv", "key=key.jsonl")
     reply = "restore", "text=Dear [PER_1] and [PER_2]", "key=key.jsonl"
     assert "document=a.csv:1" in cli(*reply, status=2).err
     printed = cli(*reply, "document=b")
-    assert printed.out.strip() == "Dear Ada Ng and [PER_2]" and "lacks 1 placeholder" in printed.err
+    assert printed.out == "Dear Ada Ng and [PER_2]\n" and "lacks 1 placeholder" in printed.err
     write("b.csv", "id,text\nb,Hi [PER_1]\na,[PER_1]\n")
     assert cli("restore", "input=b.csv", "key=key.jsonl").out == "id,text\nb,Hi Ada Ng\na,José\n"
 

@@ -9,6 +9,7 @@ from neurotag.config.redaction_schema import RedactConfig
 from neurotag.errors import NeurotagError
 from neurotag.inference.tagger import annotator_for
 from neurotag.redaction.jobs import Redaction
+from neurotag.redaction.key_file import keep_earlier_key
 from neurotag.system.files import atomic_write
 from neurotag.system.terminal import plural
 from neurotag.text.redaction import require_style
@@ -33,8 +34,15 @@ def main(config: RedactConfig) -> None:
         job.run(places)
         if not job.counts["files"]:
             raise NeurotagError(f"{config.input} holds no file that could be redacted.")
+        if key_path and key and (earlier := keep_earlier_key(key_path, key)):
+            log.warning(
+                f"{key_path} held an earlier key, which is now {earlier}. Restore that run's "
+                "output with it, or delete it."
+            )
     if config.output not in (None, "-"):
         log.info(f"{job.summary()} Wrote {config.output}. Have it read before it is shared.")
+    if is_folder:
+        log.warning("The names of the files are not redacted. Rename any that names a person.")
     if key_path:
         log.info(f"Wrote the key to {key_path}. Keep it as you would the original.")
     for kind in ("file", "row"):

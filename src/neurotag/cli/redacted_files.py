@@ -2,6 +2,7 @@
 
 import os
 import sys
+from os.path import realpath
 from pathlib import Path
 
 from neurotag.cli.arguments import output_path
@@ -18,14 +19,15 @@ def places_of(
     if given is not None and text is not None:
         raise NeurotagError("Give input= or text=, not both.")
     if text is not None:
-        content = text.encode(errors="surrogateescape")
-        return [Place("text", content, output_path(output, "output", kept))], False
+        target = output_path(output, "output", kept)
+        line_end = "" if target or text.endswith("\n") else "\n"  # what is printed is whole lines
+        return [Place("text", (text + line_end).encode(errors="surrogateescape"), target)], False
     if given in (None, STDIN):
         if sys.stdin.isatty():
             raise NeurotagError('There is nothing to read. Add input=FILE or text="Some text."')
         target = output_path(output, "output", [STDIN, *kept])
         return [Place("standard input", sys.stdin.buffer.read(), target)], False
-    source = Path(given or "").expanduser()
+    source = Path(given or "")
     if not source.exists():
         raise NeurotagError(f"input={given}: there is no such file or folder.")
     if source.is_dir():
@@ -45,11 +47,11 @@ def _of_folder(source: Path, output: str | None, kept: list[Path]) -> list[Place
     target = Path(output or "")
     if _is_within(target, source) or _is_within(source, target):
         raise NeurotagError(f"output={output} and input={source} must not lie in one another.")
-    others = {path.resolve() for path in kept}
-    places = [p for p in places_in(source, target) if Path(str(p)).resolve() not in others]
-    inputs = others | {Path(str(place)).resolve() for place in places}
+    others = set(map(realpath, kept))  # Path.resolve would raise for a link to itself
+    places = [place for place in places_in(source, target) if realpath(str(place)) not in others]
+    inputs = others | {realpath(str(place)) for place in places}
     for place in places:
-        if place.target and place.target.resolve() in inputs:
+        if place.target and realpath(place.target) in inputs:
             raise NeurotagError(f"{place.target} is also an input, and would be lost.")
     return places
 

@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from neurotag.errors import NeurotagError
+from neurotag.system.files import atomic_write
 from neurotag.system.terminal import plural
 from neurotag.text.redaction import Key
 
@@ -50,6 +53,25 @@ class Entry:
 def digest_of(written: str) -> str:
     """Give a short digest by which a redacted document is known again under any name or number."""
     return hashlib.sha256(written.encode(errors="surrogatepass")).hexdigest()[:20]
+
+
+def keep_earlier_key(path: Path, new: IO[bytes]) -> Path | None:
+    """Copy the key that `new` is about to replace to a free name, and give that name.
+
+    Without it an earlier output could not be restored. An empty or an equal key needs no copy.
+    """
+    new.flush()
+    try:
+        earlier = path.read_bytes() if path.exists() else b""
+    except OSError as error:
+        raise NeurotagError(f"key={path} cannot be read: {error.strerror}. Name another.") from None
+    if not earlier or earlier == Path(new.name).read_bytes():
+        return None
+    names = (path.with_stem(f"{path.stem}.{number}") for number in count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    with atomic_write(copy, private=True) as file:
+        file.write(earlier)
+    return copy
 
 
 def read_key(path: Path) -> list[Entry]:

@@ -91,16 +91,22 @@ class Restoration:
     def _entry(self, part: Part, digest: str, row: int, own: Entries) -> Entry:
         """Choose a document's entry. Rows may have been moved or edited, and files renamed."""
         at_place = [entry for entry in own.having("row", row) if part.id in (None, entry.id)]
+        alike = (own if own.all else self.entries).having("digest", digest)
         choices = [
             [entry for entry in at_place if entry.digest == digest],
             own.having("id", part.id),
-            (own if own.all else self.entries).having("digest", digest),
-            at_place,
+            alike,
+            [] if alike and part.is_row else at_place,  # such a row was moved, and not edited
             [] if part.is_row else self.entries.all,
         ]
         for found in choices:
             if found and all(entry.key == found[0].key for entry in found):
                 return found[0]
+        if alike and part.is_row:
+            raise NeurotagError(
+                "this row was moved, and others read the same, so its words cannot be told. Keep "
+                "the rows in their order, or give the table a column id before it is redacted."
+            )
         raise NeurotagError(
             f"it cannot be told which document of the key this is. {self.entries.advice()}"
         )
