@@ -69,9 +69,7 @@ class LabelPlan:
     schema: SpanSchema | None = None
     convention: OffsetConvention = ANY_UNIT
     types_are_tags: bool = False  # whether spans are labelled B-PER and I-PER, and so are joined
-    twin: "LabelPlan | None" = (
-        None  # the spans that a record lists beside its tags, which must agree
-    )
+    twin: "LabelPlan | None" = None  # the spans listed beside a record's tags, which must agree
     unknown_tag: str | None = None
     outside: frozenset[str] = frozenset()  # in CoNLL-U: the cells that mean O
     missing: frozenset[str] = frozenset()  # and those that mean that a tag is missing

@@ -9,7 +9,7 @@ import sys
 import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,7 +17,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any, Generic, Self, TypeVar
 
-from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
+from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost, LineError
 from neurotag.data.encoding import detect_encoding
 from neurotag.errors import NeurotagError
 from neurotag.text.sentence import SEPARATOR, Place, place
@@ -118,9 +118,10 @@ class Source:
             f"{MAX_LINE_CHARACTERS:,} characters. Remove them.",
         )
 
-    def reject(self, line: int, problem: str, cost: Cost = Cost()) -> None:  # noqa: B008
-        """Report a fault that spoils one record alone. The reader leaves it out and goes on."""
-        self.bad_records.add(BadRecord(self.name, line, problem), cost)
+    def reject(self, line: int, problem: str | NeurotagError, cost: Cost = Cost()) -> None:  # noqa: B008
+        """Report a fault that spoils the record at `line`. The reader leaves it out and goes on."""
+        line = problem.line if isinstance(problem, LineError) else line
+        self.bad_records.add(BadRecord(self.name, line, str(problem)), cost)
 
     def warn(self, line: int, warning: str, example: str) -> None:
         """Count one more case for a warning, which will name the first."""
@@ -291,6 +292,16 @@ def open_bytes(path: Path | str) -> Iterator[tuple[bytes, IO[bytes]]]:
         raise NeurotagError(f"{path}: damaged gzip data ({error}). Fetch it again.") from None
     except OSError as error:
         raise NeurotagError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def open_partner(
+    source: Source, path: Path, form: str, encoding: str | None
+) -> AbstractContextManager[TextSource]:
+    """Open the other file of a format that keeps the text and its labels apart."""
+    if not path.is_file():
+        cause = f"the {form} format keeps a text and its labels in two files, but {path} is missing"
+        raise source.error(0, f"{cause}. Put it there.")
+    return open_text(path, encoding)
 
 
 @contextmanager

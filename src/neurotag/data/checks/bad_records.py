@@ -13,6 +13,18 @@ _MOST_EXPLAINED = 25
 _FEWEST_RECORDS, _FEWEST_TOKENS, _FEWEST_SPANS = 3, 50, 5
 
 
+class LineError(NeurotagError):
+    """A fault in one line of a record that has several."""
+
+    def __init__(self, line: int, problem: str) -> None:
+        super().__init__(problem)
+        self.line = line
+
+
+class OverlapError(Exception):
+    """Two spans overlap. That is a question about the whole file, so no reader catches it."""
+
+
 class BadRecord(NamedTuple):
     """A record that cannot be read, and why."""
 
@@ -41,6 +53,7 @@ class Cost(NamedTuple):
             prefixes = {cell[0] for cell in cells if cell[1:2] == "-"}
             tokens += 1
             spans += bool(prefixes & set("BSU")) or ("I" in prefixes and not was_inside)
+            spans += sum(cell[1:2].isalpha() for cell in cells[-1:] if cell[:1] == "(")
             was_inside = bool(prefixes & set("BI"))
         return cls(tokens, spans)
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost
+from neurotag.data.checks.bad_records import BadRecord, BadRecords, Cost, OverlapError
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.plan import Plan
 from neurotag.data.source import Source
@@ -63,6 +63,9 @@ class Checker:
         except NeurotagError:
             if not bad.refused:  # otherwise the earlier fault, which may be the cause, is told
                 raise
+        except OverlapError as error:
+            if not bad.refused:
+                raise NeurotagError(str(error)) from None
         yield from waiting
 
     def _check_document(self, document: Document, bad: BadRecords) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.plan import Plan
-from neurotag.data.readers.labels import add_spans
+from neurotag.data.readers.labels import add_spans, trimmed
 from neurotag.data.readers.offsets import CountedText, char_span, proven_convention
 from neurotag.data.readers.raw_spans import RawSpan
 from neurotag.data.source import Source
@@ -46,7 +46,7 @@ def annotated(
         placed = []
         for span in spans:
             try:
-                placed.append(_trimmed(char_span(span, counted, convention)))
+                placed.append(trimmed(char_span(span, counted, convention)))
             except NeurotagError as error:
                 problem = f"{error} This spoils the document {document.name}."
                 source.reject(span.line, problem, Cost(len(text.split()), len(spans)))
@@ -74,14 +74,6 @@ def _reject_sentence(span: CharSpan, document: Document, source: Source) -> None
         "Make it one stretch of text, or several spans.",
         Cost(tokens, 1),
     )
-
-
-def _trimmed(span: CharSpan) -> CharSpan:
-    words = span.text.strip()
-    if words == span.text:
-        return span
-    start = span.end_char - len(span.text.lstrip())
-    return replace(span, start_char=start, end_char=start + len(words), text=words)
 
 
 def _without_slips(spans: list[CharSpan], text: str, source: Source) -> list[CharSpan]:

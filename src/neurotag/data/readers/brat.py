@@ -10,7 +10,7 @@ from neurotag.data.plan import ANY_UNIT, Plan
 from neurotag.data.readers.annotations import annotated
 from neurotag.data.readers.offsets import CountedText, proven_convention
 from neurotag.data.readers.raw_spans import RawSpan
-from neurotag.data.source import TextSource, open_text
+from neurotag.data.source import TextSource, open_partner
 from neurotag.system.terminal import plural, quoted
 from neurotag.text.document import Document
 from neurotag.text.sentence import normalise
@@ -38,11 +38,7 @@ def read_brat(source: TextSource, plan: Plan) -> Iterator[Document]:
     """Yield one document, of whose two files `source` may be either."""
     given_text = source.suffix == ".txt"
     partner = partner_of(source, ".ann" if given_text else ".txt")
-    if not partner.is_file():
-        raise source.error(
-            0, f"brat keeps a document in two files, but {partner} is missing. Put it there."
-        )
-    with open_text(partner, plan.policy.encoding) as other:
+    with open_partner(source, partner, plan.format, plan.policy.encoding) as other:
         texts, spans = (source, other) if given_text else (other, source)
         text = "".join(texts.held(texts.lines()))
         spans = TextSource(spans.name, list(spans.held(spans.lines())), source)

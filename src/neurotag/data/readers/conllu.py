@@ -8,25 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from operator import itemgetter
 
-from neurotag.data.checks.bad_records import Cost
+from neurotag.data.checks.bad_records import Cost, LineError
 from neurotag.data.names import DOCUMENT_COMMENT
 from neurotag.data.options import KEEP, Column, column_number
 from neurotag.data.plan import Kind, LabelPlan, Plan
 from neurotag.data.readers.brackets import mention_spans
-from neurotag.data.readers.labels import (
-    OverlapError,
-    from_tags,
-    from_token_spans,
-    tagged,
-)
+from neurotag.data.readers.labels import from_tags, from_token_spans, tagged
 from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, TextSource
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
-from neurotag.tags.schemes import (
-    OUTSIDE,
-    TagSpan,
-    find_spans,
-)
+from neurotag.tags.schemes import OUTSIDE, TagSpan, find_spans
 from neurotag.text.multiwords import written_tokens
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Labels, Sentence, too_long
 
@@ -104,20 +95,14 @@ def read_conllu(source: TextSource, plan: Plan) -> Iterator[Sentence]:
                 tags = list(map(tag_of, rows))
                 if not labels.missing.isdisjoint(tags):
                     row = next(cells for cells in rows if tag_of(cells) in labels.missing)
-                    line = first + next(
-                        i for i, own in enumerate(lines) if own.startswith("\t".join(row))
-                    )
-                    raise NeurotagError(_NO_TAG)
+                    at = next(i for i, own in enumerate(lines) if own.startswith("\t".join(row)))
+                    raise LineError(first + at, _NO_TAG)
                 tagging = from_tags(tags, labels, plan, source)
                 if plan.policy.is_predicted and plan.policy.overlaps == KEEP and columns == COLUMNS:
                     tagging = Labels(tagging.tags, _inner_spans(rows, str(labels.name)))
                 taggings.append(tagging)
-        except OverlapError:
-            raise
         except NeurotagError as error:
-            source.reject(
-                line, str(error), Cost.of_rows([get(row) for _, get in tasks] for row in rows)
-            )
+            source.reject(line, error, Cost.of_rows([get(row) for _, get in tasks] for row in rows))
             continue
         extra = [list(map(feature, rows)) for feature in features]
         kept = lines if columns == COLUMNS else None  # the writer knows the ten columns alone

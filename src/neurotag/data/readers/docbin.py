@@ -9,14 +9,7 @@ from typing import Any
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.options import Column
 from neurotag.data.plan import Kind, LabelPlan, Plan
-from neurotag.data.readers.labels import (
-    OverlapError,
-    from_tags,
-    kept_spans,
-    over_tokens,
-    spelled,
-    tagged,
-)
+from neurotag.data.readers.labels import from_tags, kept_spans, over_tokens, spelled, tagged
 from neurotag.data.source import Opening, Source
 from neurotag.errors import NeurotagError, require_package
 from neurotag.text.document import CharSpan
@@ -77,10 +70,8 @@ def read_docbin(source: DocBinSource, plan: Plan) -> Iterator[Sentence]:
                     _tagging(part, tokens, inside[labels.task], place, labels, plan, source)
                     for labels in plan.labels
                 ]
-            except OverlapError:
-                raise
             except NeurotagError as error:
-                source.reject(place, str(error), Cost(len(tokens), sum(map(len, inside.values()))))
+                source.reject(place, error, Cost(len(tokens), sum(map(len, inside.values()))))
                 continue
             yield tagged(
                 [token.text for token in tokens],

@@ -20,8 +20,7 @@ def is_frame(value: Any) -> bool:
 
 def frame_source(frame: Any) -> Source:
     """Open a DataFrame: as records if its cells hold lists, and otherwise as a table."""
-    source = Source("DataFrame")
-    source.opening = Opening(IN_MEMORY)
+    source = Source("DataFrame", opening=Opening(IN_MEMORY))
     if named := [name for name in frame.index.names if name and name not in frame.columns]:
         frame = frame.reset_index(named)
     names = list(frame.columns)

@@ -67,8 +67,8 @@ def hides_labels(dataset: Any, label: Column | None) -> bool:
 
 def dataset_source(value: Any, options: ReadOptions) -> RecordSource:
     """Open one split of a dataset."""
-    source = Source(str(value) if isinstance(value, str | Path) else "dataset")
-    source.opening = Opening("json")
+    shown = str(value) if isinstance(value, str | Path) else "dataset"
+    source = Source(shown, opening=Opening("json"))
     dataset = open_dataset(value, options)
     if isinstance(dataset, dict):
         name = options.split or split_for(dataset, options.default_split)
@@ -89,8 +89,7 @@ def parquet_source(path: Path) -> Iterator[RecordSource]:
 
     from neurotag.data.arrow_values import rows_of
 
-    source = Source(str(path))
-    source.opening = Opening("parquet")
+    source = Source(str(path), opening=Opening("parquet"))
     try:
         with pyarrow.parquet.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
             names = _class_names(datasets.Features.from_arrow_schema(file.schema_arrow))

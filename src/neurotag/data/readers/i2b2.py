@@ -7,11 +7,8 @@ from pathlib import Path
 
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.plan import Plan
-from neurotag.data.readers.labels import (
-    from_token_spans,
-    tagged,
-)
-from neurotag.data.source import TextSource, open_text
+from neurotag.data.readers.labels import from_token_spans, tagged
+from neurotag.data.source import TextSource, open_partner
 from neurotag.system.terminal import quoted
 from neurotag.tags.schemes import TagSpan
 from neurotag.text.sentence import Sentence
@@ -29,11 +26,7 @@ def text_of(concepts: Path) -> Path:
 def read_i2b2(source: TextSource, plan: Plan) -> Iterator[Sentence]:
     """Yield a sentence for each line of the text, with the words that spaces part."""
     path = text_of(Path(source.name))
-    if not path.is_file():
-        raise source.error(
-            0, f"i2b2 keeps a document in two files, but {path} is missing. Put it there."
-        )
-    with open_text(path, plan.policy.encoding) as text:
+    with open_partner(source, path, plan.format, plan.policy.encoding) as text:
         lines = [line.split() for line in text.held(text.lines())]
     spans: dict[int, list[TagSpan]] = defaultdict(list)
     listed_at: dict[int, int] = {}

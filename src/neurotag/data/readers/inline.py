@@ -8,16 +8,8 @@ from dataclasses import replace
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.plan import Plan
 from neurotag.data.readers.annotations import annotated
-from neurotag.data.readers.labels import (
-    add_spans,
-)
-from neurotag.data.readers.markup_tags import (
-    OPENNLP,
-    Block,
-    TagNames,
-    blocks,
-    tag_names,
-)
+from neurotag.data.readers.labels import add_spans
+from neurotag.data.readers.markup_tags import OPENNLP, Block, TagNames, blocks, tag_names
 from neurotag.data.readers.raw_spans import RawSpan
 from neurotag.data.source import TextSource
 from neurotag.errors import NeurotagError
@@ -127,7 +119,7 @@ def _sentences(
             text, spans = parse(line.strip())
         except NeurotagError as error:
             marks = len(MARKUP.findall(line)) + line.count("</") + line.count("<START")
-            source.reject(number, str(error), Cost(len(line.split()), marks))
+            source.reject(number, error, Cost(len(line.split()), marks))
             continue
         tokens = [m.span() for m in re.finditer(r"\S+", text)] if OPENNLP in plan.names else None
         document = Document(text, boundaries=Boundaries([(0, len(text))], tokens), line=number)

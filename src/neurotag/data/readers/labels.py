@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from neurotag.data.checks.bad_records import Cost
+from neurotag.data.checks.bad_records import Cost, OverlapError
 from neurotag.data.options import KEEP
 from neurotag.data.plan import IN_MEMORY, LabelPlan, Plan
 from neurotag.data.source import Source
@@ -26,10 +26,6 @@ INSIDE_WORD = "spans start or end inside a word"
 RENAMED = "labels renamed or dropped by data.rename"
 
 _Span = TypeVar("_Span", TagSpan, CharSpan)
-
-
-class OverlapError(NeurotagError):
-    """Two spans overlap. That spoils no record, but is a question about the whole file."""
 
 
 def tagged(tokens: list[str], taggings: list[Labels], plan: Plan, **more: Any) -> Sentence:
@@ -59,7 +55,7 @@ def tagged_once(
     try:
         taggings = [from_tags(tags, labels, plan, source) for labels in plan.labels]
     except NeurotagError as error:
-        source.reject(line, str(error), Cost.of_rows([tag] for tag in tags))
+        source.reject(line, error, Cost.of_rows([tag] for tag in tags))
     else:
         yield tagged(tokens, taggings, plan, line=line)
 
@@ -145,6 +141,15 @@ def add_spans(
     return left_out
 
 
+def trimmed(span: CharSpan) -> CharSpan:
+    """Give a span without the white space at its ends."""
+    words = span.text.strip()
+    if words == span.text:
+        return span
+    start = span.end_char - len(span.text.lstrip())
+    return replace(span, start_char=start, end_char=start + len(words), text=words)
+
+
 def is_inside_word(text: str, offset: int) -> bool:
     """Say whether an offset parts two letters or digits, in a script that has capitals.
 
@@ -225,7 +230,7 @@ def _without_overlaps(
                 "with data.overlaps=keep, or choose one with data.overlaps=longest|shortest|first."
             )
             own_line = span.line if isinstance(span, CharSpan) else 0
-            raise OverlapError(str(source.error(own_line or line, problem)))
+            raise OverlapError(source.error(own_line or line, problem))
         else:
             source.warnings[f"overlapping spans were left out (data.overlaps={policy})"] += 1
     return kept

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from neurotag.data.readers.labels import trimmed
 from neurotag.system.terminal import quoted
 from neurotag.text.document import CharSpan
 
@@ -126,6 +127,7 @@ class Block:
     _pieces: list[str] = field(default_factory=list)
     _length: int = 0
     _opened: list[tuple[str, str, int, int]] = field(default_factory=list)  # name, type, start, cut
+    _closed: list[tuple[str, int, int]] = field(default_factory=list)  # type, start, end
 
     @property
     def is_open(self) -> bool:
@@ -145,21 +147,16 @@ class Block:
             self.fault = self.fault or f"{quoted(spelling)} closes no open span"
         else:
             _, kind, start, cut = self._opened.pop()
-            self.spans.append(CharSpan(kind, start, max(self._length - cut, 0)))
+            self._closed.append((kind, start, max(self._length - cut, 0)))
 
     def finished(self) -> "Block":
         """Give the block with its text, and with no white space at the ends of its spans."""
-        self.text, spans = "".join(self._pieces), []
+        self.text = text = "".join(self._pieces)
+        self.spans = [trimmed(CharSpan(kind, a, b, text[a:b])) for kind, a, b in self._closed]
         if self._opened:
             self.fault = self.fault or f"the span of {quoted(self._opened[0][1])} is not closed"
-        for span in self.spans:
-            covered = self.text[span.start_char : span.end_char]
-            start, words = span.end_char - len(covered.lstrip()), covered.strip()
-            if words:
-                spans.append(CharSpan(span.type, start, start + len(words), words))
-            else:
-                self.fault = self.fault or f"a span of {quoted(span.type)} holds no text"
-        self.spans = spans
+        if empty := next((span for span in self.spans if not span.text), None):
+            self.fault = self.fault or f"a span of {quoted(empty.type)} holds no text"
         if self.fault:
             self.fault += ". Give each span an opening tag, its words and a closing tag."
         return self

@@ -5,13 +5,11 @@ from itertools import zip_longest
 from pathlib import Path
 
 from neurotag.data.plan import Plan
-from neurotag.data.readers.labels import (
-    tagged_once,
-)
+from neurotag.data.readers.labels import tagged_once
 from neurotag.data.readers.plain import read_tokens
-from neurotag.data.source import TextSource, open_text
+from neurotag.data.readers.slashes import items_in
+from neurotag.data.source import TextSource, open_partner
 from neurotag.text.sentence import Sentence
-from neurotag.text.tokenizer import split_at_spaces
 
 # How the names of the two files end: that of the tokens, and that of the tags.
 _ENDINGS = (
@@ -52,14 +50,10 @@ def read_parallel(source: TextSource, plan: Plan) -> Iterator[Sentence]:
     if path == pair[0] and not plan.labels:
         yield from read_tokens(source, plan)
         return
-    if not other.is_file():
-        raise source.error(
-            0, f"it is one of a pair of files, but {other} is missing. Put it there."
-        )
-    with open_text(other, plan.policy.encoding) as opened:
+    with open_partner(source, other, plan.format, plan.policy.encoding) as opened:
         words, tags = (source, opened) if path == pair[0] else (opened, source)
         for number, lines in enumerate(zip_longest(words.lines(), tags.lines()), 1):
-            tokens, labels = ([line[a:b] for a, b in split_at_spaces(line or "")] for line in lines)
+            tokens, labels = (items_in(line or "") for line in lines)
             if None in lines and (tokens or labels):
                 raise source.error(
                     number,

@@ -25,7 +25,6 @@ from neurotag.data.plan import (
 from neurotag.data.readers.agreement import require_agreement
 from neurotag.data.readers.inline import parse_markup
 from neurotag.data.readers.labels import (
-    OverlapError,
     add_spans,
     from_tags,
     from_token_spans,
@@ -63,8 +62,6 @@ def read_records(
     for record in records:
         try:
             item = reader.read(record)
-        except OverlapError:
-            raise
         except NeurotagError as error:
             bad = BadRecord(source.name, record.line, str(error), _own_fields(record))
             source.bad_records.add(bad, _cost(record, plan))
@@ -315,9 +312,8 @@ def _cost(record: Record, plan: Plan) -> Cost:
         elif labels.kind is Kind.SPANS:
             count = len(value) if isinstance(value, list | tuple | Mapping) else 0
             with suppress(NeurotagError):
-                count = len(
-                    listed_spans(labels_in(record.fields, labels, plan, Source("")), labels)
-                )
+                accepted = labels_in(record.fields, labels, plan, Source(""))
+                count = len(listed_spans(accepted, labels))
             spans += count
     return Cost(tokens, spans)
 

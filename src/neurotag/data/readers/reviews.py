@@ -31,9 +31,8 @@ def finished_annotation(fields: Mapping[str, Any], passes: Any, source: Source) 
             f"this text has {len(done)} finished annotations that differ. Export one for each, or "
             "mark one as the ground truth."
         )
-    source.warnings["results that are not spans were left out"] += len(results[0]) - len(
-        readings[0]
-    )
+    others = len(results[0]) - len(readings[0])
+    source.warnings["results that are not spans were left out"] += others
     return readings[0]
 
 

@@ -13,10 +13,7 @@ from neurotag.data.dialect import (
     Dialect,
     long_cells_allowed,
 )
-from neurotag.data.names import (
-    DOCUMENT_COMMENT,
-    plain_name,
-)
+from neurotag.data.names import DOCUMENT_COMMENT, plain_name
 from neurotag.data.source import MAX_IDLE_LINES, MAX_LINE_CHARACTERS, Source
 
 Row = tuple[int, list[str]]  # a line's number and its cells; none at a sentence break

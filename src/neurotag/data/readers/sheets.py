@@ -35,8 +35,7 @@ def is_workbook(path: Path, start: bytes) -> bool:
 
 def sheet_source(path: Path, options: ReadOptions) -> TextSource:
     """Open one sheet of a workbook, as the lines of a CSV file."""
-    source = Source(str(path))
-    source.opening = Opening("sheet")
+    source = Source(str(path), opening=Opening("sheet"))
     require_package("python_calamine", "A spreadsheet")
     from python_calamine import CalamineError, CalamineWorkbook
 

@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.plan import Plan
-from neurotag.data.readers.labels import (
-    from_tags,
-    tagged,
-)
+from neurotag.data.readers.labels import from_tags, tagged
 from neurotag.data.source import TextSource
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
@@ -41,7 +38,7 @@ def read_slashes(source: TextSource, plan: Plan) -> Iterator[Sentence]:
                 extra = [columns[i] for i in table.features]
                 yield tagged(columns[table.token], tags, plan, features=extra, line=number)
         except NeurotagError as error:
-            source.reject(number, str(error), Cost.of_rows(cells))
+            source.reject(number, error, Cost.of_rows(cells))
 
 
 def items_in(line: str) -> list[str]:

@@ -7,7 +7,7 @@ from itertools import chain, dropwhile
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from neurotag.data.checks.bad_records import Cost
+from neurotag.data.checks.bad_records import Cost, LineError
 from neurotag.data.names import PAIR_NAMES, field_name, offset_keys
 from neurotag.data.plan import LabelPlan, Plan
 from neurotag.data.readers.annotations import annotated
@@ -68,33 +68,26 @@ class Passage(NamedTuple):
         """Where it starts in its document, from which BioC counts."""
         return whole_number(self.element.fields.get("offset")) or 0
 
+    def marks_of(self, labels: LabelPlan) -> list[Element]:
+        """Give the marks of one task. Only XMI has layers to choose from."""
+        return [m for m in self.marks if self.element.name != XMI or m.name in labels.parts]
+
 
 def read_standoff(source: TextSource, plan: Plan) -> Iterator[Document]:
     """Yield a document for each element that has a text."""
-    found = 0
-    for found, passage in enumerate(passages(source), 1):  # noqa: B007 (it is read after the loop)
-        element, text = passage.element, passage.element.fields["text"]
-        tasks = []
-        for labels in plan.labels:
-            marks = passage.marks
-            if element.name == XMI:
-                marks = [mark for mark in marks if mark.name in labels.parts]
-            try:
-                tasks.append([_raw_span(mark, labels) for mark in marks])
-            except _MarkError as error:
-                source.reject(error.line, str(error), Cost(len(text.split()), len(marks)))
-                break
-        else:
-            document = Document(text, line=element.line, name=passage.document)
-            yield from annotated(document, tasks, source, plan, passage.base)
-    if not found:
+    is_empty = True
+    for passage in passages(source):
+        element, text, is_empty = passage.element, passage.element.fields["text"], False
+        try:
+            tasks = [[_raw_span(m, own) for m in passage.marks_of(own)] for own in plan.labels]
+        except LineError as error:
+            spans = sum(len(passage.marks_of(own)) for own in plan.labels)
+            source.reject(element.line, error, Cost(len(text.split()), spans))
+            continue
+        document = Document(text, line=element.line, name=passage.document)
+        yield from annotated(document, tasks, source, plan, passage.base)
+    if is_empty:
         raise source.error(0, NO_SPANS)
-
-
-class _MarkError(NeurotagError):
-    def __init__(self, mark: Element, problem: str) -> None:
-        super().__init__(problem)
-        self.line = mark.line
 
 
 def _raw_span(mark: Element, labels: LabelPlan) -> RawSpan:
@@ -102,13 +95,15 @@ def _raw_span(mark: Element, labels: LabelPlan) -> RawSpan:
     assert labels.schema is not None
     record = mark.as_record()
     if len(labels.parts) == 1 and not record.get(labels.schema.type):
-        raise _MarkError(mark, f"this {mark.name} has no {labels.schema.type}. Give it one.")
+        raise LineError(mark.line, f"this {mark.name} has no {labels.schema.type}. Give it one.")
     try:
         first, *rest = raw_spans({labels.schema.type: mark.name} | record, labels.schema)
     except NeurotagError as error:
-        raise _MarkError(mark, str(error)) from None
+        raise LineError(mark.line, str(error)) from None
     if first.start is None:
-        raise _MarkError(mark, f"the offsets of {quoted(mark.fields)} are no numbers. Mend them.")
+        raise LineError(
+            mark.line, f"the offsets of {quoted(mark.fields)} are no numbers. Mend them."
+        )
     if not rest:
         return first._replace(line=mark.line)
     start = min(span.start or 0 for span in (first, *rest))
@@ -150,9 +145,7 @@ def passages(source: TextSource) -> Iterator[Passage]:
             if element.name == "annotation":
                 source.notes["annotations with no place in the text passed over"] += 1
             elif parent.name == "passage" and parent.fields.get("text", "").strip():
-                parent.children.append(
-                    element
-                )  # its text is there already, and only its marks count
+                parent.children.append(element)  # for its marks, since its text is there already
             else:
                 found.append(Passage(element, _document(stack, source), _marks(element)))
         else:

@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from neurotag.data.checks.bad_records import BadRecord, Cost
+from neurotag.data.checks.bad_records import BadRecord, Cost, LineError
 from neurotag.data.plan import Kind, LabelPlan, Plan, Record, Table
 from neurotag.data.readers.brackets import bracket_spans
 from neurotag.data.readers.cells import items_of
-from neurotag.data.readers.labels import OverlapError, from_tags, from_token_spans, tagged
+from neurotag.data.readers.labels import from_tags, from_token_spans, tagged
 from neurotag.data.readers.records import read_records
 from neurotag.data.readers.rows import Row, read_rows
 from neurotag.data.readers.stacks import has_joined_tags, joined_spans, stacked_spans, unstacked
@@ -26,14 +26,6 @@ _JOINED_TAGS = (
 )
 
 
-class _RowError(NeurotagError):
-    """A fault in one row, which spoils its sentence."""
-
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(problem)
-        self.line = line
-
-
 def read_table(source: TextSource, plan: Plan) -> Iterator[Document | Sentence]:
     """Yield the sentences of a table, or the texts of its rows."""
     table = plan.table
@@ -43,7 +35,8 @@ def read_table(source: TextSource, plan: Plan) -> Iterator[Document | Sentence]:
         source.document_marks.append((0, None))
     if table.has_sentence_rows:
         return read_records(row_records(source, plan, table), source, plan, {})
-    return _token_rows(source, plan, table)
+    rows = _body(source, table)
+    return token_rows(_with_marked_ends(rows) if table.has_end_marks else rows, source, plan, table)
 
 
 def _body(source: TextSource, table: Table) -> Iterator[Row]:
@@ -93,18 +86,13 @@ def _cell_value(cell: str) -> Any:
     return cell if cell.startswith('{"') else items_of(cell)
 
 
-def _token_rows(source: TextSource, plan: Plan, table: Table) -> Iterator[Sentence]:
-    rows = _body(source, table)
-    if table.has_end_marks:
-        rows = _with_marked_ends(rows)
+def token_rows(rows: Iterable[Row], source: Source, plan: Plan, table: Table) -> Iterator[Sentence]:
+    """Yield the sentences of rows that each hold a token."""
     for group, document in _groups(rows, source, table):
         try:
             sentence = _sentence(group, source, plan, table)
-        except OverlapError:
-            raise
         except NeurotagError as error:
-            line = error.line if isinstance(error, _RowError) else group[0][0]
-            source.reject(line, str(error), Cost.of_rows(cells for _, cells in group))
+            source.reject(group[0][0], error, Cost.of_rows(cells for _, cells in group))
             continue
         sentence.document = document
         yield sentence
@@ -165,9 +153,9 @@ def _sentence(stacked: list[Row], source: Source, plan: Plan, table: Table) -> S
         # As in MultiNERD, where only an entity's first token has columns for its links.
         has_further_cells = len(cells) > width and table.dialect.delimiter == "\t"
         if not has_further_cells:
-            raise _RowError(line, problem)
+            raise LineError(line, problem)
         if plan.policy.check:
-            raise _RowError(line, f"{problem} To pass over further cells, set data.check=false.")
+            raise LineError(line, f"{problem} To pass over further cells, set data.check=false.")
         source.notes["rows whose further cells were passed over"] += 1
     raw = [cells[table.token] for _, cells in rows]
     tokens = [cell.strip(" ") or cell for cell in raw]  # one that is all spaces stays as it is
@@ -197,7 +185,7 @@ def _sentence(stacked: list[Row], source: Source, plan: Plan, table: Table) -> S
 def _require_filled(column: list[str], rows: list[Row], what: str) -> None:
     if "" in column:
         line, cells = rows[column.index("")]
-        raise _RowError(line, f"{quoted(cells)} has no {what}. Fill it in.")
+        raise LineError(line, f"{quoted(cells)} has no {what}. Fill it in.")
 
 
 def _joined_layers(
@@ -209,7 +197,7 @@ def _joined_layers(
     for column in columns:
         known = [None if tag == labels.unknown_tag else tag or OUTSIDE for tag in column]
         if stray := next((tag for tag in known if tag and not is_span_tag(tag)), None):
-            raise _RowError(rows[known.index(stray)][0], str(StrayTagError(stray)))
+            raise LineError(rows[known.index(stray)][0], str(StrayTagError(stray)))
         spans += joined_spans(known) if has_joined_tags(known) else find_spans(known)
     tagging = from_token_spans(spans, tokens, rows[0][0], plan, source)
     is_unknown = (labels.unknown_tag in cells for cells in zip(*columns, strict=True))

@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterator
 
 from neurotag.data.plan import Plan
-from neurotag.data.readers.labels import (
-    tagged_once,
-)
+from neurotag.data.readers.labels import tagged_once
 from neurotag.data.source import TextSource
 from neurotag.system.terminal import quoted
 from neurotag.text.sentence import MAX_SENTENCE_TOKENS, Sentence, too_long

@@ -9,11 +9,7 @@ from typing import NamedTuple
 
 from neurotag.data.checks.bad_records import Cost
 from neurotag.data.plan import Kind, LabelPlan, Plan
-from neurotag.data.readers.labels import (
-    OverlapError,
-    add_spans,
-    from_tags,
-)
+from neurotag.data.readers.labels import add_spans, from_tags
 from neurotag.data.readers.offsets import CountedText
 from neurotag.data.source import TextSource
 from neurotag.errors import NeurotagError
@@ -94,10 +90,8 @@ def read_webanno(source: TextSource, plan: Plan) -> Iterator[Document]:
                     open_spans[labels.task] = set(found)
                     spans = [CharSpan(kind, a, b, text[a:b]) for kind, a, b in found.values()]
                     document.left_out += add_spans(document, spans, labels, plan, source)
-        except OverlapError:
-            raise
         except NeurotagError as error:
-            source.reject(document.line, str(error), Cost(len(words), 1))
+            source.reject(document.line, error, Cost(len(words), 1))
             continue
         yield document
 

@@ -99,12 +99,6 @@ def read_labelled(
     return sentences
 
 
-def plan_of(item: Any, options: ReadOptions) -> Plan:
-    """Give the plan for one file or dataset, without reading it."""
-    with open_source(item, options) as source:
-        return sniff(source, options)
-
-
 def _read_all(inputs: list[Any], options: ReadOptions, divide: Divide | None) -> Iterator[Any]:
     checker, summary = Checker(options), Summary(options, len(inputs))
     for item in inputs:

@@ -1,6 +1,6 @@
 """The formats, in the order in which they are tried. A new one is a reader and a row here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
@@ -141,29 +141,25 @@ BINARY_FORMATS = (
     _TABLE._replace(name="sheet", aliases=("xlsx", "xls", "ods")),
     Format("spacy", None, layers.plan_docbin, docbin.read_docbin),
 )
+_BY_NAME = {name: f for f in TEXT_FORMATS + BINARY_FORMATS for name in (f.name, *f.aliases)}
 
 
 def require_known(name: str | None) -> None:
     """Refuse a value of `data.format` that names no format."""
-    known = [
-        alias for form in TEXT_FORMATS + BINARY_FORMATS for alias in (form.name, *form.aliases)
-    ]
-    if name is not None and name not in known:
-        raise NeurotagError(f"data.format={name} is not one of {', '.join(known)}.")
+    if name is not None and name not in _BY_NAME:
+        raise NeurotagError(f"data.format={name} is not one of {', '.join(_BY_NAME)}.")
 
 
-def format_of(source: Source, options: ReadOptions) -> Format:
+def format_of(
+    source: Source, options: ReadOptions, among: Sequence[Format] = TEXT_FORMATS
+) -> Format:
     """Give the format that opening has shown, that `data.format` names, or that fits the head."""
     if source.opening.format == IN_MEMORY:
         return (_JSON if isinstance(source, RecordSource) else _TABLE)._replace(name=IN_MEMORY)
-    name = source.opening.format or options.format
-    if name is not None:
-        return next(
-            form for form in TEXT_FORMATS + BINARY_FORMATS if name in (form.name, *form.aliases)
-        )
+    if name := source.opening.format or options.format:
+        return _BY_NAME[name]
     assert isinstance(source, TextSource)
-    found = (form for form in TEXT_FORMATS if form.recognises and form.recognises(source, options))
-    return next(found, _TEXT)
+    return next((f for f in among if f.recognises and f.recognises(source, options)), _TEXT)
 
 
 def read_by(plan: Plan, source: Source) -> Iterator[Document | Sentence]:
@@ -173,8 +169,8 @@ def read_by(plan: Plan, source: Source) -> Iterator[Document | Sentence]:
 
 def binary_format(path: Path, name: str | None) -> str | None:
     """Give the binary format that `name` or else the file itself shows, or None for text."""
-    if named := [form.name for form in BINARY_FORMATS if name in (form.name, *form.aliases)]:
-        return named[0]
+    if name in _BY_NAME and _BY_NAME[name] in BINARY_FORMATS:
+        return _BY_NAME[name].name
     try:
         if not path.is_file():  # a pipe can be read only once
             return None
@@ -201,27 +197,15 @@ def open_source(item: Any, options: ReadOptions) -> Iterator[Source]:
     elif (binary := binary_format(Path(item), options.format)) == "parquet":
         with hub.parquet_source(Path(item)) as records:
             yield records
-    elif binary is not None:
-        yield (
-            sheets.sheet_source(Path(item), options)
-            if binary == "sheet"
-            else docbin.DocBinSource(Path(item))
-        )
+    elif binary == "sheet":
+        yield sheets.sheet_source(Path(item), options)
+    elif binary == "spacy":
+        yield docbin.DocBinSource(Path(item))
     else:
         trained = options.trained_settings.encoding if options.trained_settings else None
         with open_text(item, options.encoding, trained) as text:
-            yield _as_records(text) if _holds_json(text, options) else text
-
-
-def _holds_json(source: TextSource, options: ReadOptions) -> bool:
-    if options.format is not None:
-        return options.format in (_JSON.name, *_JSON.aliases)
-    earlier = TEXT_FORMATS[: TEXT_FORMATS.index(_JSON) + 1]
-    return (
-        next((f for f in earlier if f.recognises and f.recognises(source, options)), None) is _JSON
-    )
-
-
-def _as_records(text: TextSource) -> RecordSource:
-    text.opening = replace(text.opening, format=_JSON.name)
-    return RecordSource(text, json_values(text))
+            if format_of(text, options, TEXT_FORMATS[: TEXT_FORMATS.index(_JSON) + 1]) is _JSON:
+                text.opening = replace(text.opening, format=_JSON.name)
+                yield RecordSource(text, json_values(text))
+            else:
+                yield text

@@ -121,9 +121,7 @@ def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
     if sentence is None:
         sentence = _sentence_column(table, has_breaks)
     if document is None:
-        document = next(
-            (i for i, name in enumerate(table.plain) if DOCUMENT_ID.fullmatch(name)), None
-        )
+        document = next((i for i, n in enumerate(table.plain) if DOCUMENT_ID.fullmatch(n)), None)
     taken = (token, label, sentence, document, *features)
     free = [i for i, values in enumerate(table.columns) if i not in taken and any(values)]
     named = token is not None or label is not None or any(n in table.plain for n in TOKEN_NAMES)
@@ -144,15 +142,10 @@ def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
     if columns and options.tags is not Tags.IGNORED:
         kind = Kind.BRACKETS if are_brackets(table.columns[columns[0]]) else Kind.TAGS
         labels = (LabelPlan(kind, table.setting(columns[0]), columns=tuple(columns)),)
-    roles = [("text" if has_sentence_rows else "tokens", token)]
-    roles += [
-        ("more spans" if n else "tags", i) for own in labels for n, i in enumerate(own.columns)
-    ]
-    roles += [
-        (role, i)
-        for role, i in (("sentence ids", sentence), ("documents", document))
-        if i is not None
-    ]
+    roles: list[tuple[str, int | None]] = [("text" if has_sentence_rows else "tokens", token)]
+    if labels:
+        roles += [("tags", columns[0]), *(("more spans", i) for i in columns[1:])]
+    roles += [("sentence ids", sentence), ("documents", document)]
     roles += [("a feature", i) for i in features]
     return Plan(
         table=Table(
@@ -173,7 +166,7 @@ def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
         features=tuple(map(table.setting, features)),
         labels=labels,
         names=tuple(table.plain) if header else (),
-        description=tuple(f"{role} from {table.names[i]}" for role, i in roles),
+        description=tuple(f"{role} from {table.names[i]}" for role, i in roles if i is not None),
         warnings=tuple(table.warnings),
     )
 

@@ -82,10 +82,8 @@ def is_pubtator(source: TextSource, options: ReadOptions) -> bool:
 
 def is_ontonotes(source: TextSource, options: ReadOptions) -> bool:
     """Say whether the first rows have CoNLL-2012's numbers and its bracketed entities."""
-    rows, ner = (
-        [line.split() for line in data_lines(source.head[:200])[:20]],
-        len(ontonotes.COLUMNS) - 1,
-    )
+    rows = [line.split() for line in data_lines(source.head[:200])[:20]]
+    ner = ontonotes.COLUMNS.index("ner")
     return bool(rows) and all(
         len(cells) > ner
         and (cells[1] + cells[2]).isdecimal()

@@ -149,9 +149,7 @@ def _later_labelled(
 
 def _finished(plan: Plan, sample: RecordSample, labels: LabelPlan | None) -> Plan:
     """Drop a text that only stands beside its tokens, and describe what is read from where."""
-    places_tokens = isinstance(
-        sample.first_item(str(plan.tokens)) if plan.tokens else None, Mapping
-    )
+    places_tokens = plan.tokens and isinstance(sample.first_item(str(plan.tokens)), Mapping)
     if plan.tokens and not places_tokens and (labels is None or labels.kind is not Kind.SPANS):
         plan = replace(plan, text=None)
     is_markup = labels is not None and labels.kind is Kind.MARKUP

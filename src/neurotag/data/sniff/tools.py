@@ -1,6 +1,7 @@
 """The tools and corpora whose records are known. To add one, add a row to `TOOLS`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from neurotag.data.plan import CHARACTERS, NO_TOOL, TOKENS, OffsetConvention, Tool
@@ -57,12 +58,22 @@ def _has_columns(values: list[Any]) -> bool:
     if not columns or not all(isinstance(column, Mapping) and column for column in columns):
         return False
     keys = columns[0].keys()
-    is_indexed = all(str(key).isdecimal() for key in keys) and all(
-        c.keys() == keys for c in columns
-    )
-    return is_indexed and not any(isinstance(cell, Mapping) for cell in columns[0].values())
+    is_flat = all(str(key).isdecimal() and not isinstance(columns[0][key], Mapping) for key in keys)
+    return is_flat and all(column.keys() == keys for column in columns)
 
 
+def _has_unlabelled_tasks(values: list[Any]) -> bool:
+    tasks = (value for value in values if isinstance(value["data"], Mapping))
+    return any(task.keys() & {"annotations", "completions"} for task in tasks)
+
+
+_LABEL_STUDIO = Tool(
+    "label_studio",
+    keys=("annotations.result|completions.result|predictions.result|annotation_id",),
+    split=reshaping.label_studio_task,
+    review=reviews.finished_annotation,
+    has_pointers=True,
+)
 # The first row that fits a file's first records is its tool. `Tool` in plan.py explains the fields.
 TOOLS = (
     Tool(
@@ -86,24 +97,8 @@ TOOLS = (
         "offsets count within parts of a page. Label the plain text in a project with a <Text> "
         "tag, or write each span's start and end in the plain text.",
     ),
-    Tool(
-        "label_studio",
-        keys=("annotations.result|completions.result|predictions.result|annotation_id",),
-        split=reshaping.label_studio_task,
-        review=reviews.finished_annotation,
-        has_pointers=True,
-    ),
-    Tool(
-        "label_studio",  # before any task has been labelled
-        keys=("data",),
-        test=lambda values: any(
-            isinstance(v["data"], Mapping) and v.keys() & {"annotations", "completions"}
-            for v in values
-        ),
-        split=reshaping.label_studio_task,
-        review=reviews.finished_annotation,
-        has_pointers=True,
-    ),
+    _LABEL_STUDIO,
+    replace(_LABEL_STUDIO, keys=("data",), test=_has_unlabelled_tasks),
     Tool(
         "prodigy_questions",
         keys=("answer", "text", "spans"),
