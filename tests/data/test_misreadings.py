@@ -155,6 +155,50 @@ def test_words_joined_to_two_tags(mark):
     assert pairs("a.iob", label=2)[0] == (TOKENS, ["X"] * 5)
 
 
+@pytest.mark.parametrize("mark", "_:=")
+def test_a_mark_that_words_may_hold_is_known_by_the_tags_after_it(mark):
+    assert pairs(write("a", " ".join(map(mark.join, zip(*ANA, strict=True))))) == [ANA]
+    assert pairs(write("b", f"max{mark}size min{mark}size\n"))[0][1] is None
+
+
+@pytest.mark.parametrize("gap", ["\t", " ||| "])
+def test_tags_that_follow_their_sentence_are_read_whatever_the_file_is_called(gap):
+    assert pairs(write("a.txt", f"{' '.join(TOKENS)}{gap}{' '.join(TAGS)}\n" * 2)) == [ANA] * 2
+
+
+def test_items_between_control_characters():
+    row = "\t".join(map("\x02".join, ANA))
+    assert pairs(write("a.tsv", f"text_a\tlabel\n{row}\n{row}\n")) == [ANA] * 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "It rose by\n3,5 percent\n\nThen it fell by\n1,5 percent\n\n",
+        "It O\nwas O\n3,5 B-NUM\n\n" * 3,
+        "Then B-X O\nO O O\nsang O O\n\n",
+    ],
+)
+def test_numbers_and_letters_on_a_line_are_no_spans_of_the_line_above(text):
+    assert pairs(write("a", text), label=-1 if "B-" in text else None)
+
+
+def test_tokens_with_offsets_are_no_list_of_spans():
+    offsets = [0, 4, 9, 13, 17], [3, 8, 12, 17, 18]
+    assert pairs(table(TOKENS, *offsets, ["N", "N", "V", "N", "P"]))[0][0] == TOKENS
+
+
+def test_bare_types_are_not_tokens():
+    types = ["Peop", "O", "O", "Loc", "O"]
+    assert read_as_advised(table(types, TOKENS, "OOOOO"))[0] == (TOKENS, types)
+
+
+def test_span_tags_that_are_not_read_are_named(caplog):
+    caplog.set_level("INFO")
+    pairs(table(TOKENS, TAGS, ["B-CLS", *["I-CLS"] * 4]))
+    assert "tags from column 3, not reading column 2" in caplog.text
+
+
 def test_a_pair_of_files():
     Path("d").mkdir()
     write("d/seq.in", " ".join(TOKENS) + "\n\nYes\n")

@@ -34,6 +34,64 @@ def test_a_close_vote_offers_both_readings():
     assert spans_of([record], span_type=1, span_text=2) == ["drug aspirin"]
 
 
+@pytest.mark.parametrize("form", ["{0} {1} {2}", "{0},{1} {2}", "{0}:{1}:{2}", "{2} {0} {1}"])
+def test_a_span_may_be_a_string(form):
+    assert spans_of([{"text": TEXT, "spans": [form.format(*span) for span in SPANS]}]) == BOTH
+
+
+def test_spans_that_share_a_string_are_reported(caplog):
+    pairs([{"text": TEXT, "label": "0,8,PER|13,17,LOC"}])
+    assert "it is read with no labels" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "entities",
+    [
+        {"DATE": ["1990-1995"], "PER": ["Ana"], "LOC": ["Lima"]},
+        [["1990-1995", "DATE"], ["Ana", "PER"], ["Lima", "LOC"]],
+    ],
+)
+def test_words_that_look_like_offsets_are_outvoted(entities):
+    record = {"text": "Ana saw Lima in 1990-1995.", "entities": entities}
+    assert spans_of([record]) == ["PER Ana", "LOC Lima", "DATE 1990 - 1995"]
+
+
+def test_a_start_that_only_numbers_the_spans_is_no_offset():
+    spans = [{"start": n, "label": t, "text": TEXT[a:b]} for n, (a, b, t) in enumerate(SPANS)]
+    assert spans_of([{"text": f"Then {TEXT}", "entityMentions": spans}]) == BOTH
+
+
+def test_the_labelled_words_of_a_text_are_not_all_its_tokens():
+    words = [{"word": "Lima", "tag": "LOC"}]
+    with pytest.raises(NeurotagError, match="only some of the words") as refusal:
+        pairs([{"source": TEXT, "found": words}])
+    assert advice_in(refusal.value)[:2] == ["data.text=source", "data.label=found"]
+
+
+def test_tokens_that_are_objects_with_other_keys_are_asked_about():
+    assert read_as_advised([{"tokens": [{"lex": "Ana"}], "tags": ["B-PER"]}]) == [
+        (["Ana"], ["B-PER"])
+    ]
+
+
+def test_the_words_of_a_span_are_not_advised_as_its_type():
+    spans = [{"start": 13, "end": 17, "text": "Lima", "notes": [{"name": "LOC"}]}]
+    with pytest.raises(NeurotagError) as refusal:
+        pairs([{"text": TEXT, "spans": spans}])
+    assert advice_in(refusal.value) == ["data.span_type=notes.name"]
+
+
+def test_a_column_with_too_few_tags_is_not_advised():
+    row = f"{TEXT},\"['Lima']\",\"['city']\"\n"
+    with pytest.raises(NeurotagError, match="None of them reads"):
+        pairs(write("a.csv", f"text,found,kinds\n{row * 2}"))
+
+
+def test_a_change_of_script_is_the_edge_of_a_word(caplog):
+    pairs([{"text": "Limaと東京", "spans": [[0, 4, "LOC"]]}])
+    assert "inside a word" not in caplog.text
+
+
 def test_paths_go_through_lists_objects_and_json_in_a_string():
     answer = {"found": {"a": [{"at": [{"p": s, "q": e}], "is": {"v": t}} for s, e, t in SPANS]}}
     turns = [{"say": "Be brief."}, {"say": json.dumps({"q": TEXT})}, {"say": json.dumps(answer)}]

@@ -366,6 +366,7 @@ def test_spans_beside_parts_of_speech_are_pointed_out(caplog):
             "Comprehend",
         ),
         (f"text,start,end,label\n{TEXT},0,8,PER\n{TEXT},13,17,LOC", "just one of its spans"),
+        ("7,A,0,3,Ana,PER\n7,A,13,17,Lima,LOC\n8,T,40,44,Oslo,LOC", "text that is in another file"),
         ('id,label,text\n1,"[{""start"":0,""end"":3}]",/data/upload/1/a.txt', "only points"),
     ],
 )

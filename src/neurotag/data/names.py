@@ -18,7 +18,7 @@ SPAN_NAMES = (
     "annotation",
 )
 MAY_NAME_SPANS = re.compile(r"(?i:.*(?:entit(?:y|ies)|mentions|spans|slots)|output)")
-WORD_KEYS = ("orth", "form", "word", "token", "text")  # of an object that is one token
+WORD_KEYS = ("orth", "form", "word", "token", "surface", "text")  # of an object that is one token
 TASK_NAMES = (
     "ner_tags",
     "ner_tag",
@@ -49,6 +49,7 @@ TYPE_NAMES = (
     "label", "labels", "type", "tag", "entity_type", "entity_group", "entity_label", "category",
     "ent_type", "type_name", "label_name", "class", "kind", "slot", "ner", "display_name",
     "entity", "entity_name", "info_type", "types", "obj", "categories", "taxonomy", "infons",
+    "label_type",
 )
 EXACT_QUOTE_NAMES = ("text", "entity_value", "content")
 # These may also hold a normal form, such as Rasa's value, so they are evidence and no proof.

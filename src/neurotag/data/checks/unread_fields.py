@@ -8,6 +8,7 @@ from neurotag.data.names import MAY_NAME_SPANS, SPAN_NAMES, TAG_NAMES, TASK_NAME
 from neurotag.tags.schemes import marks_spans
 
 _DEEPEST, _FIRST_ITEMS = 4, 5
+_LISTING = re.compile(r"(?s)[\[{]..|\d+[:, ]\d+[:, ][^\W\d]")  # as [[0, 8, "PER"]] or 0,8,PER is
 _WORD_FOR_LABELS = re.compile("(?i)span|entit|mention|annotation|answers")
 
 
@@ -29,7 +30,7 @@ def label_fields(
 def looks_like_labels(name: object, value: Any) -> bool:
     """Say whether a field holds something, and has the name or the form of spans or of tags."""
     if isinstance(value, str):
-        return value[:1] in ("[", "{") and len(value) > 2 and _has_name_of_spans(name)
+        return bool(_LISTING.match(value)) and _has_name_of_spans(name)
     if not isinstance(value, list | tuple | Mapping) or not value:
         return False
     if lists_spans(name, value):

@@ -111,7 +111,7 @@ class Checker:
         new -= seen
         seen |= new
         where = place(item.source, item.line)
-        if options.check and any(_may_be_tag_as_type(tag) for tag in new):
+        if options.check and any(map(has_type, new)):
             _require_bare_types(seen, where)
         if len(seen) <= MAX_TAGS:
             return
@@ -145,13 +145,9 @@ def _length_fault(sentence: Sentence, tasks: dict[str, list[Label]]) -> str | No
     return None
 
 
-def has_type(tag: str) -> bool:
+def has_type(tag: Label) -> bool:
     """Say whether a tag marks a span and names its type, as B-PER does."""
-    return is_span_tag(tag) and bool(split_tag(tag)[1])
-
-
-def _may_be_tag_as_type(tag: Label) -> bool:
-    return isinstance(tag, str) and has_type(tag)
+    return isinstance(tag, str) and is_span_tag(tag) and bool(split_tag(tag)[1])
 
 
 def _require_bare_types(tags: set[Label], where: str) -> None:

@@ -12,13 +12,14 @@ _ITEM = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|-?\d++"""
 _NUMPY_LIST = re.compile(rf"\[\s*(?:(?:{_ITEM})\s*)*+\]")  # no commas, so Python would join them
 _OBJECTS = re.compile(r'\[\s*\{\s*"')
 _UNSPACED = re.compile("[\u0e00-\u0eff\u3040-\u30ff\u4e00-\u9fff]{8}|[。！？，]\\w")
+_BAIDU = "\x02"  # between the items of a cell, in the corpora of PaddleNLP and LAC
 _SAMPLE = 200
 
 
 def as_list(cell: str) -> list[Any] | None:
-    """Read a list as Python, JSON, NumPy or Spark writes it. Give None for any other cell."""
+    """Read a list as Python, JSON, NumPy, Spark or Baidu writes it, or else give None."""
     if not (cell.startswith("[") and cell.endswith("]")):
-        return None
+        return cell.split(_BAIDU) if _BAIDU in cell else None
     try:
         if _NUMPY_LIST.fullmatch(cell):
             return list(map(ast.literal_eval, re.findall(_ITEM, cell)))

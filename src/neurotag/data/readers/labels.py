@@ -156,7 +156,9 @@ def is_inside_word(text: str, offset: int) -> bool:
     In Korean, Arabic or Hebrew, a span often leaves out an affix.
     """
     pair = text[max(offset - 1, 0) : offset + 1]
-    return len(pair) == 2 and pair.isalnum() and pair.lower() != pair.upper()
+    if len(pair) < 2 or not pair.isalnum() or pair.isdigit():
+        return False
+    return all(letter.isdigit() or letter.lower() != letter.upper() for letter in pair)
 
 
 def _new_name(span: TagSpan | CharSpan, plan: Plan, source: Source) -> str | None:

@@ -15,8 +15,12 @@ NUNER = " <> "  # between the words, the type and a description, in a span of Nu
 
 _DOT = re.compile(r"(?<!\\)\.")
 _POSITION = re.compile(r"-?[1-9]\d{0,8}")
-_PAIR = re.compile(r"(\d{1,15})[-~:, ]+(\d{1,15})")
-_BRAT_LINE = re.compile(r"(T\d+)\t(\S+) (\d{1,15}) (\d{1,15})\t(.*)")
+_ROW = re.compile(
+    r"""(\d{1,15}) [-~:;,\ ]+ (\d{1,15}) (?: [:,\ ] ([^\W\d][^\s:,|]*) )?  # 0-8, or 0 8 PER
+      | ([^\W\d][^\s:,|]*) [:,\ ] (\d{1,15}) [:,\ ] (\d{1,15})  # PER 0 8
+      | (T\d+) \t (\S+) \  (\d{1,15}) \  (\d{1,15}) \t (.*)  # a line of brat's""",
+    re.VERBOSE,
+)
 
 
 @lru_cache(maxsize=1024)
@@ -41,8 +45,8 @@ def position_of(step: str) -> int | None:
 def unpacked(value: Any) -> Any:
     """Give the object or the list that a string spells, or else the value as it is.
 
-    A string may hold JSON, a list as Python writes it, offsets such as 0-4, or a span as NuNER or
-    brat writes it.
+    A string may hold JSON, a list as Python writes it, offsets such as 0-4, a span such as
+    0 4 PER, or a span as NuNER or brat writes it.
     """
     if not isinstance(value, str):
         return value
@@ -58,9 +62,8 @@ def unpacked(value: Any) -> Any:
         return listed
     if NUNER in value:
         return value.split(NUNER)[:2]
-    if match := _PAIR.fullmatch(text) or _BRAT_LINE.fullmatch(text):
-        return list(match.groups())
-    return value
+    match = _ROW.fullmatch(text)
+    return value if match is None else [cell for cell in match.groups() if cell is not None]
 
 
 def is_list(value: Any) -> TypeGuard[Sequence[Any]]:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from neurotag.data.checks.validation import has_type
 from neurotag.data.readers.rows import Row
-from neurotag.tags.schemes import OUTSIDE, TagSpan, is_span_tag, split_tag
+from neurotag.tags.schemes import OUTSIDE, TagSpan, split_tag
 
 _BETWEEN_TAGS = re.compile("[ |]")
 
@@ -12,7 +13,7 @@ _BETWEEN_TAGS = re.compile("[ |]")
 def _is_stack(cells: list[str]) -> bool:
     """Say whether the last cells of a row are several tags, each of a span with a type."""
     tags = _filled(cells)
-    return len(tags) > 1 and all(is_span_tag(tag) and split_tag(tag)[1] for tag in tags)
+    return len(tags) > 1 and all(map(has_type, tags))
 
 
 def without_stacks(rows: list[Row]) -> list[Row]:

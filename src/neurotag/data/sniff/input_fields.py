@@ -7,6 +7,7 @@ from typing import NamedTuple
 from neurotag.data.checks.pointers import pointer_error, points_elsewhere
 from neurotag.data.checks.unread_fields import lists_spans
 from neurotag.data.names import SPAN_NAMES, TEXT_NAMES, TOKEN_NAMES, WORD_KEYS
+from neurotag.data.readers.paths import is_list
 from neurotag.data.sniff.record_sample import RecordSample, leaf
 from neurotag.data.sniff.undecided import UndecidedError, each_of
 from neurotag.errors import NeurotagError
@@ -14,6 +15,7 @@ from neurotag.system.terminal import quoted
 
 _BESIDE_PROMPTS = ("input", "context", "source_text")  # a text that stands beside other texts
 _NEVER_THE_TEXT = ("instruction", "prompt", "system", "output", "response", "answer", "id")
+_WRITE_RECORDS = 'Write {"tokens": […], "tags": […]}, or {"text": …, "spans": […]}.'
 _ABOUT_TEXT = re.compile(r"(?i:id|lang.*|.*version|.*_id)|.*Id")
 
 
@@ -46,6 +48,8 @@ def find_inputs(sample: RecordSample) -> Inputs:
         tokens, text = (next(iter(kind(named)), None) for kind in (sample.lists, sample.strings))
         if text and tokens and not sample.examples[tokens]:  # Presidio's, until it has tokenised
             tokens = None
+        if tokens in sample.nested and not text:
+            _require_all_words(tokens, sample)
         if tokens or text or vectors:
             return _into_objects(Inputs(tokens, text, vectors), sample)
     return Inputs(text=_unnamed_text(sample))
@@ -82,8 +86,28 @@ def _into_objects(inputs: Inputs, sample: RecordSample) -> Inputs:
     first = sample.first_item(inputs.tokens) if inputs.tokens else None
     if not isinstance(first, Mapping) or (inputs.text and first.keys() & {"text", "start"}):
         return inputs
-    key = next((key for key in WORD_KEYS if key in first), None)
-    return inputs._replace(tokens=sample.find(f"{inputs.tokens}.{key}")) if key else inputs
+    if key := next((key for key in WORD_KEYS if key in first), None):
+        return inputs._replace(tokens=sample.find(f"{inputs.tokens}.{key}"))
+    words = [f"{inputs.tokens}.{key}" for key, value in first.items() if isinstance(value, str)]
+    raise UndecidedError(
+        f"{quoted(inputs.tokens)} holds objects, and it is not clear where their words are",
+        each_of("token", words if inputs.tokens in TOKEN_NAMES else ()),
+        otherwise=_WRITE_RECORDS,
+    )
+
+
+def _require_all_words(tokens: str, sample: RecordSample) -> None:
+    """Ask if seeming tokens are only the labelled words of a text that stands beside them."""
+    parent = tokens.rpartition(".")[0]
+    for name in sample.strings(sample.top) if is_list(sample.examples.get(parent)) else ():
+        pairs = zip(sample.values(tokens), map(str, sample.values(name)), strict=True)
+        both = [(" ".join(map(str, own)).split(), text) for own, text in pairs if is_list(own)]
+        left_out = sum(len(text.split()) > len(words) + 1 for words, text in both)
+        if 2 * left_out > len(both) and all(w in text for words, text in both for w in words):
+            raise UndecidedError(
+                f"{quoted(tokens)} has only some of the words of {quoted(name)}",
+                [{"text": name, "label": parent}, {"token": tokens}],
+            )
 
 
 def _unnamed_text(sample: RecordSample) -> str:
@@ -127,7 +151,7 @@ def _unnamed_text(sample: RecordSample) -> str:
     raise UndecidedError(
         f"found no tokens or text among {sample}",
         [*each_of("records", wrappers), *each_of("token", usable)],
-        otherwise='Write {"tokens": […], "tags": […]}, or {"text": …, "spans": […]}.',
+        otherwise=_WRITE_RECORDS,
     )
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from operator import eq
 
+from neurotag.data.checks.validation import has_type
 from neurotag.data.column_kinds import (
     NUMBERS,
     PROSE,
@@ -93,17 +95,18 @@ class _Table:
             if key == "label" and all(self.kinds[i] == SPAN_TAGS for i in candidates):
                 choices.append({"overlaps": KEEP})  # which takes the spans of all
             listed = " or ".join(self.names[i] for i in candidates)
-            raise UndecidedError(f"the {what} could be {listed}", choices, self.line)
+            otherwise = f"None of them reads as it stands. Choose with data.{key} to see why."
+            raise UndecidedError(f"the {what} could be {listed}", choices, self.line, otherwise)
         return candidates[0]
 
 
 def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
     """Give the columns that the settings name, and guess the rest from the first rows."""
     rows = sample.rows
-    if options.tags is not Tags.IGNORED and options.label is None:
-        _require_no_span_rows(rows)
     header = find_header(rows, options)
     table = _table_of(rows, header)
+    if options.tags is not Tags.IGNORED and options.label is None:
+        _require_no_span_rows(table)
     if header is None and options.header is None and len(table.columns) > 1 and stands_out(rows):
         problem = f"{quoted(dict(rows)[table.line])} may be a header, or a token with an odd tag"
         raise UndecidedError(problem, each_of("header", [True, False]), table.line)
@@ -147,6 +150,11 @@ def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
         roles += [("tags", columns[0]), *(("more spans", i) for i in columns[1:])]
     roles += [("sentence ids", sentence), ("documents", document)]
     roles += [("a feature", i) for i in features]
+    said = [f"{role} from {table.names[i]}" for role, i in roles if i is not None]
+    rivals = [i for i in free if table.kinds[i] == SPAN_TAGS and i not in columns]
+    unread = [table.names[i] for i in rivals if any(map(has_type, table.columns[i]))]
+    if unread and labels and options.label is None:
+        said.append(f"not reading {', '.join(unread)}")
     return Plan(
         table=Table(
             sample.dialect,
@@ -166,7 +174,7 @@ def plan_layout(sample: SampleRows, options: ReadOptions) -> Plan:
         features=tuple(map(table.setting, features)),
         labels=labels,
         names=tuple(table.plain) if header else (),
-        description=tuple(f"{role} from {table.names[i]}" for role, i in roles if i is not None),
+        description=tuple(said),
         warnings=tuple(table.warnings),
     )
 
@@ -201,20 +209,36 @@ def _id_column(table: _Table, token: int) -> int | None:
     return 0 if token > 0 and 0 in distinct and all(map(str.isdecimal, columns[0])) else None
 
 
-def _require_no_span_rows(rows: Sequence[Row]) -> None:
+def _require_no_span_rows(table: _Table) -> None:
     """Refuse a table in which each row is one span, of a file or of a text beside it."""
-    (line, titles), *rest = [row for row in rows if row[1]][:_ENOUGH_ROWS]
-    names = [plain_name(title) for title in titles]
-    whole = [cells for _, cells in rest if len(cells) == len(names)]
-    columns = {name: [cells[i] for cells in whole] for i, name in enumerate(names)}
-    is_flat = {"text", "start", "end", "label"} <= set(names) and is_prose(columns["text"])
-    if {"file", "begin_offset", "end_offset"} <= set(names) and not set(names) & set(TOKEN_NAMES):
-        cause = "each row only points to a span in another file, as Amazon Comprehend's do"
-    elif is_flat and all(len(cell.split()) == 1 and cell[0] != "[" for cell in columns["label"]):
+    names = table.plain if any(table.plain) else ["".join(own[:1]) for own in table.columns]
+    columns = dict(zip(map(plain_name, names), table.columns, strict=True))
+    is_flat = {"text", "start", "end", "label"} <= columns.keys() and is_prose(columns["text"])
+    has_tokens = columns.keys() & set(TOKEN_NAMES)
+    if is_flat and all(len(cell.split()) == 1 and cell[0] != "[" for cell in columns["label"]):
         cause = "each row holds a text and just one of its spans"
+    elif {"file", "begin_offset", "end_offset"} <= columns.keys() and not has_tokens:
+        cause = "each row only points to a span in another file, as Amazon Comprehend's do"
+    elif _skips_words(table):
+        cause = "each row holds a span of a text that is in another file"
     else:
         return
-    raise UndecidedError(cause, line=line, otherwise=AS_RECORDS)
+    raise UndecidedError(cause, line=table.line, otherwise=AS_RECORDS)
+
+
+def _skips_words(table: _Table) -> bool:
+    """Say whether the rows have words with their offsets, which do not follow on as tokens do."""
+    words = [own for own, kind in zip(table.columns, table.kinds, strict=True) if kind == WORDS]
+    for pair in pairwise(table.columns) if SPAN_TAGS not in table.kinds else ():
+        if len(pair[0]) < 3 or not all(map(_are_whole_numbers, pair)):
+            continue
+        starts, ends = (list(map(int, column)) for column in pair)
+        sizes = [end - start for start, end in zip(starts, ends, strict=True)]
+        gaps = sum(not 0 <= start - end <= 3 for end, start in zip(ends, starts[1:], strict=False))
+        quoting = (sum(map(eq, map(len, own), sizes)) for own in words)
+        if 2 * gaps > len(sizes) and 2 * max(quoting, default=0) > len(sizes):
+            return True
+    return False
 
 
 def _table_of(rows: Sequence[Row], header: Row | None) -> _Table:
@@ -255,9 +279,13 @@ def _has_breaks(rows: Sequence[Row], header_line: int) -> bool:
     return any(not before and after for before, after in pairwise(filled[filled.index(True) :]))
 
 
+def _are_whole_numbers(values: list[str]) -> bool:
+    return all(value.isdecimal() and len(value) < 16 for value in values)
+
+
 def _counts_up(values: list[str]) -> bool:
     """Say whether this is an index column, whose numbers mostly go up by one."""
-    if not all(value.isdecimal() and len(value) < 16 for value in values):
+    if not _are_whole_numbers(values):
         return False
     steps = [int(b) - int(a) for a, b in pairwise(values)]
     return all(step == 1 or int(b) <= 1 for step, b in zip(steps, values[1:], strict=True))
@@ -304,7 +332,7 @@ def _sentence_column(table: _Table, has_breaks: bool) -> int | None:
     if has_breaks or len(table.columns) < 3 or PROSE in table.kinds:
         return None
     ids = table.columns[0]  # with no name: ids that stay the same for a while and then go up
-    if all(value.isdecimal() and len(value) < 16 for value in ids):
+    if _are_whole_numbers(ids):
         steps = [int(b) - int(a) for a, b in pairwise(ids)]
         return 0 if steps and min(steps) == 0 else None
     repeated = 2 * sum(a == b for a, b in pairwise(ids)) >= len(ids) - 1

@@ -16,7 +16,9 @@ from neurotag.data.source import Source
 from neurotag.errors import NeurotagError
 from neurotag.system.terminal import quoted
 from neurotag.tags.roles import Role, role_of
+from neurotag.text.dividing import as_read
 from neurotag.text.document import Document
+from neurotag.text.segmenter import Segmenter
 from neurotag.text.sentence import Sentence
 
 _SAMPLE_ITEMS, _SAMPLE_TOKENS = 200, 2_000
@@ -166,8 +168,16 @@ def _readings(source: Source, options: ReadOptions, choice: Settings, depth: int
         return
     except NeurotagError:
         return
-    if len(trial.items) > trial.bad and not ("token" in choice and misses_words(trial.items)):
-        yield f" to read {_first_reading(trial.items)}"
+    good = list(filter(_has_a_tag_for_each_token, trial.items))
+    bad = trial.bad + len(trial.items) - len(good)
+    if len(good) > bad and not ("token" in choice and misses_words(good)):
+        yield f" to read {_first_reading(good)}"
+
+
+def _has_a_tag_for_each_token(item: Document | Sentence) -> bool:
+    if isinstance(item, Sentence):
+        return item.tags is None or len(item.tags) == len(item.tokens)
+    return not item.token_tags or all(map(_has_a_tag_for_each_token, as_read(item, Segmenter())))
 
 
 def _first_reading(items: list[Document | Sentence]) -> str:

@@ -133,6 +133,8 @@ def _check_tokens(sample: list[Sentence], plan: Plan) -> None:
         what = "ids, the same from row to row"
     elif len(tag_like) >= _MOST * len(tokens) and any(map(has_type, tag_like)):
         what = "tags"
+    elif 2 * tokens.count(OUTSIDE) > len(tokens) and has_other_words:
+        what = "types"
     else:
         return
     raise _wrong_column(sample[0], f"the tokens are {what}: {quoted(tokens[:6])}", plan, "token")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from neurotag.data.column_kinds import are_codes
+from neurotag.data.column_kinds import are_codes, are_span_tags
 from neurotag.data.dialect import DELIMITERS, CommentRule, Dialect
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.plan import LabelPlan, Plan, Table
@@ -66,4 +66,13 @@ def _find_mark(source: TextSource, options: ReadOptions) -> str | None:
         joined = [all(item.rpartition(mark)) for item in items]
         if items and sum(joined) >= (0.7 if mark == "/" else 0.9) * len(items):
             return mark
-    return None
+    return next((mark for mark in "_:=" if several and _joins_tags(mark, items)), None)
+
+
+def _joins_tags(mark: str, items: list[str]) -> bool:
+    """Say whether tags follow a mark that ordinary words may hold too, as in word_TAG."""
+    pairs = [parts for item in items if all(parts := item.rpartition(mark))]
+    tags = [tag for _, _, tag in pairs]
+    is_inside_tags = any(word[-2:] in (f"{mark}B", f"{mark}I") for word, _, _ in pairs)
+    is_common = len(pairs) >= 0.7 * len(items) > 0
+    return is_common and not is_inside_tags and (are_codes(tags) or are_span_tags(tags))

@@ -143,7 +143,12 @@ class _Layout:
         for value, _ in sample:
             self._collect(value, (), keyed_levels)
         self.values.pop((), None)
-        self.numbers = [p for p, own in self.values.items() if _mostly(own, _is_number)]
+        # A few spans' words, such as 1990-1995, may look like offsets and yet be none.
+        self.numbers = [
+            path
+            for path, own in self.values.items()
+            if _mostly(own, _is_number) and 2 * len(own) > len(self.values.get(path[:-1], ()))
+        ]
         self.strings = [p for p, own in self.values.items() if _mostly(own, _is_string)]
         # A setting may give only the end of a path. One that fits no path is for another file.
         self.given: dict[str, _Path] = {}
@@ -202,7 +207,11 @@ class _Layout:
             for rank, kind in self._types(start):
                 for text in self._quotes(start, kind, any_name=not is_named):
                     schema = SpanSchema(kind, self._start(start, text), text=path_of(*text))
-                    if is_named or quotes_in_place(_tried(schema, self.sample).listings):
+                    vote = _tried(schema, self.sample)  # NYT's "start" only numbers the spans
+                    if (
+                        "start" in self.given
+                        or 3 * quotes_in_place(vote.listings) >= vote.spans > 0
+                    ):
                         yield (0, rank), schema
                         break
         if len(self._free_numbers()) < 2:
@@ -336,7 +345,7 @@ class _Layout:
         example = quoted(first[0] if is_list(first) else first)
         numbers, extents = self._free_numbers(), self.extents()
         if extents and not self._types(steps_of(str(extents[0][1].start))):
-            others = [path for path in self.strings if path not in self.numbers]
+            others = [p for p in self.strings if p not in self.numbers and p[-1] != "text"]
             others += [p for p in self.numbers if names.field_name(p[-1]) in names.TYPE_NAMES]
             raise UndecidedError(
                 f"the type of the span {example} is not known",

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import islice
 
+from neurotag.data.checks.validation import has_type
+from neurotag.data.column_kinds import are_span_tags
 from neurotag.data.options import ReadOptions, Tags
 from neurotag.data.plan import Plan, Table
 from neurotag.data.readers.cells import as_list, items_of, runs_parallel
@@ -112,7 +114,9 @@ def _has_columns(source: TextSource, options: ReadOptions) -> bool:
     if header and width > 1 and not any(" " in name for name in header[1]):
         return True
     if 2 * sum(cells[0].count(" ") >= 2 for cells in filled) > len(filled):
-        return options.tags is Tags.REQUIRED  # prose, with a comma or a tab in each line
+        # This is prose with a comma or a tab in each line, unless its tags follow that.
+        tags = [tag for cells in filled for tag in cells[-1].split()]
+        return options.tags is Tags.REQUIRED or (any(map(has_type, tags)) and are_span_tags(tags))
     if dialect.delimiter == "\t":
         return True
     if width == 1:  # a token a line; but unspaced scripts write whole sentences so

@@ -7,6 +7,9 @@ from neurotag.data.plan import Plan
 from neurotag.data.sniff.tools import AS_RECORDS
 from neurotag.data.source import TextSource
 
+_TAG = r"(?:O|[BIES]-\S++)"
+_TOKEN_SPAN = r"\d{1,3}(?:,\d{1,3})++ [^\W\d][^\s|]*+"  # as in 0,2 PER
+
 # How the file starts, what it is, and the way out.
 _FORMATS = (
     (
@@ -40,10 +43,32 @@ _FORMATS = (
         AS_RECORDS,
     ),
     (r"\s*\[IN:[A-Z_]++ ", "a file of TOP's trees of intents and slots", AS_RECORDS),
+    (r"\w++\|\d++ \d++\|\S", "a list of mentions, whose text is in another file", AS_RECORDS),
+    (
+        rf"[^\t]*?\n{_TOKEN_SPAN}\|{_TOKEN_SPAN}"
+        rf"|(?>(?:[^\t]*?\n)??(?:\S++ ){{2}}.++\n(?=\S++ [A-Z][A-Z#]){_TOKEN_SPAN}"
+        r"\r?\n\r?\n){2}",
+        "a file with a line of spans under each sentence, as GENIA and ACE often have",
+        'Write a record for each sentence, as {"tokens": […], "spans": [[0, 2, "PER"], …]}.',
+    ),
+    (
+        rf"[^\t]*? (?!{_TAG}\s)\S++ *+\r?\n(?:{_TAG} ++){{2,}}{_TAG} *+\r?\n",
+        "a file with a line of tags under each sentence",
+        "Put the sentences into a file called seq.in, and the tags into seq.out.",
+    ),
+    (r".*?\S ?####(?:\[[(\[]|\S+=[OT])", "a file of aspects that follow ####", AS_RECORDS),
+    (
+        r"[^\t]*?\[[^\s/]++/[a-z]++(?: ++[^\s/]++/[a-z]++)++\]/?[a-z]",
+        "a file of words and tags with brackets around phrases, as the People's Daily has",
+        "Remove each [, and each ] with the tag that follows it.",
+    ),
     (
         r"(?:[^\t\[]*+\[(?:PER(?:SON)?|LOC(?:ATION)?|ORG\w*|GPE|MISC|[NVP][PG]) "
-        r"(?!: )[^\[\]\n]++\](?![({])){2}",
-        "text with spans in brackets, as in [PER Ana]",
+        r"(?!: )[^\[\]\n]++\](?![({])){2}"
+        r"|(?>[^\t]*?\{\{[a-z_]++:[^{}\n]++\}\}){2}"  # Boson's
+        r"|(?>[^\t]*?\[[@$][^#\n]++#\w++\*\]){2}"  # YEDDA's
+        r"|(?>[^\t]*?<[gip][a-z_] [^\W\da-z][^<>=\n]*+>){2}",  # CNEC's
+        "text with spans in brackets of a kind that is not read",
         "Write them as [PER : Ana]. If they are no spans, set data.format=text.",
     ),
 )
