@@ -8,7 +8,7 @@ from neurotag.inference.kernel.compiler import COMPILER
 from neurotag.inference.kernel.products import add_product, in_blocks
 from neurotag.inference.kernel.sparse import sum_word_features
 
-WIDTHS = [1, 15, 16, 17, 95, 96, 97, 200]
+WIDTHS = [1, 7, 8, 9, 15, 16, 17, 95, 96, 97, 200]
 GUARD = 7.0
 
 

@@ -13,9 +13,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+# The products keep 14 vectors at hand. Only AVX-512 has the registers for that many of 16 numbers.
+# numba's cache tells processors apart by these same features.
+_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+LANES = 16 if "+avx512f" in _FEATURES.split(",") else 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
 _ALIGNMENT = 4  # bytes, since a row may start at any number
@@ -85,6 +89,17 @@ def load(_: Any, array: Any, index: Any) -> Any:
                 arguments = address, _INT(_ALIGNMENT), mask, _VECTOR(None)
                 builder.store(_call(builder, "llvm.masked.load", _VECTOR, *arguments), lanes)
         return builder.load(lanes)
+
+    return _LANES(array, types.UniTuple(types.intp, array.ndim)), generate
+
+
+@intrinsic
+def load_whole(_: Any, array: Any, index: Any) -> Any:
+    """Do as `load` does, for a row that is known to fill the lanes. It saves a test."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        address, _, _ = _place(context, builder, signature, values)
+        return builder.load(address, align=_ALIGNMENT)
 
     return _LANES(array, types.UniTuple(types.intp, array.ndim)), generate
 

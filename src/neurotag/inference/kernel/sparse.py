@@ -29,6 +29,7 @@ from neurotag.text.sentence import Sentence
 
 EDGE_WORD = 0  # the row, in the cache, of what lies beyond a sentence
 _AHEAD = 4  # a token's weights are prefetched this many tokens early
+_IN_A_CACHE_LINE = 16  # weights
 
 
 @compiled
@@ -77,7 +78,7 @@ def _prefetch_weights(weights: Floats2, rows: Ints2, token: int) -> None:
     """Ask memory for a token's rows of weights, if there is such a token."""
     if token < len(rows):
         for template in range(rows.shape[1]):
-            for j in range(0, weights.shape[1], LANES):  # which fill a cache line
+            for j in range(0, weights.shape[1], _IN_A_CACHE_LINE):
                 prefetch(weights, (rows[token, template], j))
             prefetch(weights, (rows[token, template], weights.shape[1] - 1))
 
