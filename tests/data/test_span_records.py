@@ -351,6 +351,18 @@ def test_azure_says_that_an_emoji_counts_as_two():
     assert spans_of([project]) == ["PER Ana Ruiz"]
 
 
+def test_the_spans_of_several_annotators_are_put_together_with_a_warning(caplog):
+    def marked(kind, start, end):
+        mention = {"entity_type": kind, "start_offset": start, "end_offset": end}
+        return {"entity_mentions": [mention]}
+
+    record = {"text": TEXT, "annotations": {"one": marked("PER", 0, 8)}}
+    assert spans_of([record]) == ["PER Ana Ruiz"] and "annotators" not in caplog.text
+    record["annotations"]["two"] = marked("LOC", 13, 17)
+    assert pairs([record]) == [ANA]
+    assert "several annotators" in caplog.text
+
+
 def test_spans_beside_parts_of_speech_are_pointed_out(caplog):
     record = {**SHAPES["spert"], "pos": ["X"] * 5}
     assert pairs([record])[0][1] == ["X"] * 5

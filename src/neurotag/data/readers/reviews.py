@@ -61,6 +61,13 @@ def unless_failed(fields: Mapping[str, Any], spans: Any, source: Source) -> Any:
     return spans
 
 
+def of_all_annotators(fields: Mapping[str, Any], spans: Any, source: Source) -> Any:
+    """Keep the spans that are filed under each annotator's name, and say if there are several."""
+    if isinstance(spans, Mapping) and spans == fields.get("annotations") and len(spans) > 1:
+        source.warnings["texts have several annotators, whose spans were all put together"] += 1
+    return spans
+
+
 def accepted_answers(fields: Mapping[str, Any], spans: Any, source: Source) -> Any:
     """Leave out the records and the spans that were answered reject or ignore in Prodigy."""
     if _is_refused(fields):

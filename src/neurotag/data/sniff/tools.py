@@ -160,6 +160,11 @@ TOOLS = (
         keys=("passages.offset|passages.infons|passages.sentences.offset",),
         split=reshaping.bioc_passages,
     ),
+    Tool(
+        "text_anonymization_benchmark",
+        keys=("text", "annotations.*.entity_mentions"),
+        review=reviews.of_all_annotators,
+    ),
     Tool("nikl", keys=("form", "NE|ne"), settings={"text": "form"}),
     Tool(
         "docred",
