@@ -494,6 +494,8 @@ def test_redact_gives_the_key_only_when_asked(ner_run, pos_run):
         assert key == {"[PER_1]": "Omar Haddad", "[LOC_1]": "Lima", "[PER_2]": "Ada"}
         masked = client.post("/redact", json=body | {"style": "mask"}).json()["text"]
         assert masked == "😀 **** ****** left ****. We met *** today."
+        coloured = client.post("/redact", json={"text": "\x1b[31mAda\x1b[0m left Lima."}).json()
+        assert coloured == {"text": "\x1b[31m[PER_1]\x1b[0m left [LOC_1]."}
         refused = client.post("/redact", json={"text": [TEXT]})
         assert refused.status_code == 422 and "Omar" not in refused.text
     with serving(neurotag.load(pos_run)) as client:

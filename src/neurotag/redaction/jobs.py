@@ -18,7 +18,7 @@ from neurotag.redaction.key_file import Entry, digest_of
 from neurotag.redaction.places import Place
 from neurotag.system.terminal import plural, quoted
 from neurotag.text.document import Boundaries, CharSpan, Document, moved
-from neurotag.text.redaction import redact
+from neurotag.text.redaction import redact, without_colours
 from neurotag.text.sentence import ONLY_TASK
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 _BATCH = 150_000  # characters, which about fill an engine's window
 _LONG = 100_000  # characters; rules see at least so many together
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 @dataclass
@@ -189,8 +188,7 @@ def _documents(item: _Item) -> list[Document]:
     assert part is not None
     given = Boundaries(is_record=bool(part.number))
     name, line = f"{source}:{part.number}", part.number or 1
-    # A terminal's colour code ends in a letter, which would hide the start of a name.
-    texts = (_COLOUR.sub(lambda code: " " * len(code[0]), text) for text in part.texts)
+    texts = map(without_colours, part.texts)
     return [Document(t, boundaries=given, source=source, line=line, name=name) for t in texts]
 
 

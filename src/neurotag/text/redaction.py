@@ -12,6 +12,7 @@ from neurotag.text.sentence import normalise
 
 PLACEHOLDER, MASK = STYLES = ("placeholder", "mask")
 ANY_PLACEHOLDER = re.compile(r"\[[\w-]+_\d+\]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 @dataclass
@@ -99,6 +100,11 @@ def require_style(style: str) -> None:
     """Refuse a style of redaction that there is not."""
     if style not in STYLES:
         raise NeurotagError(f"style is {quoted(style)}, but must be {' or '.join(STYLES)}.")
+
+
+def without_colours(text: str) -> str:
+    """Blank a terminal's colour codes, whose last letter would hide the start of a name."""
+    return _COLOUR.sub(lambda code: " " * len(code[0]), text)
 
 
 def redact(

@@ -19,7 +19,7 @@ from neurotag.inference.writers import Style, as_record, task_styles
 from neurotag.system.terminal import quoted
 from neurotag.text.document import Document, moved
 from neurotag.text.highlighting import framed, marked_text
-from neurotag.text.redaction import redact
+from neurotag.text.redaction import redact, without_colours
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ class Service:
             asked = {"key": key.placeholders} if request.key else {}
             return json.dumps({"text": text, **asked}).encode()
 
-        return Work([request.text], write)
+        return Work([without_colours(request.text)], write)
 
     def show(self, request: PageRequest) -> Work:
         """Give the page what `tag` gives, and the text with its spans as a notebook shows them."""
