@@ -63,7 +63,7 @@ def _with_fields(
         plan,
         labels=labels or plan.labels,
         passed_over=found.passed_over,
-        description=(*plan.description, "a sentence a row", *said),
+        description=(*plan.description, "a text a row", *said),
     )
 
 
