@@ -23,6 +23,21 @@ TYPES = "types=[PER,LOC]"
 NOTES = ("input=notes.txt", TYPES)
 
 
+@pytest.fixture
+def refused(cli):
+    """Give the error of a command. One that is wrongly let through ends at once."""
+
+    def run(*settings):
+        with (
+            mock.patch("neurotag.cli.label.Worker"),
+            mock.patch("neurotag.labelling.learners.Learner.start"),
+            mock.patch("neurotag.deploy.server.listen.listen"),
+        ):
+            return cli("label", *settings, status=2).err
+
+    return run
+
+
 def write_notes(count):
     """Write distinct sentences, and give their texts."""
     texts = [f"On day {n} {' '.join(s.tokens)}" for n, s in enumerate(toy_sentences(count))]
@@ -211,6 +226,44 @@ def test_a_copy_that_was_cut_short_is_completed_with_its_repeats():
         write("labels.jsonl", Path("labels.jsonl").read_text().splitlines()[0] + "\n")
 
 
+def test_the_copy_keeps_each_records_own_fields_and_names_those_that_it_cannot(capsys):
+    own = [{"id": n, "meta": {"ward": f"W{n}"}, "seen": [1, n]} for n in range(3)]
+    texts = ["Ada left. It rained.", "Ada left.", "ADA LEFT."]
+    labels = {"label": [[0, 3, "PER"]], "predictions": [[4, 8, "LOC"]]}
+    old = [fields | {"body": text} | labels for fields, text in zip(own, texts, strict=True)]
+    write_records("old.jsonl", *old, {"id": 3, "body": "", "label": []})
+    with sitting("input=old.jsonl", "order=random") as call:
+        while (shown := call("next"))["id"]:
+            call.answer(shown, *([("PER", 0, 8)] if shown["text"] == "Ada left." else []))
+    longer = ("Ada left.", [("PER", "Ada left")])
+    assert saved() == [longer, ("It rained.", []), longer, ("ADA LEFT.", [])]
+    copy = records(Path("labels.jsonl").read_text())
+    assert [{key: record[key] for key in own[0]} for record in copy] == [own[0], *own]
+    assert copy[0].keys() - own[0].keys() == {"text", "spans", "doc_id", "labelling"}
+    documents = [sentence.document for sentence in neurotag.read("labels.jsonl")]
+    assert documents[0] == documents[1] != documents[2]
+    told = capsys.readouterr().err
+    assert "leaves out the field 'predictions', and 1 record with no text." in told
+
+
+def test_the_copy_of_columns_keeps_their_documents_and_warns_of_the_other_columns(capsys):
+    write("old.conll", "-DOCSTART- X O\n\nAda X B-PER\n\nSo X O\n\n-DOCSTART- X O\n\nLi X B-PER\n")
+    with sitting("input=old.conll", "order=random"):
+        found = [sentence.document for sentence in neurotag.read("labels.jsonl")]
+    assert found[0] == found[1] != found[2]
+    assert "leaves out any other columns" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("later", ["Ada B-LOC\n\nLima B-LOC\n", "Ada B-PER\n"])
+def test_a_copy_is_not_mixed_with_that_of_another_input(refused, later):
+    write("old.conll", "Ada B-PER\n\nLima B-LOC\n")
+    with sitting("input=old.conll"):
+        before = Path("labels.jsonl").read_text()
+    write("old.conll", later)
+    told = refused("input=old.conll")
+    assert "is no copy of this input" in told and Path("labels.jsonl").read_text() == before
+
+
 @pytest.mark.slow
 def test_answers_survive_a_kill_and_a_second_process_is_refused(cli):
     write_notes(30)
@@ -284,14 +337,18 @@ def test_bad_answers_and_other_sites_are_refused(monkeypatch):
         (["input=notes.txt", "types=[O]"], "another name"),
         ([*NOTES, "output=labels.csv"], "ends in .jsonl"),
         ([*NOTES, "output=other.jsonl"], "other.jsonl, line 1"),
+        ([*NOTES, "output=tagged.jsonl"], "holds a tagger's output"),
         ([*NOTES, "check=true"], "no labels to check"),
+        (["input=[old.conll,notes.txt]"], "notes.txt, line 1 has no labels to check"),
         (["input=other.jsonl", "output=other.jsonl"], "also an input"),
         (["input=other.jsonl", "data.overlaps=keep"], "nested spans"),
     ],
 )
-def test_a_command_that_could_lose_something_is_refused(cli, settings, cause):
+def test_a_command_that_could_lose_something_is_refused(refused, settings, cause):
     write("notes.txt", "It rained.")
     other = json.dumps({"text": "Port Ellen", "label": [[0, 10, "LOC"], [5, 10, "PER"]]})
     write("other.jsonl", other)
-    assert cause in cli("label", *settings, status=2).err
+    write_records("tagged.jsonl", {"text": "It", "tags": ["O"], "confidences": [1], "spans": []})
+    write("old.conll", "Ada B-PER\nleft O\n")
+    assert cause in refused(*settings)
     assert Path("other.jsonl").read_text() == other

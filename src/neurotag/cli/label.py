@@ -24,6 +24,7 @@ from neurotag.inference.tagger import Tagger
 from neurotag.labelling.answers import AnswerFile
 from neurotag.labelling.hints import Hinter
 from neurotag.labelling.learners import ActiveLearner, LabelChecker
+from neurotag.labelling.other_fields import OtherFields
 from neurotag.labelling.passages import Passage, Pool, read_passages, unlabelled
 from neurotag.labelling.worker import Worker
 from neurotag.system.locks import locked_file
@@ -60,7 +61,7 @@ def main(config: LabelConfig) -> None:
         worker = Worker(config.seed, config.threads)  # it imports torch while the input is read
         stack.callback(worker.stop)
         file = AnswerFile(output, segmenter)
-        passages, is_checking = _opened(read_passages(inputs, options, segmenter), config)
+        passages, is_checking = _opened(config, inputs, options, segmenter)
         tagger = _hinting_tagger(config, stack)
         types = _types(config, tagger, is_checking)
         hinter = None
@@ -147,17 +148,28 @@ def _types(config: LabelConfig, tagger: Tagger | None, is_checking: bool) -> dic
     return types
 
 
-def _opened(passages: Iterator[Passage], config: LabelConfig) -> tuple[Iterator[Passage], bool]:
+def _opened(
+    config: LabelConfig, inputs: list[Any], options: ReadOptions, segmenter: Segmenter
+) -> tuple[Iterator[Passage], bool]:
     """Give all the passages, and whether they have labels to check."""
+    others = OtherFields()
+    passages = read_passages(inputs, options, segmenter, others)
     first = list(islice(passages, _SAMPLE))
     if not first:
         raise NeurotagError(f"{config.input} holds no sentences. Check that it is the right file.")
-    if config.check or any(passage.given for passage in first):
-        if first[0].given is None:
-            raise NeurotagError(f"{first[0].place} has no labels to check. Set check=false.")
+    if any(passage.given for passage in first):
         log.info("The input has labels, which will be checked. check=false ignores them.")
-        return chain(first, passages), True
-    return map(_without_labels, chain(first, passages)), False
+    elif not config.check:
+        return map(_without_labels, chain(first, passages)), False
+    return _to_check(chain(first, passages), others), True
+
+
+def _to_check(passages: Iterator[Passage], others: OtherFields) -> Iterator[Passage]:
+    for passage in passages:
+        if passage.given is None:
+            raise NeurotagError(f"{passage.place} has no labels to check. Set check=false.")
+        yield passage
+    others.report()
 
 
 def _without_labels(passage: Passage) -> Passage:

@@ -3,14 +3,14 @@
 import json
 import logging
 import os
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from neurotag.errors import NeurotagError
+from neurotag.labelling.other_fields import NOTES, WRITTEN
 from neurotag.labelling.passages import Passage, Spans, flat
 from neurotag.system.files import atomic_write, write_error
 from neurotag.text.digests import digest_of
@@ -19,7 +19,6 @@ from neurotag.text.segmenter import Segmenter
 
 log = logging.getLogger(__name__)
 
-_NOTES = "labelling"  # the field of a record that holds all but its text and spans
 _RECORD_START = b'{"text": '
 
 
@@ -78,7 +77,7 @@ class AnswerFile:
         self.path = path
         self.answers: dict[str, Answer] = {}  # by id. It is replaced, so any thread may read it.
         self._lines: list[tuple[str, bytes]] = []  # each record's id, and the record
-        self._copied = Counter[str]()  # records that were in the file, and `copy` has yet to meet
+        self._copied = 0  # how many sentences `copy` has been given
         self._has_tokens: bool | None = None  # a reader wants them in every record, or in none
         self._is_behind = False  # whether the file lacks some of the lines
         self._skip_list = path.with_name(f".{path.name}.skipped")
@@ -87,24 +86,32 @@ class AnswerFile:
         self.skipped = set(_content_of(self._skip_list).decode(errors="replace").split())
 
     def copy(self, passage: Passage) -> None:
-        """Add a sentence that is yet to be checked. It is written with the next change."""
-        if self._copied[passage.id]:
-            self._copied[passage.id] -= 1
-        elif passage.given is not None:
-            answer = self.answers.get(passage.id) or Answer(passage, passage.given)
-            self._lines.append((passage.id, self._line(answer)))
+        """Add the next sentence that is to be checked. It is written with the next change."""
+        if self._copied == len(self._lines):
+            answer = self.answers.get(passage.id) or Answer(passage, passage.given or ())
+            self._lines.append((passage.id, self._line(answer, passage.fields or {})))
             self._is_behind = True
+        elif self._lines[self._copied][0] != passage.id:
+            raise self._no_copy_error(f"is not that of {passage.place}")
+        self._copied += 1
 
     def flush(self) -> None:
-        """Write any sentences that have been copied since the last change."""
+        """Write any sentences that have been copied since the last change, once all have been."""
+        if 0 < self._copied < len(self._lines):
+            raise self._no_copy_error("lies past the input's end")
         if self._is_behind:
             self._rewrite(self._lines)
 
     def put(self, answer: Answer) -> None:
         """Keep an answer, in place of any earlier one for its sentence."""
-        key, line = answer.passage.id, self._line(answer)
+        key, line = answer.passage.id, self._line(answer, {})
         if key in self.answers or answer.passage.given is not None:
-            self._rewrite([(own, line if own == key else old) for own, old in self._lines])
+            self._rewrite(
+                [
+                    (own, self._line(answer, json.loads(old)) if own == key else old)
+                    for own, old in self._lines
+                ]
+            )
         elif self._is_behind or self._state is None:
             self._rewrite([*self._lines, (key, line)])
         else:
@@ -128,6 +135,12 @@ class AnswerFile:
                 file.write("".join(f"{key}\n" for key in sorted(skipped)).encode())
             self.skipped = skipped
 
+    def _no_copy_error(self, fault: str) -> NeurotagError:
+        return NeurotagError(
+            f"{self.path} is no copy of this input: its sentence {self._copied + 1:,} {fault}. "
+            "Give the input and the data settings that it began with, or name another output."
+        )
+
     def _require_unchanged(self) -> None:
         if _state_of(self.path) != self._state:
             raise NeurotagError(
@@ -138,7 +151,7 @@ class AnswerFile:
     def _rewrite(self, lines: list[tuple[str, bytes]]) -> None:
         self._require_unchanged()
         with atomic_write(self.path) as file:
-            file.writelines(line for _, line in lines)
+            file.write(b"".join([line for _, line in lines]))  # far quicker than line by line
         self._lines, self._is_behind, self._state = lines, False, _state_of(self.path)
         with suppress(OSError):  # the new name must last too; Windows has no way to ask for that
             folder = os.open(self.path.resolve().parent, os.O_RDONLY)
@@ -163,7 +176,8 @@ class AnswerFile:
         finally:
             self._state = _state_of(self.path)
 
-    def _line(self, answer: Answer) -> bytes:
+    def _line(self, answer: Answer, fields: Mapping[str, Any]) -> bytes:
+        """Spell an answer's record, with those of `fields` that the answer does not replace."""
         passage, forecast = answer.passage, answer.forecast
         if self._has_tokens is None:
             self._has_tokens = passage.is_tokenised
@@ -171,12 +185,13 @@ class AnswerFile:
         if self._has_tokens:
             record["tokens"] = [passage.text[a:b] for a, b in passage.tokens_for(answer.spans)]
         record["spans"] = plain_spans(answer.spans, passage.text)
+        record |= {name: value for name, value in fields.items() if name not in WRITTEN}
         notes: dict[str, Any] = {"id": passage.id, "place": passage.place, "number": answer.number}
         if answer.number:
             notes |= {"seconds": round(answer.seconds, 1), "blind": forecast.blind}
             others = {"was": passage.given, "model": forecast.predicted, "hint": forecast.hinted}
             notes |= {name: _packed(own) for name, own in others.items() if own is not None}
-        line = json.dumps(record | {_NOTES: notes}, ensure_ascii=False)
+        line = json.dumps(record | {NOTES: notes}, ensure_ascii=False, default=str)
         return f"{line}\n".encode(errors="backslashreplace")  # which JSON reads as the same text
 
     def _load(self, content: bytes, segmenter: Segmenter) -> None:
@@ -199,8 +214,12 @@ class AnswerFile:
                     f"{self.path}, line {number}: this is not a record with text, and spans that "
                     f"have type, start_char and end_char.{cause} Mend it, or name another output."
                 ) from None
+            if "confidences" in record and NOTES not in record:
+                raise NeurotagError(
+                    f"{self.path} holds a tagger's output, and not your answers. Name another "
+                    f"output. To correct that file, give it as input={self.path}."
+                )
             self._lines.append((answer.passage.id, line + b"\n"))
-            self._copied[answer.passage.id] += 1
             if self._has_tokens is None:
                 self._has_tokens = "tokens" in record
             if answer.number:
@@ -210,7 +229,7 @@ class AnswerFile:
 
 def _answer_of(record: dict[str, Any], line: int, segmenter: Segmenter) -> Answer:
     """Read a record. One that another program wrote counts as an answer too."""
-    text, notes = record["text"], record.get(_NOTES, {})
+    text, notes = record["text"], record.get(NOTES, {})
     listed = (CharSpan(str(s["type"]), s["start_char"], s["end_char"]) for s in record["spans"])
     spans = checked_spans(listed, text)
     given, predicted, hinted = (_unpacked(notes.get(name)) for name in ("was", "model", "hint"))

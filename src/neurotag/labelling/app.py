@@ -22,10 +22,8 @@ from neurotag.labelling.session import Session
 from neurotag.text.document import CharSpan
 
 _MOST_BYTES, _MOST_WAITING = 1_000_000, 32
-_SCRIPTS_PATIENCE, _PAGES_PATIENCE = (
-    30,
-    0.05,
-)  # seconds for hints; the page asks again for late ones
+# The seconds for which hints are awaited. The page asks again for late ones.
+_SCRIPTS_PATIENCE, _PAGES_PATIENCE = 30, 0.05
 _MANUAL = "docs/labelling.md"
 _PRIVATE = {
     "Cache-Control": "no-store",

@@ -163,7 +163,6 @@ class LabelChecker(Learner):
         examples: list[Example] = [
             (own, answers[own.id].spans if own.id in answers else own.given or ())
             for own in passages
-            if own.id in answers or own.given is not None
         ]
         counts = TermCounts(examples)
         by_terms = {passage.id: counts.dispute(passage, spans) for passage, spans in examples}

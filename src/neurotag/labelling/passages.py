@@ -3,12 +3,15 @@
 import hashlib
 import heapq
 import threading
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
+from neurotag.data.checks.bad_records import BadRecord
 from neurotag.data.options import ReadOptions
 from neurotag.data.reading.sentences import read_items
+from neurotag.labelling.other_fields import OtherFields
 from neurotag.text.digests import digest_of
 from neurotag.text.dividing import to_sentences
 from neurotag.text.document import CharSpan, Document
@@ -33,6 +36,7 @@ class Passage(NamedTuple):
     place: str = ""
     before: str = ""
     after: str = ""
+    fields: Mapping[str, Any] | None = None  # the others of its record, for a corrected copy
 
     def tokens_for(self, spans: Spans) -> list[Range]:
         """Give the tokens, cut wherever a span starts or ends inside one."""
@@ -49,22 +53,26 @@ def flat(spans: Iterable[CharSpan]) -> Spans:
 
 
 def read_passages(
-    inputs: list[Any], options: ReadOptions, segmenter: Segmenter
+    inputs: list[Any], options: ReadOptions, segmenter: Segmenter, others: OtherFields
 ) -> Iterator[Passage]:
     """Stream the sentences of the input, each with its neighbours in the same document."""
+    keep_whole = bool(options.keep_whole)
+    options = replace(options, keep_records=True, on_plan=others.note_plan)
 
     def sentences() -> Iterator[Sentence]:
         for item in read_items(inputs, options):
-            if isinstance(item, Document):
-                yield from to_sentences(item, segmenter, bool(options.keep_whole))
-            elif isinstance(item, Sentence):
+            if isinstance(item, Document) and item.text.strip():
+                yield from to_sentences(item, segmenter, keep_whole)
+            elif isinstance(item, Sentence) and item.tokens:
                 yield item
+            elif not isinstance(item, BadRecord):  # of which the reader has told
+                others.empty_records += 1
 
     found = (
         ((sentence.source, sentence.document), passage)
         for sentence in sentences()
         if sentence.tokens
-        for passage in _in_parts(_passage(sentence), bool(options.keep_whole))
+        for passage in _in_parts(_passage(sentence, others), keep_whole)
     )
     before = ""
     for (document, passage), (next_document, following) in pairwise(
@@ -75,7 +83,7 @@ def read_passages(
         before = passage.text[-_CONTEXT:] if goes_on else ""
 
 
-def _passage(sentence: Sentence) -> Passage:
+def _passage(sentence: Sentence, others: OtherFields) -> Passage:
     if sentence.text is None or sentence.offsets is None or has_multiwords(sentence):
         text = " ".join(sentence.tokens)
         ends = accumulate(len(token) + 1 for token in sentence.tokens)
@@ -91,9 +99,10 @@ def _passage(sentence: Sentence) -> Passage:
             "would lose. Choose with data.overlaps=longest or data.label, or set check=false."
         )
     given = tuple(by_characters(span, tokens) for span in sentence.spans)
-    # The copy must keep apart two sentences that are labelled or spaced differently.
-    key = digest_of([repr((text, given)).replace(" ", "_")]).hex()
-    return Passage(key, text, tokens, given, sentence.origin is None, where)
+    is_tokenised = sentence.origin is None
+    # An answer replaces every sentence with its id, so here case and spaces must count.
+    key = digest_of([repr((text, is_tokenised and tokens, given)).encode().hex()]).hex()
+    return Passage(key, text, tokens, given, is_tokenised, where, fields=others.of(sentence))
 
 
 def _in_parts(passage: Passage, keep_whole: bool) -> Iterator[Passage]:
@@ -112,7 +121,8 @@ def unlabelled(passage: Passage) -> Passage:
     """Give a passage as it would be if its input had no labels."""
     if passage.given is None:
         return passage
-    return passage._replace(id=digest_of([passage.text]).hex(), given=None, is_tokenised=False)
+    key = digest_of([passage.text]).hex()
+    return passage._replace(id=key, given=None, is_tokenised=False, fields=None)
 
 
 class Pool:

@@ -207,8 +207,10 @@ class Session:
 
     def _take(self, passage: Passage) -> None:
         self._sentences_read += 1
-        self._note_types(passage.given or ())
-        self._file.copy(passage)
+        if passage.given is not None:
+            self._note_types(passage.given)
+            self._file.copy(passage)
+            passage = passage._replace(fields=None)  # which the pool and the worker need not hold
         answer = self._file.answers.get(passage.id)
         if answer is not None and answer.passage.text == passage.text:
             self._file.answers[passage.id] = replace(answer, passage=passage)  # with its context
