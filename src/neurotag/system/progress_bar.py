@@ -24,16 +24,23 @@ class ProgressBar(tqdm):
         super().__init__(
             desc=work, total=total, unit=f" {items}", unit_scale=True, leave=False, disable=hidden
         )
-        self._started, self._needs_line = time.monotonic(), self.disable
-        self._done, self._left, self._items = 0, total, items
+        self._started: float | None = None  # when the first items were done
+        self._needs_line = self.disable
+        self._timed, self._left, self._items = 0, total, items
 
     def add(self, count: int) -> None:
         """Count so many more items as done."""
+        self._left -= count
+        if self._started is None:  # the first also wait for a model to be built, so are not timed
+            self._started, self.n, self.last_print_n = time.monotonic(), count, count
+            self.unpause()
+            self.refresh()
+            return
         self.update(count)
-        self._done, self._left = self._done + count, self._left - count
+        self._timed += count
         elapsed = time.monotonic() - self._started
         if self._needs_line and elapsed > _SECONDS_TO_ESTIMATE and self._left > 0:
-            rate = self._done / elapsed
+            rate = self._timed / elapsed
             left = self.format_interval(self._left / rate)
             shown = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
             log.info(f"At {shown} {self._items} a second, about {left} is left.")
@@ -42,4 +49,4 @@ class ProgressBar(tqdm):
     def skip(self, count: int) -> None:
         """Leave out so many items, which an earlier start has done."""
         self._left -= count
-        self.total = self._done + self._left
+        self.total -= count
