@@ -375,6 +375,13 @@ def test_a_student_learns_from_gold_sentences_too(server):
     assert len(server.requests) == 40
 
 
+def test_a_sweep_does_not_spend_the_budget_once_for_each_run(cli, server):
+    teacher = "teacher=llm:tiny", f"llm.url={server.url}", "types=[PER,LOC]"
+    command = "train", "-m", "seed=1,2", "model=hmm", *teacher, f"data.unlabelled={days(20)}"
+    assert "sweep with llm.max_requests=0" in cli(*command, status=2).err
+    assert not server.requests
+
+
 def test_redact_logs_none_of_the_text(ask, server):
     def reply(request):
         if "Omar" in request.passage:

@@ -7,6 +7,8 @@ import pytest
 import yaml
 from support import SMALL, metrics_of, toy_sentences, write, write_columns
 
+from neurotag.cli.main import main
+
 
 def settings_of(folder):
     return yaml.safe_load(Path(folder, "config.yaml").read_text())
@@ -25,6 +27,23 @@ def test_a_sweep_ends_with_one_table(cli):
 def test_every_job_is_checked_before_the_first_trains(cli):
     printed = cli("train", "-m", "model=hmm", "loss=likelihood,hinge", status=2)
     assert "no loss to choose" in printed.err and not os.listdir()
+
+
+def test_a_sweep_holds_its_folder_and_only_its_first_process_does(cli, monkeypatch):
+    command, statuses = ["train", "-m", "model=unigram,hmm", "output_dir=sweep"], []
+
+    def in_place_of_the_jobs(*_):
+        if not statuses:
+            statuses.append("begun")
+            statuses.append(main([*command, "overwrite=true"]))
+            monkeypatch.setenv("RANK", "1")
+            statuses.append(main(command))
+
+    monkeypatch.setattr("neurotag.system.locks._PATIENCE", 0)
+    monkeypatch.setattr("neurotag.training.recipes.sweep._check_jobs", lambda _: None)
+    monkeypatch.setattr("neurotag.training.recipes.sweep.launch_sweep", in_place_of_the_jobs)
+    assert "sweep is in use by another run" in cli(*command).err
+    assert statuses == ["begun", 2, 0] and not os.listdir("sweep")
 
 
 @pytest.mark.slow

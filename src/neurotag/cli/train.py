@@ -61,12 +61,11 @@ def _train_one(request: Request) -> None:
 
 
 def _train_all(sweep: Sweep) -> None:
-    from neurotag.training.recipes.sweep import finished_jobs, run_sweep
+    from neurotag.training.recipes.sweep import run_sweep
     from neurotag.training.run_folder import new_folder
 
     folder = Path(sweep.folder or new_folder(Path("runs"), "sweep"))
-    run_sweep(sweep, folder)
-    jobs = finished_jobs(folder)
+    jobs = run_sweep(sweep, folder)
     if not jobs:
         return
     print(table([["run", "score", "dev", "test", "seconds", "MB", "folder"], *map(_row, jobs)]))

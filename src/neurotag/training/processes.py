@@ -75,6 +75,12 @@ def find_layout(trainer: TrainerConfig) -> Layout:
     return Layout(accelerator, devices, local, nodes, rank, is_launched="LOCAL_RANK" in environ)
 
 
+def is_first_process() -> bool:
+    """Tell whether no launcher has given this process a rank above 0, whatever the settings are."""
+    ranks = ("RANK", "NODE_RANK", "LOCAL_RANK", "SLURM_PROCID")
+    return all(os.environ.get(name, "0") == "0" for name in ranks)
+
+
 def _count_devices(devices: Any) -> int:
     if type(devices) is int and devices >= 1:
         return devices

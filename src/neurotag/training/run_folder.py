@@ -449,11 +449,16 @@ class SweepFolder:
     """The folder of a sweep. A job may run on another machine, so each leaves a note here."""
 
     def __init__(self, path: Path) -> None:
-        self._notes = path / ".finished"
+        self._path, self._notes = path, path / ".finished"
 
-    def clear(self) -> None:
-        """Remove the notes of an earlier sweep. Its runs stay."""
-        shutil.rmtree(self._notes, ignore_errors=True)
+    @contextmanager
+    def begun(self) -> Iterator[None]:
+        """Lock the folder, and remove the notes of an earlier sweep. Its runs stay."""
+        with _writing(self._path):
+            self._path.mkdir(parents=True, exist_ok=True)
+        with locked(self._path):
+            shutil.rmtree(self._notes, ignore_errors=True)
+            yield
 
     def add(self, number: int, name: str, folder: RunFolder) -> None:
         """Note that a job has finished, and where its run is."""

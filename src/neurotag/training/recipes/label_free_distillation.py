@@ -96,8 +96,8 @@ def label_text(run: Run, data: TrainDataConfig) -> tuple[Run, Splits, list[Teach
         dev = gold.get("dev")
         if dev is None:
             train, dev = hold_out(train, share, config.seed, by_document=True)
-    also = "" if "dev" in gold else f", and {len(dev):,} stand in for dev"
-    log.info(f"{plural(len(agreement), 'sentence')} are held out to measure agreement{also}.")
+    also = "" if "dev" in gold else f", and {len(dev):,} to stand in for dev"
+    log.info(f"Holding out {plural(len(agreement), 'sentence')} to measure agreement{also}.")
     splits = Splits(
         train, dev, gold.get("test"), unlabelled=text, agreement=agreement, segmentation=steps
     )

@@ -12,15 +12,18 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from neurotag.checkpoints.finding import names_language_model
 from neurotag.config.request import Request
 from neurotag.config.sweeps import Sweep, launch_sweep, task_overrides
 from neurotag.errors import NeurotagError
 from neurotag.evaluation.counts import objective
 from neurotag.system.terminal import messages_shown
+from neurotag.training.processes import is_first_process
 from neurotag.training.run import train
 from neurotag.training.run_folder import RunFolder, SweepFolder
 from neurotag.training.settings.checks import check_run
 from neurotag.training.settings.resolve import resolve
+from neurotag.training.teaching.teachers import teacher_names
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +52,7 @@ class _Job:
         with messages_shown():
             total = f" of {len(self.sweep.jobs)}" if self.sweep.jobs else ""
             log.info(f"Run {number + 1}{total}: {name}")
-            result = train(*resolve(self.request(number, overrides, hydra.sweep.subdir)))
+            result = train(*_resolved(self.request(number, overrides, hydra.sweep.subdir)))
             if result is None:  # another process of a distributed job has the scores
                 return math.nan
             result.repeat_caveats()
@@ -66,19 +69,41 @@ class _Job:
         return request
 
 
-def run_sweep(sweep: Sweep, folder: Path) -> None:
-    """Run every job. Those that are known beforehand are all checked before the first trains."""
-    job = _Job(sweep, folder)
+def run_sweep(sweep: Sweep, folder: Path) -> list[FinishedJob]:
+    """Run every job, and list those that have finished, in order. Other processes give none.
+
+    Jobs that are known beforehand are all checked before the first trains.
+    """
+    job, notes = _Job(sweep, folder), SweepFolder(folder)
     if sweep.jobs is not None and not sweep.needs_job_context:
         _check_jobs([job.request(number, o, "") for number, o in enumerate(sweep.jobs)])
-    SweepFolder(folder).clear()
-    launch_sweep(sweep, folder, job)
+    if not is_first_process():  # a launcher has started this very sweep in each process
+        launch_sweep(sweep, folder, job)
+        return []
+    with notes.begun():
+        launch_sweep(sweep, folder, job)
+        return [
+            FinishedJob(name, own, json.loads(own.metrics.read_text(encoding="utf-8")))
+            for name, own in notes.jobs()
+        ]
+
+
+def _resolved(request: Request) -> tuple[dict[str, Any], RunFolder]:
+    settings, folder = resolve(request)
+    teachers = teacher_names(settings["teacher"])
+    if any(map(names_language_model, teachers)) and settings["llm"]["max_requests"]:
+        raise NeurotagError(
+            "Each run of this sweep could spend llm.max_requests anew, and learn from more text "
+            "than the one before. Train once without --multirun, which caches the replies, and "
+            "then sweep with llm.max_requests=0."
+        )
+    return settings, folder
 
 
 def _check_jobs(jobs: list[Request]) -> None:
     paths = set()
     for request in jobs:
-        settings, folder = resolve(request)
+        settings, folder = _resolved(request)
         if folder.path in paths:
             raise NeurotagError(
                 f"Two runs would share the folder {folder.path}. Put every setting that varies "
@@ -86,12 +111,3 @@ def _check_jobs(jobs: list[Request]) -> None:
             )
         paths.add(folder.path)
         check_run(settings, folder)
-
-
-def finished_jobs(folder: Path) -> list[FinishedJob]:
-    """List the jobs of the sweep in `folder` that have finished, in order."""
-    jobs = []
-    for name, run_folder in SweepFolder(folder).jobs():
-        metrics = json.loads(run_folder.metrics.read_text(encoding="utf-8"))
-        jobs.append(FinishedJob(name, run_folder, metrics))
-    return jobs
