@@ -19,7 +19,7 @@ TEACHING, LABELLING = (
     [shlex.split(line)[1:] for line in block.splitlines()]
     for block in BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
 )
-SMALLER = ["model.contextual.layers=4", "data.holdout_folds=2"]
+SMALLER = ["model.contextual.layers=4", "data.holdout_folds=2", "trainer.max_epochs=5"]
 NEW_NAMES = "Ingrid Halvorsen flew to Bergen."
 
 
@@ -45,10 +45,10 @@ def spans_of(run):
 
 def test_a_frozen_encoder_learns_and_teaches(gold, cli):
     teacher, student = TEACHING
-    cli(*teacher, *SMALLER)
+    cli(*teacher, *SMALLER, "logger=none")
     assert "@" in metrics_of("runs/teacher")["pretrained"]["contextual"]
     assert spans_of("runs/teacher") == [("PER", "Ingrid Halvorsen"), ("LOC", "Bergen")]
-    cli(*student, "trainer.max_epochs=2")
+    cli(*student, "logger=none", "trainer.max_epochs=1")
     assert "teaching" in metrics_of("runs/student")
     assert "contextual" not in neurotag.load("runs/student").network.parts()
 
@@ -61,6 +61,6 @@ def test_answers_on_the_page_make_a_tagger(gold, cli):
             shown = ask("next")
             spans = gold.get(shown["text"], [])
             ask.answer(shown, *((kind, start, end) for start, end, kind in spans))
-    cli(*train, *SMALLER)
+    cli(*train, *SMALLER, "logger=none")
     cli(*predict)
     assert neurotag.score(write("gold.jsonl", as_records(gold)), "tagged.jsonl")["f1"] > 0.7

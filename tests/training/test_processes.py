@@ -102,7 +102,7 @@ class GetWorse(pl.Callback):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["perceptron", "linear_crf", "hmm_gibbs"])
 def test_resuming_just_after_the_score_got_worse(cli, data, model, monkeypatch):
-    command = [*data, f"model={model}", "trainer.max_epochs=4"]
+    command = [*data, f"model={model}", "trainer.max_epochs=4", "logger=none"]
     command.append(f"+callbacks.worse._target_={__name__}.GetWorse")
     cli(*command, "output_dir=whole")
     with monkeypatch.context() as patch:
@@ -196,7 +196,7 @@ def test_a_model_that_trains_alone_says_so(cli):
 @pytest.mark.parametrize("model", ["hmm", "linear_crf"])
 def test_one_device_is_one_process(cli, data, model, devices):
     options = [f"model={model}", f"trainer.devices={devices}", "+trainer.strategy=ddp"]
-    cli(*data, *options, "trainer.max_epochs=1", "output_dir=run")
+    cli(*data, *options, "trainer.max_epochs=1", "logger=none", "output_dir=run")
     assert not torch.distributed.is_initialized() and metrics_of("run")["dev"]["sentences"] == 7
 
 
@@ -237,7 +237,12 @@ def test_two_processes_learn_tasks_that_some_files_lack(cli, quick_processes):
     write_records("a.jsonl", *[nested] * 20)
     write_records("b.jsonl", *[{"tokens": ["cats"], "upos": ["NOUN"], "lemma": ["cat"]}] * 60)
     data = ["data.train=[a.jsonl,b.jsonl]", "data.label=[upos,lemma,spans]", "data.overlaps=keep"]
-    options = ["trainer.devices=2", "trainer.max_epochs=10", "trainer.batch_tokens=12"]
+    options = [
+        "trainer.devices=2",
+        "trainer.max_epochs=10",
+        "trainer.batch_tokens=12",
+        "logger=none",
+    ]
     cli("train", *data, *SMALL, *options, "output_dir=run")
     tasks = metrics_of("run")["dev"]["tasks"]
     assert tasks["spans"]["f1"] == tasks["lemma"]["accuracy"] == 1
