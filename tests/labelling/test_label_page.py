@@ -170,8 +170,10 @@ def test_a_second_tab_replaces_no_answer_unawares_and_a_failure_keeps_the_work(p
         assert saved() == [(text, [("PER", "left")])]
     press(page, "c")
     drag(page, "Ada")
+    page.set_viewport_size({"width": 1000, "height": 220})  # as if the sentence filled the window
     press(page, "Enter")
     expect(page.locator("#notice")).to_contain_text("Not saved")
+    expect(page.locator("#notice")).to_be_in_viewport()
     expect(page.locator("#sentence mark")).to_have_count(1)
 
 
