@@ -106,12 +106,11 @@ class AnswerFile:
         """Keep an answer, in place of any earlier one for its sentence."""
         key, line = answer.passage.id, self._line(answer, {})
         if key in self.answers or answer.passage.given is not None:
-            self._rewrite(
-                [
-                    (own, self._line(answer, json.loads(old)) if own == key else old)
-                    for own, old in self._lines
-                ]
-            )
+            lines = self._lines.copy()
+            for number, (own, old) in enumerate(lines):
+                if own == key:  # a sentence may recur, in records whose other fields differ
+                    lines[number] = key, self._line(answer, json.loads(old))
+            self._rewrite(lines)
         elif self._is_behind or self._state is None:
             self._rewrite([*self._lines, (key, line)])
         else:

@@ -57,8 +57,10 @@ class OtherFields:
 
     def report(self) -> None:
         """Tell what the copy lacks."""
-        empty = [f"{plural(self.empty_records, 'record')} with no text"] * bool(self.empty_records)
-        if lacking := [*self._left_out, *empty]:
+        lacking = list(self._left_out)
+        if self.empty_records:
+            lacking.append(f"{plural(self.empty_records, 'record')} with no text")
+        if lacking:
             log.warning(f"The corrected copy leaves out {', and '.join(lacking)}.")
 
 

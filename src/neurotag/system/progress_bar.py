@@ -49,4 +49,4 @@ class ProgressBar(tqdm):
     def skip(self, count: int) -> None:
         """Leave out so many items, which an earlier start has done."""
         self._left -= count
-        self.total -= count
+        self.total = self.n + self._left
