@@ -32,7 +32,8 @@ class ProgressBar(tqdm):
         """Count so many more items as done."""
         self._left -= count
         if self._started is None:  # the first also wait for a model to be built, so are not timed
-            self._started, self.n, self.last_print_n = time.monotonic(), count, count
+            self._started = time.monotonic()
+            self.initial = self.n = self.last_print_n = count
             self.unpause()
             self.refresh()
             return
