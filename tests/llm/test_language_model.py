@@ -394,3 +394,8 @@ def test_redact_logs_none_of_the_text(ask, server):
     assert "line 2" in printed.err and "1 span that could not be placed" in printed.err
     assert "answered 400" in printed.err
     assert "Omar" not in printed.err and "Lima" not in printed.err
+
+
+def test_it_cannot_be_exported_and_a_student_is_advised(cli):
+    printed = cli("export", "checkpoint=llm:m", "output=m.onnx", status=2)
+    assert "teacher=llm:m" in printed.err

@@ -1,5 +1,6 @@
 """neurotag export."""
 
+from neurotag.checkpoints.finding import names_language_model
 from neurotag.cli.arguments import loaded_engine, model_files, output_path, required
 from neurotag.config.precisions import BFLOAT16, FLOAT32, INT8
 from neurotag.config.schema import ExportConfig
@@ -14,6 +15,11 @@ _EXTRA = 'From a clone, pip install ".[export]" brings all that is needed.'
 
 def main(config: ExportConfig) -> None:
     """Write a model as an ONNX file, once its tags have been checked against the checkpoint's."""
+    if names_language_model(config.checkpoint):
+        raise NeurotagError(
+            "A language model cannot be exported. Train a student with "
+            f"teacher={config.checkpoint}, and export that."
+        )
     models = model_files(config)
     source = locate(config.data, "test")
     inputs = [*models, *(find_inputs(source) if source is not None else [])]
