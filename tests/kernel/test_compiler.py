@@ -90,8 +90,12 @@ def test_ctrl_c_while_compiling_is_neither_lost_nor_taken_for_a_failure(fresh, m
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(jit, "SIGNATURES", {Mock(signatures=[], compile=compile_as_llvm_does): ()})
-    with pytest.raises(KeyboardInterrupt):
-        torch_engine.COMPILER.get_ready()
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            torch_engine.COMPILER.get_ready()
+    finally:
+        signal.signal(signal.SIGINT, usual)
     monkeypatch.setattr(jit, "SIGNATURES", {})
     assert torch_engine.COMPILER.get_ready()
 

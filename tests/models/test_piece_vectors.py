@@ -219,16 +219,10 @@ def test_an_export_reads_new_words_with_no_torch_and_no_tokenizer(tiny_bert, cli
 
 
 @pytest.mark.slow
-def test_robertas_table_knows_cities_from_people_and_is_small(cli):
-    online = os.environ | {"HF_HUB_OFFLINE": "0"}
-    fetch = "from huggingface_hub import hf_hub_download as get\n"
-    fetch += "get('FacebookAI/roberta-base', 'config.json')"
-    if subprocess.run([sys.executable, "-c", fetch], env=online, capture_output=True).returncode:
-        pytest.skip("needs the Hub")
+def test_robertas_table_knows_cities_from_people_and_is_small(cli, hub):
     write_columns("train.conll", toy_sentences(30))
-    command = [sys.executable, "-m", "neurotag", "train", "data.train=train.conll"]
-    command += ["model.vectors=hf:FacebookAI/roberta-base", "trainer.max_epochs=1"]
-    subprocess.run([*command, "output_dir=run"], env=online, check=True)
+    vectors = f"model.vectors={hub('hf:FacebookAI/roberta-base')}"
+    cli("train", "data.train=train.conll", vectors, "trainer.max_epochs=1", "output_dir=run")
     part = neurotag.load("run").network.parts()["pieces"]
     oslo, nairobi, jennifer = vectors_of(part, "oslo", "Nairobi", "JENNIFER")
     madrid, susan = vectors_of(part, "Madrid", "Susan")
