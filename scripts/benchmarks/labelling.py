@@ -169,6 +169,7 @@ def speed(seeds: list[int]) -> None:
         "1.2 GB, the linear model": (huge, "types=[PER]"),
         "1.2 GB, roberta-base and a checkpoint": (huge, roberta, f"checkpoint={BERT_NER}"),
         "Checking NCBI's training set": (f"input={path_of('ncbi_disease', 'train')}",),
+        "Checking GermEval's": (f"input={unlisted('germeval14/germ.train.iob2')}", "data.label=2"),
     }
     header("", "First sentence, s", "Answer and next, median ms", "Slowest", "Answers", "Learned")
     for name, settings in cases.items():
