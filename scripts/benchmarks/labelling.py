@@ -163,6 +163,7 @@ def speed(seeds: list[int]) -> None:
     text = b"".join(gzip.decompress(path.read_bytes()) for path in unlisted("oanc").glob("*.gz"))
     with Path("huge.txt").open("wb") as file:
         file.writelines([text] * 25)
+    os.sync()  # or saving the first answers would wait for this file to reach the disk
     huge, roberta = "input=huge.txt", f"model.transformer={ROBERTA}"
     cases = {
         "1.2 GB, roberta-base": (huge, "types=[PER]", roberta),
