@@ -33,7 +33,8 @@ def test_a_light_installation_tags(ner_run, ner_onnx):
     assert record["tags"] == ["B-PER", "O", "B-LOC", "O"]
     write_columns("test.conll", toy_sentences(9))
     assert "100.00" in run(neurotag, "evaluate", model, "data.test=test.conll").stdout
-    assert run(neurotag, "redact", model, "text=Ada left Lima.").stdout == "[PER_1] left [LOC_1]."
+    redacted = run(neurotag, "redact", model, "text=Ada left Lima.").stdout
+    assert redacted == "[PER_1] left [LOC_1].\n"
     refused = run(neurotag, "predict", model, f"rules={write('a.txt', 'Ada')}", "text=A", status=2)
     assert "pip install pyahocorasick" in refused.stderr
     run("light/bin/python", "-c", "from neurotag.deploy.server.app import _page; _page()")
