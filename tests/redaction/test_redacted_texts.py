@@ -54,3 +54,10 @@ def test_a_text_in_which_nothing_has_looked_for_spans_is_refused(pos_run):
     for unread in (Document("Ada left."), neurotag.load(pos_run).annotate("Ada left.")):
         with pytest.raises(NeurotagError, match="Nothing has looked for spans"):
             unread.redact()
+
+
+def test_a_tagged_text_whose_colour_codes_may_hide_a_name_is_refused(ner_run):
+    text = "\x1b[31mAda\x1b[0m left Lima."
+    with pytest.raises(NeurotagError, match="colour codes"):
+        neurotag.load(ner_run).annotate(text).redact()
+    assert document(text, ("PER", 5, 8)).redact().text == "\x1b[31m[PER_1]\x1b[0m left Lima."

@@ -7,7 +7,7 @@ from typing import Any
 from neurotag.errors import NeurotagError
 from neurotag.tags.schemes import marks_spans
 from neurotag.text.highlighting import framed, marked_text
-from neurotag.text.redaction import PLACEHOLDER, Redacted, redact
+from neurotag.text.redaction import PLACEHOLDER, Redacted, redact, without_colours
 from neurotag.text.sentence import Range
 
 BY_MODEL, BY_RULE = "model", "rule"  # what may find a span
@@ -136,6 +136,11 @@ class Document:
             raise NeurotagError("Nothing has looked for spans in this text. Annotate it first.")
         if self.unjudged:
             raise NeurotagError("Part of this text is unlabelled, and would pass through.")
+        if self.sentences and without_colours(self.text) != self.text:
+            raise NeurotagError(
+                "This text has a terminal's colour codes, which may have hidden a name from the "
+                "tagger. Remove them before you annotate it, or use the command neurotag redact."
+            )
         [text], key = redact([self.text], [spans], style)
         return Redacted(text, key)
 
